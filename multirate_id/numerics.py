@@ -1,0 +1,75 @@
+"""Array types and the few numerical tools that every layer shares."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.floating[Any]]
+Indices = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+
+def propagate(transition: Array, forcing: Array) -> Array:
+    """Solve x[k] = F[k] x[k-1] + g[k] from x[-1] = 0, overwriting `forcing` with x.
+
+    `forcing` is (N, n), or (N, c, n) for c recursions at once. `transition` is (n, n), or
+    (N, n, n) with three-dimensional forcing. Neighbouring steps are merged pairwise, so the work
+    is log2(N) array operations, which leave the GIL to the ROS callbacks.
+    """
+    if len(forcing) < 2:
+        return forcing
+    even, odd = forcing[0::2], forcing[1::2]
+    if transition.ndim == 2:
+        into_odd = into_even = np.ascontiguousarray(transition.T)
+        merged = transition @ transition
+        # Denormal numbers, which a decayed power would fill up with, are very slow.
+        merged[np.abs(merged) < 1e-100] = 0.0
+    else:
+        into_odd, into_even = transpose(transition[1::2]), transpose(transition[2::2])
+        merged = transition[1::2] @ transition[0:-1:2]
+    odd += even[: len(odd)] @ into_odd
+    propagate(merged, odd)
+    even[1:] += odd[: len(even) - 1] @ into_even
+    return forcing
+
+
+def transpose(matrices: Array) -> Array:
+    """Transpose each matrix of a stack."""
+    return np.ascontiguousarray(matrices.swapaxes(-1, -2))
+
+
+def spectral_radius(matrix: Array) -> float:
+    """Return the largest modulus of the eigenvalues."""
+    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
+
+
+def square_root(matrix: Array, floor: float = 0.0) -> Array:
+    """Return L with L L' = matrix, with no eigenvalue below `floor` times the largest."""
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+    return vectors * np.sqrt(np.maximum(values, floor * max(values.max(), 1e-200)))
+
+
+def runs(mask: Mask) -> list[tuple[int, int]]:
+    """Return (start, stop) of each run of true values."""
+    edges = np.flatnonzero(np.diff(mask.astype(np.int8), prepend=0, append=0))
+    return list(zip(edges[0::2].tolist(), edges[1::2].tolist(), strict=True))
+
+
+def fit_percent(measured: ArrayLike, simulated: ArrayLike) -> Array:
+    """Return FIT = 100 (1 - |y - ŷ| / |y - mean y|) per column, over the samples that y has.
+
+    A simulation that diverged scores -inf; a column that never varies, NaN.
+    """
+    y = np.asarray(measured, dtype=float)
+    y = y.reshape(len(y), -1)
+    scores = np.full(y.shape[1], np.nan)
+    for i, guess in enumerate(np.asarray(simulated, dtype=float).reshape(y.shape).T):
+        seen = np.isfinite(y[:, i])
+        samples = y[seen, i]
+        if len(samples) and np.ptp(samples) > 0:
+            with np.errstate(all="ignore"):
+                error = np.linalg.norm(samples - guess[seen])
+            spread = np.linalg.norm(samples - samples.mean())
+            scores[i] = 100 * (1 - error / spread) if np.isfinite(error) else -np.inf
+    return scores

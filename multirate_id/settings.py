@@ -1,0 +1,192 @@
+"""Every setting once. ROS parameters, command-line flags and docs/settings.md come from here."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from multirate_id.declaration import AUTO, Group, setting
+from multirate_id.errors import SettingsError, suggest
+
+MAX_ORDER = 20
+MAX_SIGNALS = 16  # inputs, and outputs
+MAX_PERIOD = 1_000  # M
+MAX_RATE = 10_000.0  # Hz
+MAX_TICKS = 10_000_000
+MAX_DURATION = 7 * 86_400.0  # seconds, from a recording's first sample to its last
+CLOCKS = ("auto", "header", "receive")
+
+
+@dataclass(frozen=True)
+class IdentifySettings(Group):
+    """Identification: the keywords of `identify`."""
+
+    order: int | Literal["auto"] = setting(int, AUTO, "Number of states.", 1, MAX_ORDER)
+    max_order: int = setting(int, 10, "Largest order that `auto` tries.", 1, MAX_ORDER)
+    delay: int | Literal["auto"] = setting(
+        int, AUTO, "Dead time of every input in ticks. Without refinement `auto` is 0.", 0, 10_000
+    )
+    max_delay: float = setting(float, 1.0, "Longest dead time that `auto` tries, in s.", 0, 1_000)
+    offsets: bool = setting(bool, True, "Estimate the operating point.")
+    refine: bool = setting(
+        bool, True, "Refine the model and calibrate the polytope. False is the paper's method alone."
+    )
+    basis: str = setting(
+        str, "aligned", "Common state basis of the cyclic stage.", choices=("aligned", "paper")
+    )
+    horizon: int | Literal["auto"] = setting(
+        int, AUTO, "Block rows of the subspace step.", 2, 1_000
+    )
+    instruments: bool = setting(
+        bool, False, "Use past data as instruments in the subspace step (PO-MOESP)."
+    )
+    periods: tuple[int, ...] = setting(
+        int, (), "Ticks between the samples of each output. Empty: measured.", 1, MAX_PERIOD
+    )
+    phases: tuple[int, ...] = setting(
+        int, (), "Tick of each output's first sample. Empty: measured.", 0, MAX_PERIOD
+    )
+    max_period: int = setting(int, 120, "Cap on a measured M.", 1, MAX_PERIOD)
+    confidence: float = setting(
+        float, 0.95, "How often the refined polytope holds the true plant.", 0.01, 0.9999
+    )
+    validation: float = setting(
+        float, 0.25, "Share of the data held out for `fit`; 0 skips the check.", 0, 0.75
+    )
+    trim: bool = setting(bool, True, "Leave out stretches where the robot ignores its commands.")
+    min_fit: float = setting(float, 40.0, "Lowest FIT of an accepted model, in %.", -1_000, 100)
+    min_excitation: float = setting(
+        float, 1.5, "Fewest sweeps of its range that each input of an accepted model made.", 0, 1e6
+    )
+    max_autocorrelation: float = setting(
+        float, 0.95, "Largest autocorrelation of an accepted model's prediction errors.", 0, 1
+    )
+    max_input_correlation: float = setting(
+        float, 0.5, "Largest correlation of those errors with the past of an input.", 0, 1
+    )
+
+
+@dataclass(frozen=True)
+class AlignSettings(Group):
+    """Signals and their alignment to the control clock."""
+
+    inputs: tuple[str, ...] = setting(str, (), "Commands, each as `topic:field`.")
+    outputs: tuple[str, ...] = setting(str, (), "Sensor values, each as `topic:field`.")
+    control_rate: float | Literal["auto"] = setting(
+        float, AUTO, "Ticks per second. `auto` chooses from the measured rates.", 0.001, MAX_RATE
+    )
+    command_timeout: float = setting(
+        float, 0.0, "Seconds after which the base takes a silent command as 0; 0 holds it.", 0, 3_600
+    )
+    max_gap: float = setting(
+        float, 1.0, "Seconds without any sensor that split the data (5 periods at least).", 0, 86_400
+    )
+    clocks: tuple[str, ...] = setting(
+        str, (), "Time source per topic, as `/imu=header` or `/imu=receive`. Others are `auto`."
+    )
+    max_latency: float = setting(
+        float, 0.1, "Largest age of a header stamp that counts as latency, in s.", 0, 3_600
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for entry in self.clocks:
+            topic, _, choice = entry.rpartition("=")
+            if not topic or choice not in CLOCKS:
+                raise SettingsError(
+                    f"'clocks' holds '{entry}'; write TOPIC=CLOCK. {suggest(choice, CLOCKS)}"
+                )
+        if max(len(self.inputs), len(self.outputs)) > MAX_SIGNALS:
+            raise SettingsError(
+                f"There are more than {MAX_SIGNALS} inputs or outputs; identify the robot in parts."
+            )
+        for name in self.signals:
+            if self.signals.count(name) > 1:
+                raise SettingsError(f"'{name}' is given twice; name each signal once.")
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """The inputs, then the outputs."""
+        return self.inputs + self.outputs
+
+    def require_signals(self) -> None:
+        """Raise SettingsError unless there are inputs and outputs."""
+        for name, example in (("inputs", "/cmd_vel:linear.x"), ("outputs", "/imu:orientation.yaw")):
+            if not getattr(self, name):
+                raise SettingsError(f"'{name}' is empty; name one or more, such as {example}.")
+
+
+@dataclass(frozen=True)
+class IdentifierSettings(AlignSettings, IdentifySettings):
+    """The `identifier` node."""
+
+    window: float = setting(float, 60.0, "Seconds of data kept.", 1, 86_400)
+    identify_period: float = setting(float, 5.0, "Seconds between runs.", 0.05, 86_400)
+    model_file: str = setting(
+        str, "", "File that keeps the published model and restores it at start-up."
+    )
+    blas_threads: int = setting(int, 1, "Threads that linear algebra may use.", 1, 256)
+
+
+@dataclass(frozen=True)
+class EstimatorSettings(Group):
+    """The `estimator` node."""
+
+    identifier: str = setting(str, "multirate_id", "Node whose `centroid` topic gives the model.")
+    model_file: str = setting(str, "", "A saved model to start with.")
+    max_lateness: float = setting(
+        float, 1.0, "Seconds for which a late sample still corrects the past.", 0, 60
+    )
+    output_drift: float = setting(
+        float,
+        0.0,
+        "Random walk of a bias on each output, in sensor standard deviations per √s. "
+        "Above 0, a steady disturbance leaves no offset in the outputs.",
+        0,
+        1_000,
+    )
+
+
+@dataclass(frozen=True)
+class WaveformSettings(Group):
+    """Excitation signals. A list holds one value for all inputs, or one for each."""
+
+    waveform: str = setting(
+        str, "prbs", "Kind of signal.", choices=("prbs", "multisine", "chirp", "steps")
+    )
+    amplitude: tuple[float, ...] = setting(float, (0.1,), "Largest swing about the offset.", 0, 1e9)
+    offset: tuple[float, ...] = setting(float, (0.0,), "Centre of the swing.")
+    neutral: tuple[float, ...] = setting(float, (0.0,), "The command that stops the robot.")
+    rate_limit: tuple[float, ...] = setting(
+        float, (0.0,), "Largest change per second; 0 for no limit.", 0, 1e12
+    )
+    band: tuple[float, ...] = setting(
+        float, (0.1, 2.0), "Lowest and highest frequency, in Hz.", 1e-4, MAX_RATE
+    )
+    duration: float = setting(float, 30.0, "Length in seconds.", 0.1, 3_600)
+    publish_rate: float = setting(float, 50.0, "Commands per second.", 1, 1_000)
+    seed: int = setting(int, 0, "Seed of the random choices.", 0, 1e9)
+
+
+@dataclass(frozen=True)
+class ExcitationSettings(WaveformSettings):
+    """The `excitation` node."""
+
+    inputs: tuple[str, ...] = setting(str, (), "Commands to drive, each as `topic:field`.")
+    autostart: bool = setting(bool, False, "Move without waiting for the `~/start` service.")
+    watch: tuple[str, ...] = setting(str, (), "Sensor topics whose silence stops the robot.")
+    watch_timeout: float = setting(float, 0.5, "Seconds of silence that do so.", 0.01, 3_600)
+    stop_when_accepted: bool = setting(bool, False, "Stop once a new model is accepted.")
+    identifier: str = setting(str, "multirate_id", "Node whose `centroid` topic tells that.")
+
+
+@dataclass(frozen=True)
+class RobotSettings(Group):
+    """The `sim_robot` node."""
+
+    odom_rate: float = setting(float, 20.0, "Odometry messages per second.", 0.1, 200)
+    imu_rate: float = setting(float, 50.0, "IMU messages per second.", 0.1, 200)
+    noise: float = setting(float, 0.02, "Standard deviation of the sensor noise.", 0, 100)
+    jitter: float = setting(float, 0.1, "Timing jitter, as a share of each period.", 0, 0.45)
+    motor_gain: float = setting(float, 1.0, "Factor on the commands; below 1 is weak.", 0, 100)
+    dead_time: float = setting(float, 0.0, "Seconds before a command acts.", 0, 10)
+    stamped: bool = setting(bool, False, "Take TwistStamped in place of Twist.")
+    seed: int = setting(int, 0, "Seed of the noise.", 0, 1e9)

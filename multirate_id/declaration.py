@@ -38,7 +38,7 @@ class Rule:
             words += f" from {self.low:g} to {self.high:g}"
         if self.many:
             return f"a list, each {words}"
-        return f"auto or {words}" if self.default == AUTO else words
+        return f"auto or {words}" if self.default == AUTO and not self.choices else words
 
     def check(self, name: str, value: Any) -> Any:
         """Return the value in its declared type, or raise SettingsError."""

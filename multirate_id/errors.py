@@ -20,6 +20,10 @@ class SignalError(MultirateIdError, ValueError):
     """A signal's name is malformed, or names no number in its messages."""
 
 
+class MissingElementError(SignalError):
+    """This message lacks the array element or the joint; a later one may have it."""
+
+
 class RecordingError(MultirateIdError):
     """A bag or a table cannot be read."""
 

@@ -19,19 +19,26 @@ def propagate(transition: Array, forcing: Array) -> Array:
     """
     if len(forcing) < 2:
         return forcing
-    even, odd = forcing[0::2], forcing[1::2]
     if transition.ndim == 2:
-        into_odd = into_even = np.ascontiguousarray(transition.T)
+        into_odd = into_even = transition.T
         merged = transition @ transition
         # Denormal numbers, which a decayed power would fill up with, are very slow.
         merged[np.abs(merged) < 1e-100] = 0.0
     else:
         into_odd, into_even = transpose(transition[1::2]), transpose(transition[2::2])
         merged = transition[1::2] @ transition[0:-1:2]
-    odd += even[: len(odd)] @ into_odd
-    propagate(merged, odd)
-    even[1:] += odd[: len(even) - 1] @ into_even
+    odd = times(forcing[0:-1:2], into_odd)
+    odd += forcing[1::2]
+    forcing[1::2] = propagate(merged, odd)
+    forcing[2::2] += times(odd[: (len(forcing) - 1) // 2], into_even)
     return forcing
+
+
+def times(stack: Array, right: Array) -> Array:
+    """Return stack @ right; with one matrix on the right, as one product and not many."""
+    if right.ndim > 2:
+        return stack @ right
+    return (stack.reshape(-1, len(right)) @ right).reshape(*stack.shape[:-1], right.shape[1])
 
 
 def transpose(matrices: Array) -> Array:

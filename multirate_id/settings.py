@@ -127,6 +127,21 @@ class IdentifierSettings(AlignSettings, IdentifySettings):
 
 
 @dataclass(frozen=True)
+class RecordingSettings(Group):
+    """Reading recordings, on the command line."""
+
+    start: float = setting(float, 0.0, "Seconds after the first message to start at.", 0, 1e9)
+    end: float | Literal["auto"] = setting(float, AUTO, "The same, to end at.", 0, 1e9)
+    msg_path: tuple[str, ...] = setting(
+        str, (), "Folders with .msg or .idl files, for types that a bag does not define."
+    )
+    time_column: str = setting(str, "", "A table's time column. Empty: found by its name.")
+    time_unit: str = setting(
+        str, AUTO, "The unit of that column.", choices=(AUTO, "s", "ms", "us", "ns")
+    )
+
+
+@dataclass(frozen=True)
 class EstimatorSettings(Group):
     """The `estimator` node."""
 

@@ -99,7 +99,11 @@ class CyclicStage:
         offset, simulated = simulate_spans(
             self._model(matrices.mean(axis=0), 0), self._data, fit_offset=self._settings.offsets
         )
-        used = self._data.in_use()
+        used, rest = self._data.in_use(), self._data.rest
+        if rest is not None:
+            # An offset that noise could have made would only add that noise to the model.
+            chance = np.abs(offset - rest) < 3.5 * _error_of_mean(self._data.y - simulated)
+            simulated, offset = simulated + chance * (rest - offset), np.where(chance, rest, offset)
         fit = fit_percent(self._data.y[used], simulated[used])
         if not fit.min() > 0:
             raise CyclicError(
@@ -118,6 +122,12 @@ class CyclicStage:
         n = len(matrix) - self._data.y.shape[1]
         parts = matrix[:n, :n], matrix[:n, n:], matrix[n:, :n], matrix[n:, n:]
         return Model(*parts, self._data.dt, None, output_offset, *self._delays)
+
+
+def _error_of_mean(errors: Array) -> Array:
+    """Return each column's standard error from ten batches, which allows for coloured errors."""
+    columns = (column[~np.isnan(column)] for column in errors.T)
+    return np.array([np.resize(c, (10, len(c) // 10 or 1)).mean(axis=1).std() / 3 for c in columns])
 
 
 def _completed(system: PeriodicSystem, pattern: Pattern) -> Array:

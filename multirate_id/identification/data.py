@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -33,17 +32,30 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Data:
-    """Segments laid end to end: u (N, m), y (N, l) with NaN gaps, and the spans in use."""
+    """Segments laid end to end: u (N, m), y (N, l) with NaN gaps, and the spans in use.
+
+    `rest` is the output offset of a plant that gives 0 for the command 0, in these units.
+    """
 
     u: Array
     y: Array
     dt: float
     spans: tuple[Span, ...]
+    rest: Array | None = None
 
     @property
     def ticks(self) -> int:
         """The number of ticks in use."""
         return sum(span.length for span in self.spans)
+
+    @property
+    def longest(self) -> int:
+        """The length of the longest span."""
+        return max((span.length for span in self.spans), default=0)
+
+    def seen(self) -> Mask:
+        """Mark the samples in use, (N, l)."""
+        return ~np.isnan(self.y) & self.in_use()[:, None]
 
     def in_use(self) -> Mask:
         """Mark the ticks in use."""
@@ -124,15 +136,15 @@ def _segments(name: str, value: Any) -> list[Array]:
     return parts
 
 
-def cleaned(data: Data) -> tuple[Data, Mask, Mask]:
-    """Unwrap angles and drop gross spikes. Return the data, the spikes and which outputs wrap."""
+def cleaned(data: Data) -> tuple[Data, Mask, Array]:
+    """Unwrap angles and drop gross spikes. Return the data, the spikes and each output's turn."""
     y = data.y.copy()
-    spikes, wraps = np.zeros(y.shape, dtype=bool), np.zeros(y.shape[1], dtype=bool)
+    spikes, turns = np.zeros(y.shape, dtype=bool), np.zeros(y.shape[1])
     for i, column in enumerate(y.T):
         seen = np.flatnonzero(~np.isnan(column))
-        column[seen], spikes[seen, i], wraps[i] = clean(column[seen])
+        column[seen], spikes[seen, i], turns[i] = clean(column[seen])
     y[spikes] = np.nan
-    return replace(data, y=y), spikes, wraps
+    return replace(data, y=y), spikes, turns
 
 
 @dataclass(frozen=True)
@@ -146,15 +158,20 @@ class Scaling:
 
     @classmethod
     def of(cls, data: Data, *, centre: bool, scale: bool = True) -> Scaling:
-        def moments(columns: Sequence[Array]) -> tuple[Array, Array]:
-            means = [column.mean() if centre else 0.0 for column in columns]
-            return np.array(means), np.array([c.std() if scale else 1.0 for c in columns])
-
-        return cls(*moments(list(data.u.T)), *moments([c[~np.isnan(c)] for c in data.y.T]))
+        """Centre on the mean, but on the command 0 where that was in range: there a robot rests."""
+        y = [column[~np.isnan(column)] for column in data.y.T]
+        away_from_rest = (data.u.min(axis=0) > 0) | (data.u.max(axis=0) < 0)
+        return cls(
+            data.u.mean(axis=0) * away_from_rest * centre,
+            data.u.std(axis=0) if scale else np.ones(data.u.shape[1]),
+            np.array([column.mean() * centre for column in y]),
+            np.array([column.std() if scale else 1.0 for column in y]),
+        )
 
     def apply(self, data: Data) -> Data:
         u, y = (data.u - self.u_centre) / self.u_scale, (data.y - self.y_centre) / self.y_scale
-        return replace(data, u=u, y=y)
+        rest = None if self.u_centre.any() else -self.y_centre / self.y_scale
+        return replace(data, u=u, y=y, rest=rest)
 
     def inverse(self) -> Scaling:
         u, y = self.u_scale, self.y_scale

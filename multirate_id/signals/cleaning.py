@@ -6,13 +6,13 @@ from scipy import ndimage
 from multirate_id.numerics import Array, Mask
 
 
-def unwrap_angle(values: Array) -> Array | None:
-    """Return the samples unwrapped if they are an angle that wraps, in radians or degrees.
+def wrapping_turn(values: Array) -> float:
+    """Return 2π or 360 if the samples are an angle that wraps, and otherwise 0.
 
     Such an angle spans one turn, and a wrap is an ordinary step once the turn is taken off.
     """
     if len(values) < 10:
-        return None
+        return 0.0
     span = np.ptp(values)
     for turn in (2 * np.pi, 360.0):
         if not 0.8 * turn < span < 1.1 * turn:
@@ -23,8 +23,8 @@ def unwrap_angle(values: Array) -> Array | None:
             continue
         ordinary = np.quantile(steps[~wraps], 0.99)
         if ordinary < turn / 5 and np.median(np.abs(turn - steps[wraps])) <= 3 * ordinary:
-            return np.unwrap(values, period=turn)
-    return None
+            return turn
+    return 0.0
 
 
 def local_median(values: Array) -> Array:
@@ -47,12 +47,14 @@ def gross_spikes(values: Array) -> Mask:
     return distance > (limit or np.inf)
 
 
-def clean(values: Array) -> tuple[Array, Mask, bool]:
-    """Return finite samples unwrapped, which of them are spikes, and whether they wrapped."""
+def clean(values: Array, turn: float = 0.0) -> tuple[Array, Mask, float]:
+    """Return finite samples unwrapped, which of them are spikes, and the turn at which they wrap.
+
+    `turn` is for a signal that is known to be an angle.
+    """
     spikes = gross_spikes(values)
-    unwrapped = unwrap_angle(values[~spikes])
-    if unwrapped is None:
-        return values, spikes, False
-    values = values.copy()
-    values[~spikes] = unwrapped
-    return values, spikes, True
+    turn = turn or wrapping_turn(values[~spikes])
+    if turn:
+        values = values.copy()
+        values[~spikes] = np.unwrap(values[~spikes], period=turn)
+    return values, spikes, turn

@@ -1,0 +1,117 @@
+"""What the prediction errors say: colour, correlation with the inputs, feedback and spikes."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, linalg, special
+
+from multirate_id.identification.refinement import HUBER, Fit
+from multirate_id.numerics import Array, Mask
+from multirate_id.signals.cleaning import local_median
+
+SAMPLE_LAGS = 20
+EXACT = 1e-5  # errors below this share of an output's spread are rounding, whatever their shape
+SPIKE = 8.0  # standard deviations
+
+
+class Residuals:
+    """Statistics of a fit's errors, each capped as in the loss so that no spike decides them."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit, self._data = fit, fit.problem.data
+        l = len(fit.sigma)
+        self._of_output = [np.flatnonzero(fit.outputs == i) for i in range(l)]
+        self._errors = (fit.errors / fit.sigma[fit.outputs]).clip(-HUBER, HUBER)
+        sigma = fit.sigma * (np.sqrt(np.diag(fit.noise.measurement)) if fit.noise else 1.0)
+        self._errors[sigma[fit.outputs] < EXACT] = 0.0
+        self.counts = np.array([max(len(samples), 1) for samples in self._of_output])
+        self._lags = int(min(max(20, 5 * self._data.ticks / self.counts.min()), self._data.longest))
+
+    @cached_property
+    def autocorrelation(self) -> Array:
+        """Of each output's errors, 1 to 20 samples apart, (l, 20)."""
+        rows = []
+        for samples in self._of_output:
+            e = self._errors[samples]
+            products = [e[lag:] @ e[:-lag] for lag in range(1, SAMPLE_LAGS + 1)]
+            rows.append(np.array(products) / (e @ e + 1e-300))
+        return np.array(rows)
+
+    @property
+    def white(self) -> bool:
+        """Whether no output fails a portmanteau test, over 2 or 20 lags, at the 0.1% level."""
+        statistic = self.counts[:, None] * np.cumsum(self.autocorrelation**2, axis=1)
+        return all(statistic[:, k - 1].max() < special.chdtri(k, 1e-3) for k in (2, SAMPLE_LAGS))
+
+    @property
+    def inflation(self) -> float:
+        """How many samples count as one, given that neighbouring errors are alike."""
+        return float(1 + 2 * np.sum(self.autocorrelation**2, axis=1).max())
+
+    @cached_property
+    def input_correlation(self) -> Array:
+        """Between each output's errors and each input 0, 1, ... ticks before, (l, m, lags)."""
+        used = self._data.in_use()
+        u = (self._data.u - self._data.u[used].mean(axis=0)) * used[:, None]
+        u /= np.sqrt(np.mean(u[used] ** 2, axis=0)) + 1e-300
+        errors = self._on_ticks
+        size = np.sqrt(self.counts * np.sum(errors**2, axis=0)) + 1e-300
+        return _lagged_products(errors, u, self._lags) / size[:, None, None]
+
+    @property
+    def explained(self) -> bool:
+        """Whether the correlation with the inputs is no more than chance gives white errors."""
+        peaks = np.abs(self.input_correlation).max(axis=(1, 2))
+        return bool((peaks * np.sqrt(self.counts) < 4).all())
+
+    @cached_property
+    def feedback(self) -> bool:
+        """Whether errors foretell the part of later commands that their own past does not."""
+        news = np.column_stack([_innovations(column) for column in self._data.u.T])
+        news *= self._data.in_use()[:, None]
+        # Errors are reduced to their own news too, lest a slow misfit pass for feedback.
+        errors = np.zeros_like(self._on_ticks)
+        for i, samples in enumerate(self._of_output):
+            errors[self._fit.ticks[samples], i] = _innovations(self._errors[samples])
+        for candidate in (errors, self._on_ticks):
+            sums = _lagged_products(news, candidate, self._lags)[..., 1:]
+            spread = _lagged_products(news**2, candidate**2, self._lags)[..., 1:]
+            if (sums**2 > 25 * (spread + 1e-6 * spread.max(initial=0)) + 1e-12).any():
+                return True
+        return False
+
+    def spikes(self) -> Mask:
+        """Mark (N, l) the samples whose error stands alone, far from those around it."""
+        fit, marks = self._fit, np.zeros(self._data.y.shape, dtype=bool)
+        for i, samples in enumerate(self._of_output):
+            if len(samples) > SAMPLE_LAGS:
+                errors = fit.errors[samples]
+                distance = np.abs(errors - local_median(errors))
+                # The floor spares a clean or quantised signal, whose usual distance is nothing.
+                limit = max(SPIKE * np.quantile(distance, 0.9) / 1.6, 0.2)
+                marks[fit.ticks[samples[distance > limit]], i] = True
+        return marks
+
+    @cached_property
+    def _on_ticks(self) -> Array:
+        errors = np.zeros(self._data.y.shape)
+        errors[self._fit.ticks, self._fit.outputs] = self._errors
+        return errors
+
+
+def _lagged_products(later: Array, earlier: Array, lags: int) -> Array:
+    """Return the sums over k of later[k, i] earlier[k - lag, j], as (i, j, lags)."""
+    size = fft.next_fast_len(len(later) + lags, real=True)
+    spectra = fft.rfft(earlier.T, size).conj()
+    return np.array([fft.irfft(fft.rfft(a, size) * spectra, size)[:, :lags].copy() for a in later.T])
+
+
+def _innovations(series: Array, order: int = 12) -> Array:
+    """Return what an autoregression cannot predict of a series."""
+    if len(series) <= 4 * order or not np.ptp(series):
+        return np.zeros_like(series)
+    centred = series - series.mean()
+    products = np.array([centred[lag:] @ centred[: len(centred) - lag] for lag in range(order + 1)])
+    products[0] *= 1 + 1e-9
+    weights = linalg.solve_toeplitz(products[:-1], products[1:])
+    return np.append(np.zeros(order), np.convolve(centred, np.append(1, -weights), "valid"))

@@ -1,0 +1,66 @@
+"""Stretches where the robot does not follow its commands: take-off, being carried, a stall."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from multirate_id.identification.activity import activity
+from multirate_id.identification.data import Data
+from multirate_id.identification.refinement import Problem, refine
+from multirate_id.identification.scoring import simulate_spans
+from multirate_id.model import Model
+from multirate_id.numerics import Array, Mask
+
+CORE = 0.6  # the share of the activity, by best fit, from which the robot's usual self is learnt
+UNUSUAL = 3.0  # times the usual error
+
+
+def unusable_ticks(problem: Problem, model: Model) -> Mask:
+    """Mark the windows whose error is unusual, and large beside the motion that was expected."""
+    data = problem.data
+    period = data.ticks / max(data.seen().sum(axis=0).min(), 1)
+    width = int(max(min(1 / data.dt, data.ticks / 24), 10 * period, data.ticks / 2_000))
+    nothing = np.zeros(len(data.u), dtype=bool)
+    if data.ticks < 12 * width:
+        return nothing
+    window = np.arange(len(data.u)) // width
+    weight = np.bincount(window, activity(data))
+    core = weight > 0
+    for attempt in range(4):
+        error, motion = _window_sizes(data, model, window, core)
+        usual = np.array([_weighted_median(column, weight) for column in error.T]) + 1e-9
+        ratio = (error / usual).max(axis=1)
+        if attempt == 3 or ratio.max() < 2 or error.max() < 0.1:
+            break
+        order = np.argsort(ratio)
+        core = np.isin(np.arange(len(ratio)), order[np.cumsum(weight[order]) <= CORE])
+        fit = refine(replace(problem, data=data.only(core[window])), model, rough=True)
+        if fit is None:
+            return nothing
+        model = fit.model
+    overall = np.sqrt(weight @ motion**2)
+    bad = ((error > UNUSUAL * usual) & (error > 0.5 * motion) & (error > 0.3 * overall)).any(axis=1)
+    # Such a stretch fades in and out, and short lulls within it are no better.
+    marks = ndimage.maximum_filter1d(bad[window], 3 * width)
+    marks = ndimage.minimum_filter1d(marks, 2 * width, mode="nearest") & data.in_use()
+    return marks if activity(data)[marks].sum() < 0.55 else nothing
+
+
+def _window_sizes(data: Data, model: Model, window: Array, core: Mask) -> tuple[Array, Array]:
+    """Return the RMS (windows, l) of the simulation's error, and of the simulation itself."""
+    trusted = data.without_samples(np.broadcast_to(~core[window, None], data.y.shape))
+    simulated = simulate_spans(model, trusted)[1]
+    error, motion = np.zeros((2, len(core), data.y.shape[1]))
+    for i, seen in enumerate(data.seen().T):
+        counts = np.maximum(np.bincount(window[seen], minlength=len(core)), 1)
+        guess = np.nan_to_num(simulated[seen, i])
+        for target, values in ((error, data.y[seen, i] - guess), (motion, guess - np.median(guess))):
+            target[:, i] = np.sqrt(np.bincount(window[seen], values**2, len(core)) / counts)
+    return error, motion
+
+
+def _weighted_median(values: Array, weights: Array) -> float:
+    order = np.argsort(values)
+    total = np.cumsum((weights * (values > 0))[order])
+    return float(values[order][np.searchsorted(total, total[-1] / 2)])

@@ -1,0 +1,89 @@
+"""Held-out scores, and the verdict that follows from them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from multirate_id.identification import activity
+from multirate_id.identification.data import Data
+from multirate_id.identification.predictor import Prediction, Predictor, pieces_of
+from multirate_id.identification.refinement import can_simulate
+from multirate_id.identification.riccati import kalman_gains
+from multirate_id.identification.scoring import simulate_spans
+from multirate_id.model import Model, Noise
+from multirate_id.numerics import Array, Mask, fit_percent
+from multirate_id.result import Checks
+from multirate_id.settings import IdentifySettings
+
+NEGLIGIBLE = 98.0  # above this FIT, the shape of the remaining error does not matter
+
+
+def held_out_ticks(data: Data, share: float) -> Mask:
+    """Mark evenly spread blocks of equal activity, so that an idle end decides nothing."""
+    if not share:
+        return np.zeros(len(data.u), dtype=bool)
+    count = int(np.clip(2 / share, 16, 200))
+    chosen = np.diff(np.floor(np.arange(count + 1) * share + 0.5)) > 0
+    chosen[count // 2] |= not chosen.any()
+    return chosen[activity.blocks(data, count)] & data.in_use()
+
+
+def reproduce(model: Model, noise: Noise, data: Data) -> Array:
+    """Return the model's outputs (N, l): simulated, or for an unstable one predicted a step ahead."""
+    if can_simulate(model, data.longest):
+        return simulate_spans(model, data)[1]
+    outputs = np.full(data.y.shape, np.nan)
+    for piece in pieces_of(data.in_pieces(12_000), model):
+        predictor = Predictor(model, piece, kalman_gains(model, noise, piece.seen))
+        misses = Prediction(predictor, np.ones(len(piece.ticks))).misses
+        where = piece.ticks, piece.outputs
+        outputs[where] = data.y[where] + misses[piece.event_of, piece.outputs]
+    return outputs
+
+
+def score(model: Model, noise: Noise, data: Data, ticks: Mask) -> Array:
+    """Return the FIT on these ticks. A model that never forgets its state restarts at each run."""
+    outputs = reproduce(model, noise, data if model.is_stable() else data.only(ticks))
+    return fit_percent(data.y[ticks], outputs[ticks])
+
+
+def failures(
+    fit: Array,
+    checks: Checks,
+    settings: IdentifySettings,
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+) -> list[str]:
+    """Return why the model cannot be accepted, each with what to do; nothing if it can."""
+    found = []
+    for name, sweeps in zip(inputs, checks.excitation, strict=True):
+        if not sweeps:
+            found.append(
+                f"The input {name} never moves, so its effect is unknown and set to zero. "
+                "Record while it varies, or leave it out."
+            )
+        elif sweeps < settings.min_excitation:
+            found.append(
+                f"The input {name} has too little excitation: it crosses its range {sweeps:.1f} "
+                f"times, below {settings.min_excitation:g}. Record more steps up and down."
+            )
+    for i, name in enumerate(outputs):
+        kind, value = ("training", checks.training_fit[i]) if np.isnan(fit[i]) else ("held-out", fit[i])
+        if not value >= settings.min_fit:
+            found.append(
+                f"The {kind} FIT of {name} is {max(value, -999):.0f}%, below {settings.min_fit:g}%. "
+                "Check that the inputs drive it, and record larger and more varied commands."
+            )
+        if value > NEGLIGIBLE or not checks.autocorrelation:
+            continue
+        if (colour := max(map(abs, checks.autocorrelation[i]))) > settings.max_autocorrelation:
+            found.append(
+                f"The errors of {name} are far from white (autocorrelation {colour:.2f}). "
+                "Something else moves it: add that as an input, or raise 'order'."
+            )
+        if (peak := max(checks.input_correlation[i])) > settings.max_input_correlation:
+            found.append(
+                f"The errors of {name} still follow the inputs (correlation {peak:.2f}). "
+                "Raise 'order' or 'max_delay'."
+            )
+    return found

@@ -1,0 +1,58 @@
+"""Streams to a Result: the one way through, for the node and the command line alike."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from multirate_id.identification.data import Data, gather
+from multirate_id.identification.procedure import Identification
+from multirate_id.identification.refinement import Progress
+from multirate_id.identification.validation import reproduce
+from multirate_id.model import Model
+from multirate_id.numerics import Array, fit_percent
+from multirate_id.result import Result
+from multirate_id.settings import IdentifierSettings
+from multirate_id.signals.alignment import Aligned
+
+REUSED = ("command_timeout", "max_gap", "clocks", "max_latency")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A model's outputs beside the measured ones, both (N, l), and its FIT per output."""
+
+    measured: Array
+    modelled: Array
+    fit: Array
+
+
+def as_data(aligned: Aligned) -> Data:
+    """Lay the segments end to end."""
+    return gather([s.u for s in aligned.segments], [s.y for s in aligned.segments], aligned.dt)
+
+
+def identify_aligned(
+    aligned: Aligned,
+    settings: IdentifierSettings,
+    progress: Progress = lambda step: None,
+    previous: Model | None = None,
+) -> Result:
+    """Identify, and add to the result what the alignment did."""
+    run = Identification(as_data(aligned), settings, settings.inputs, settings.outputs, progress)
+    result = run.run(previous)
+    return replace(
+        result,
+        warnings=result.warnings + aligned.notes,
+        turns=tuple(
+            aligned.turns[name] or turn for name, turn in zip(result.outputs, result.turns, strict=True)
+        ),
+        alignment={name: getattr(settings, name) for name in REUSED},
+    )
+
+
+def compare(result: Result, data: Data) -> Comparison:
+    """Run a model over data as it is; only each span's initial state is fitted."""
+    usable = data.with_history(int(result.centroid.dead_time.max()))
+    modelled, ticks = reproduce(result.centroid, result.noise, usable), usable.in_use()
+    fit = fit_percent(data.y[ticks], modelled[ticks]) if ticks.any() else np.nan * result.fit
+    return Comparison(data.y, modelled, fit)

@@ -1,0 +1,49 @@
+"""From the paths that a user gives to recordings."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from multirate_id.errors import RecordingError, suggest
+from multirate_id.recordings.bags import Bag
+from multirate_id.recordings.recording import Recording
+from multirate_id.recordings.storage import is_storage
+from multirate_id.recordings.table_file import TableFile
+from multirate_id.recordings.tables import Tables
+from multirate_id.settings import RecordingSettings
+
+TABLE_SUFFIXES = (".csv", ".tsv")
+
+
+def open_recordings(
+    paths: Sequence[str], settings: RecordingSettings, signals: tuple[str, ...] = ()
+) -> list[Recording]:
+    """Open each path. Tables that hold the signals only together count as one recording."""
+    recordings: list[Recording] = []
+    files: list[TableFile] = []
+    for name in dict.fromkeys(paths):
+        path = Path(name).expanduser()
+        try:
+            if not path.exists():
+                beside = [str(p) for p in path.parent.iterdir()] if path.parent.is_dir() else []
+                hint = suggest(str(path), beside, most=6) if beside else "Check the path."
+                raise RecordingError(f"The recording {name} does not exist. {hint}")
+            if path.name == "metadata.yaml":
+                path = path.parent
+            inside = sorted(path.iterdir()) if path.is_dir() else [path]
+            inside = [p for p in inside if p == path or not p.name.startswith(".")]
+            if any(map(is_storage, inside)):
+                recordings.append(Bag(path, list(filter(is_storage, inside)), settings.msg_path))
+            elif not path.is_dir():
+                files.append(TableFile(path, settings))
+            elif tables := [p for p in inside if p.suffix.lower() in TABLE_SUFFIXES]:
+                recordings.append(Tables(name, [TableFile(p, settings) for p in tables]))
+            else:
+                raise RecordingError(
+                    f"The folder {name} holds no .mcap, .db3, .bag, .csv or .tsv file. "
+                    "Give the folder that `ros2 bag record` made, or a file."
+                )
+        except OSError as error:
+            raise RecordingError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
+    if all(signals and all(map(file.find, signals)) for file in files):
+        return recordings + [Tables(str(file.path), [file]) for file in files]
+    return [*recordings, Tables(", ".join(str(file.path) for file in files), files)]

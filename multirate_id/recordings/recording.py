@@ -1,0 +1,32 @@
+"""What every kind of recording offers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from multirate_id.signals.buffers import Stream
+
+Advance = Callable[[int, int], None]  # messages read, and how many there are
+
+
+@dataclass(frozen=True)
+class Topic:
+    """A bag's topic or a table's column, with all the numbers that could be read from it."""
+
+    type: str
+    count: int
+    stream: Stream
+
+
+class Recording(Protocol):
+    """One run of a robot. `start` is known once something has been read."""
+
+    name: str
+    start: float  # seconds, of the first message on any topic
+    notes: list[str]
+
+    def read(self, signals: tuple[str, ...], advance: Advance) -> list[Stream]:
+        """Return the samples of these signals."""
+
+    def survey(self, advance: Advance) -> list[Topic]:
+        """Return everything that the recording holds."""

@@ -1,0 +1,82 @@
+"""A topic's samples: collected in a bounded Buffer, handed on as an immutable Stream."""
+
+import math
+from array import array
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from multirate_id.errors import MissingElementError
+from multirate_id.numerics import Array
+from multirate_id.signals.names import Signal, header_stamp
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Samples of one source, in order of arrival. Times are in seconds."""
+
+    topic: str
+    names: tuple[str, ...]
+    received: Array  # (N,)
+    stamps: Array  # (N,), NaN without a header
+    values: Array  # (N, len(names)), NaN where a message lacked the value
+    notes: tuple[str, ...] = ()
+
+
+class Buffer:
+    """The last `window` seconds of a topic's signals, and at most `capacity` messages.
+
+    The last message before the window stays too, because a command holds until the next one.
+    """
+
+    def __init__(
+        self,
+        topic: str,
+        signals: Sequence[Signal],
+        *,
+        window: float = math.inf,
+        capacity: float = math.inf,
+    ) -> None:
+        self.topic, self.signals = topic, tuple(signals)
+        self.window, self.capacity = window, capacity
+        self.total = 0  # messages ever added
+        self.missing: MissingElementError | None = None  # the last such fault
+        self._rows, self._width = array("d"), len(signals) + 2
+
+    def __len__(self) -> int:
+        return len(self._rows) // self._width
+
+    def add(self, message: Any, received: float) -> list[float]:
+        """Keep a message's signals and return them. Raise SignalError if its type lacks one."""
+        values = []
+        for signal in self.signals:
+            try:
+                values.append(signal.read(message))
+            except MissingElementError as error:
+                self.missing = error.with_traceback(None)
+                values.append(math.nan)
+        self._rows.extend((received, header_stamp(message), *values))
+        self.total += 1
+        if self.total % 256 == 0 and min(self.window, self.capacity) < math.inf:
+            self.drop_before(received - self.window)
+        return values
+
+    def drop_before(self, time: float) -> None:
+        """Forget older messages, but for the last of them."""
+        older = int(np.searchsorted(self._rows[:: self._width], time))
+        del self._rows[: int(max(older - 1, len(self) - self.capacity, 0)) * self._width]
+
+    def clear(self) -> None:
+        """Forget every message."""
+        del self._rows[:]
+        self.missing = None
+
+    def stream(self) -> Stream:
+        """Return a copy of the samples."""
+        rows = np.array(self._rows).reshape(-1, self._width)
+        rows = rows[np.argsort(rows[:, 0], kind="stable")]
+        names = tuple(signal.name for signal in self.signals)
+        notes = (str(self.missing),) if self.missing and np.isnan(rows[:, 2:]).any() else ()
+        return Stream(self.topic, names, rows[:, 0], rows[:, 1], rows[:, 2:], notes)

@@ -1,0 +1,93 @@
+"""When each sample was taken, on the receiver's clock.
+
+Header stamps have the precise spacing and the receive clock has the right origin. Delay only
+ever adds to received - stamp, so its lower envelope is the offset between the two clocks.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from multirate_id.numerics import Array
+from multirate_id.settings import AlignSettings
+from multirate_id.signals.buffers import Stream
+from multirate_id.signals.pattern import typical_interval
+
+ENVELOPE_SECONDS = 4.0
+TOLERANCE = 0.005  # seconds by which two clocks may differ and count as one
+LONGEST_DELIVERY = 10.0  # seconds; a stamp older than that is wrong, not late
+
+
+@dataclass(frozen=True)
+class Timing:
+    """A topic's sample times, and how they were found."""
+
+    topic: str
+    times: Array
+    clock: str  # "header", "shifted header" or "receive"
+    offset: float  # by how many seconds the stamps run ahead of the receiver; NaN without any
+    notes: tuple[str, ...] = ()
+
+    def summary(self) -> dict[str, float]:
+        """Return the rate in Hz, the jitter in s, and the number and the longest of the gaps."""
+        times = np.unique(self.times)
+        interval, steps = typical_interval(times), np.diff(times)
+        regular, gaps = steps[steps <= 1.55 * interval], steps[steps > 5 * interval]
+        return {
+            "rate": 1 / interval,
+            "jitter": float(regular.std()) if len(regular) else 0.0,
+            "gaps": len(gaps),
+            "longest_gap": float(gaps.max(initial=0.0)),
+        }
+
+
+def timing(stream: Stream, settings: AlignSettings) -> Timing:
+    """Choose the topic's clock as the settings say, or else by what its stamps look like."""
+    choices = dict(entry.lstrip("/").rsplit("=", 1) for entry in settings.clocks)
+    choice, topic = choices.get(stream.topic.lstrip("/"), "auto"), stream.topic
+    valid = stream.stamps > 0
+    if np.isnan(stream.stamps).all():
+        return Timing(topic, stream.received, "receive", np.nan)
+    if len(np.unique(stream.stamps[valid])) < len(valid) / 3:
+        note = f"{topic}: its stamps are zero or stand still, so the receive times are used."
+        return Timing(topic, stream.received, "receive", np.nan, (note,))
+    received, lag = stream.received[valid], (stream.received - stream.stamps)[valid]
+    envelope = np.interp(stream.received, received, _lower_envelope(received, lag))
+    offset = -float(np.median(envelope))
+    if choice == "receive":
+        return Timing(topic, stream.received, "receive", offset)
+
+    notes, clock, shift = [], "header", np.zeros_like(envelope)
+    is_latency = envelope.min() >= -TOLERANCE and envelope.max() <= settings.max_latency
+    if choice == "auto" and not is_latency:
+        clock, shift = "shifted header", envelope
+        wander = np.ptp(envelope)
+        notes.append(
+            f"{topic}: its stamps run {abs(offset):.3f} s {'ahead of' if offset > 0 else 'behind'} "
+            f"the receive clock{f', and drift or jump by {wander:.3f} s' * bool(wander > 0.02)}; "
+            "they were moved onto it."
+        )
+    delivery = stream.received - stream.stamps - envelope
+    wild = ~valid | (delivery < -0.1) | (delivery > LONGEST_DELIVERY)
+    if wild.any():
+        notes.append(f"{topic}: {wild.sum()} stamps are zero or wild; their receive times are used.")
+    times = np.where(wild, stream.received - envelope, stream.stamps) + shift
+    return Timing(topic, times, clock, offset, tuple(notes))
+
+
+def _lower_envelope(received: Array, lag: Array) -> Array:
+    """Return a constant where that fits, else a line, else a curve that follows jumps."""
+    if len(lag) < 10:
+        return np.full(len(lag), np.median(lag))
+    width = int(np.clip(ENVELOPE_SECONDS / typical_interval(received), 5, len(lag) // 2)) | 1
+    smooth = ndimage.median_filter(lag, size=3, mode="mirror")
+    elapsed = received - received[0]
+    slope = np.median((smooth[width:] - smooth[:-width]) / (elapsed[width:] - elapsed[:-width] + 1e-9))
+    for trend in (0 * elapsed, slope * elapsed):
+        floor = ndimage.grey_opening(smooth - trend, size=width, mode="reflect")
+        if np.ptp(floor) < 2 * TOLERANCE:
+            return trend + np.median(floor)
+    # The median slope is rough; a line through the floor itself may still fit.
+    line = np.polyval(np.polyfit(elapsed, floor, 1), elapsed) if elapsed[-1] else floor
+    return trend + (line if np.ptp(floor - line) < 4 * TOLERANCE else floor)

@@ -66,6 +66,20 @@ def on_drive(
     return Experiment(name, drive(dead_time=dead_time), periods, ticks, 0.02, 1e-4, hold)
 
 
+def jittered_drive(seed: int) -> tuple[Array, Array]:
+    """The drive (5, 2) with 20% of its samples lost, and the rest up to 30% of a period off time."""
+    rng, fine = np.random.default_rng(seed), 10
+    u = held_commands(rng, 6_000, 2, 7)
+    truth = drive(0.01 / fine).simulate(np.repeat(u, fine, axis=0))
+    y = np.full(u.shape, np.nan)
+    for i, period in enumerate((5, 2)):
+        due = np.arange(period, len(u) - period, period)
+        taken = (due + period * rng.uniform(-0.3, 0.3, len(due)))[rng.random(len(due)) > 0.2]
+        values = truth[np.round(fine * taken).astype(int), i] + 0.02 * rng.standard_normal(len(taken))
+        y[np.round(taken).astype(int), i] = values
+    return u, y
+
+
 def random_plant(seed: int) -> Experiment:
     """A stable plant of up to 6 states, 3 inputs and 3 outputs, with periods from 1 to 10."""
     rng = np.random.default_rng([seed, 1])

@@ -12,7 +12,7 @@ TIME_SHARE = 0.3  # the weight of plain duration, so that quiet stretches count 
 def activity(data: Data) -> Array:
     """Return a weight per tick that sums to 1, high shortly after the commands change."""
     used = data.in_use()
-    width = max(data.ticks // 50, 1)
+    width = max(data.ticks // 25, 1)
     change = np.abs(np.diff(data.u, axis=0, prepend=data.u[:1])) * used[:, None]
     change[[span.origin for span in data.spans]] = 0
     change = (change / np.maximum(change.sum(axis=0), 1e-300)).sum(axis=1)

@@ -49,7 +49,9 @@ def estimate_noise(fit: Fit, *, steps: int = 12) -> Fit:
             if -step @ slope < 0.2 + 1e-4 * len(fit.errors):
                 return fit
             moved = root + step[: n * n].reshape(n, n)
-            sensor = np.maximum(variances * np.exp(step[n * n :].clip(-3, 3)), NOISE_FLOOR**2)
+            # No sensor is exact, and a filter that thought so would be ill-conditioned.
+            floor = np.maximum(0.03 * fit.error_size, NOISE_FLOOR) ** 2
+            sensor = np.maximum(variances * np.exp(step[n * n :].clip(-3, 3)), floor)
             trial = Fit.of(fit.problem, fit.model, Noise(moved @ moved.T, np.diag(sensor)))
             if trial and _gaussian_loss(trial) < _gaussian_loss(fit):
                 fit, damping = trial, damping / 5

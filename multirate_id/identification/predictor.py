@@ -94,11 +94,11 @@ class Prediction:
         self.states, self.errors = np.einsum("kcn,c->kn", states[:-1], mix), errors @ mix
         self.misses = (self.states[piece.events] @ model.C.T + direct[:, n]) * piece.seen[piece.events]
 
-    def log_scales(self) -> Array | float:
+    def log_scales(self) -> Array:
         """Return the logarithm of the scale by which each error was divided."""
         gains, piece = self.predictor.gains, self.predictor.piece
         if gains is None:
-            return 0.0
+            return np.zeros(len(piece.ticks))
         return -np.log(gains.whitening[piece.event_of, piece.outputs, piece.outputs])
 
     def jacobian(self, changes: Array, weights: Array) -> Array:

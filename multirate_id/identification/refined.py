@@ -131,13 +131,25 @@ class Refiner:
         if fit is None:
             return search, plain
         fit = _with_integrators(fit) if feedback else fit
-        residuals, simulated = Residuals(fit), Fit.of(plain.problem, fit.model)
-        if residuals.explained and (residuals.white or (feedback and not residuals.feedback)):
+        if not feedback and Residuals(fit).white:
             # Plain fits may have spent states on slow noise, which now has a model of its own.
-            return searched, fit if feedback else search.with_noise(problem).shrunk(fit)
-        if simulated and simulated.loss <= cross_validated(plain).sum():
-            return searched, fit
-        return search, plain
+            fit = search.with_noise(problem).shrunk(fit)
+        return (searched, fit) if _borne_out(fit, plain, feedback) else (search, plain)
+
+
+def _borne_out(fit: Fit, plain: Fit, feedback: bool) -> bool:
+    """Tell whether a fit with a noise model simulates as well as its theory says it must."""
+    simulated, residuals = Fit.of(plain.problem, fit.model), Residuals(fit)
+    loss = simulated.loss if simulated else np.inf
+    if loss <= min(cross_validated(plain).sum(), plain.loss + 0.005 * len(plain.errors)):
+        return True
+    if not residuals.explained:
+        return False
+    if feedback:  # the plain fit is biased, so its better simulation proves little
+        return residuals.white or loss < plain.loss + 0.15 * len(plain.errors)
+    # An integrator sums the noise, and its plain fit follows that walk.
+    walks = plain.problem.integrators > 0
+    return residuals.white and (walks or loss < plain.loss + 0.05 * len(plain.errors))
 
 
 def noise_of(fit: Fit) -> tuple[Noise, Residuals]:

@@ -102,6 +102,15 @@ class Fit:
         return fit if np.isfinite(fit.loss) and fit.sigma.max() < 1e30 else None
 
     @cached_property
+    def error_size(self) -> Array:
+        """The usual size of each output's prediction error."""
+        if self.noise is None:
+            return self.sigma
+        logs = np.concatenate([prediction.log_scales() for prediction in self.predictions])
+        counts = np.bincount(self.outputs, minlength=len(self.sigma)).clip(1)
+        return self.sigma * np.exp(np.bincount(self.outputs, logs, len(counts)) / counts)
+
+    @cached_property
     def directions(self) -> Array:
         """The changes of [[A, B], [C, D]] that are the first parameters."""
         problem = self.problem

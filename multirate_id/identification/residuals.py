@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, linalg, special
+from scipy import fft, linalg, ndimage, special
 
 from multirate_id.identification.refinement import HUBER, Fit
 from multirate_id.numerics import Array, Mask
@@ -22,8 +22,7 @@ class Residuals:
         l = len(fit.sigma)
         self._of_output = [np.flatnonzero(fit.outputs == i) for i in range(l)]
         self._errors = (fit.errors / fit.sigma[fit.outputs]).clip(-HUBER, HUBER)
-        sigma = fit.sigma * (np.sqrt(np.diag(fit.noise.measurement)) if fit.noise else 1.0)
-        self._errors[sigma[fit.outputs] < EXACT] = 0.0
+        self._errors[fit.error_size[fit.outputs] < EXACT] = 0.0
         self.counts = np.array([max(len(samples), 1) for samples in self._of_output])
         self._lags = int(min(max(20, 5 * self._data.ticks / self.counts.min()), self._data.longest))
 
@@ -58,27 +57,34 @@ class Residuals:
         size = np.sqrt(self.counts * np.sum(errors**2, axis=0)) + 1e-300
         return _lagged_products(errors, u, self._lags) / size[:, None, None]
 
-    @property
+    @cached_property
     def explained(self) -> bool:
-        """Whether the correlation with the inputs is no more than chance gives white errors."""
+        """Whether errors follow neither the inputs nor their changes by more than chance."""
         peaks = np.abs(self.input_correlation).max(axis=(1, 2))
-        return bool((peaks * np.sqrt(self.counts) < 4).all())
+        by_level = (peaks * np.sqrt(self.counts)).max()
+        return bool(max(by_level, self._significance(self._on_ticks, self._news, 0)) < 4.2)
 
     @cached_property
     def feedback(self) -> bool:
         """Whether errors foretell the part of later commands that their own past does not."""
-        news = np.column_stack([_innovations(column) for column in self._data.u.T])
-        news *= self._data.in_use()[:, None]
-        # Errors are reduced to their own news too, lest a slow misfit pass for feedback.
-        errors = np.zeros_like(self._on_ticks)
+        fresh = np.zeros_like(self._on_ticks)
         for i, samples in enumerate(self._of_output):
-            errors[self._fit.ticks[samples], i] = _innovations(self._errors[samples])
-        for candidate in (errors, self._on_ticks):
-            sums = _lagged_products(news, candidate, self._lags)[..., 1:]
-            spread = _lagged_products(news**2, candidate**2, self._lags)[..., 1:]
-            if (sums**2 > 25 * (spread + 1e-6 * spread.max(initial=0)) + 1e-12).any():
-                return True
-        return False
+            fresh[self._fit.ticks[samples], i] = _innovations(self._errors[samples])
+        return any(self._significance(self._news, e, 1) > 5 for e in (fresh, self._on_ticks))
+
+    @cached_property
+    def _news(self) -> Array:
+        """The inputs' innovations, capped so that a few large steps do not drown the rest."""
+        news = np.column_stack([_innovations(column) for column in self._data.u.T])
+        cap = np.maximum(np.quantile(np.abs(news), 0.98, axis=0), 0.1 * news.std(axis=0))
+        return news.clip(-cap, cap) * self._data.in_use()[:, None]
+
+    def _significance(self, later: Array, earlier: Array, first_lag: int) -> float:
+        """Return the largest lagged product in standard errors, which allow for uneven variance."""
+        sums = _lagged_products(later, earlier, self._lags)[..., first_lag:]
+        spread = _lagged_products(later**2, earlier**2, self._lags)[..., first_lag:]
+        ratios = sums**2 / (spread + 1e-6 * spread.max(initial=0) + 1e-12)
+        return float(np.sqrt(ratios.max(initial=0)))
 
     def spikes(self) -> Mask:
         """Mark (N, l) the samples whose error stands alone, far from those around it."""
@@ -88,7 +94,9 @@ class Residuals:
                 errors = fit.errors[samples]
                 distance = np.abs(errors - local_median(errors))
                 # The floor spares a clean or quantised signal, whose usual distance is nothing.
-                limit = max(SPIKE * np.quantile(distance, 0.9) / 1.6, 0.2)
+                limit: Array | float = max(SPIKE * np.quantile(distance, 0.9) / 1.6, 0.2)
+                # Beside quick motion a slightly wrong model errs on many samples, not on one.
+                limit = np.maximum(limit, 6 * ndimage.percentile_filter(distance, 70, size=15))
                 marks[fit.ticks[samples[distance > limit]], i] = True
         return marks
 

@@ -22,6 +22,7 @@ from multirate_id.numerics import Indices
 from multirate_id.settings import MAX_ORDER, IdentifySettings
 
 SAMPLES_PER_PARAMETER = 3
+SLOW_MODE_GAIN = 0.15  # the share of the error that such a mode must remove
 Delays = tuple[Indices, Indices]
 
 
@@ -34,11 +35,20 @@ def longest_delay(settings: IdentifySettings, dt: float, ticks: int) -> int:
 
 def beats(larger: Fit, smaller: Fit) -> bool:
     """Tell whether a model gains more on held-out data than its extra parameters and chance give."""
-    gains = cross_validated(smaller) - cross_validated(larger)
+    gains, samples = cross_validated(smaller) - cross_validated(larger), len(larger.errors)
     extra = len(larger.directions) - len(smaller.directions)
     extra += (larger.model.order - smaller.model.order) * (len(larger.predictions) - 1)
-    chance = np.sqrt(len(gains)) * gains.std() / 2
-    return bool(gains.sum() > max(max(extra, 2) * np.log(len(larger.errors)) / 4, chance))
+    residuals = Residuals(larger)
+    price = max(extra, 2) * np.log(samples) / 4 * np.sqrt(residuals.inflation)
+    if not residuals.white:
+        # A mode that outlasts a fold can follow any drift, and held-out folds do not expose it.
+        slow = max(_slow_modes(larger) - _slow_modes(smaller), 0)
+        price += SLOW_MODE_GAIN * slow * residuals.counts.min()
+    return bool(gains.sum() > max(price, np.sqrt(len(gains)) * gains.std() / 2))
+
+
+def _slow_modes(fit: Fit) -> int:
+    return int(((1 - np.abs(fit.model.poles())) * fit.problem.data.longest < 20).sum())
 
 
 class Search:

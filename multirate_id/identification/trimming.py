@@ -29,18 +29,19 @@ def unusable_ticks(problem: Problem, model: Model) -> Mask:
     core = weight > 0
     for attempt in range(4):
         error, motion = _window_sizes(data, model, window, core)
-        usual = np.array([_weighted_median(column, weight) for column in error.T]) + 1e-9
-        ratio = (error / usual).max(axis=1)
-        if attempt == 3 or ratio.max() < 2 or error.max() < 0.1:
+        usual = np.array([_weighted_quantile(column, weight, 0.5) for column in error.T]) + 1e-9
+        # A nonlinear robot errs more where it moves more; that is no reason to drop the motion.
+        ratio = (error / (usual + motion / 2)).max(axis=1)
+        if attempt == 3 or ratio.max() < 1.2 or error.max() < 0.1:
             break
-        order = np.argsort(ratio)
-        core = np.isin(np.arange(len(ratio)), order[np.cumsum(weight[order]) <= CORE])
+        followed = (error < 0.7 * motion).all(axis=1)
+        core = (ratio <= max(_weighted_quantile(ratio, weight, CORE), 1.0)) | followed
         fit = refine(replace(problem, data=data.only(core[window])), model, rough=True)
         if fit is None:
             return nothing
         model = fit.model
     overall = np.sqrt(weight @ motion**2)
-    bad = ((error > UNUSUAL * usual) & (error > 0.5 * motion) & (error > 0.3 * overall)).any(axis=1)
+    bad = ((error > UNUSUAL * usual) & (error > 0.7 * motion) & (error > 0.3 * overall)).any(axis=1)
     # Such a stretch fades in and out, and short lulls within it are no better.
     marks = ndimage.maximum_filter1d(bad[window], 3 * width)
     marks = ndimage.minimum_filter1d(marks, 2 * width, mode="nearest") & data.in_use()
@@ -60,7 +61,7 @@ def _window_sizes(data: Data, model: Model, window: Array, core: Mask) -> tuple[
     return error, motion
 
 
-def _weighted_median(values: Array, weights: Array) -> float:
+def _weighted_quantile(values: Array, weights: Array, share: float) -> float:
     order = np.argsort(values)
     total = np.cumsum((weights * (values > 0))[order])
-    return float(values[order][np.searchsorted(total, total[-1] / 2)])
+    return float(values[order][np.searchsorted(total, share * total[-1])])

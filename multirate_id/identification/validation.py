@@ -19,13 +19,26 @@ NEGLIGIBLE = 98.0  # above this FIT, the shape of the remaining error does not m
 
 
 def held_out_ticks(data: Data, share: float) -> Mask:
-    """Mark evenly spread blocks of equal activity, so that an idle end decides nothing."""
+    """Mark evenly spread blocks that hold their share of the commands' and the outputs' motion.
+
+    So neither an idle end nor where a few manoeuvres happen to fall decides the score.
+    """
     if not share:
         return np.zeros(len(data.u), dtype=bool)
-    count = int(np.clip(2 / share, 16, 200))
-    chosen = np.diff(np.floor(np.arange(count + 1) * share + 0.5)) > 0
-    chosen[count // 2] |= not chosen.any()
-    return chosen[activity.blocks(data, count)] & data.in_use()
+    count = 2 * int(np.clip(2 / share, 16, 200))
+    chosen = np.diff(np.floor(np.arange(count // 2 + 1) * share + 0.5)) > 0
+    chosen[count // 4] |= not chosen.any()
+    block = activity.blocks(data, count)
+    motion = np.array(
+        [
+            np.bincount(block[seen], (y[seen] - y[seen].mean()) ** 2, count) + 1e-300
+            for y, seen in zip(data.y.T, data.seen().T, strict=True)
+        ]
+    )
+    motion /= motion.sum(axis=1, keepdims=True)
+    options = (np.roll(np.repeat(chosen, 2), shift) for shift in range(count))
+    best = min(options, key=lambda option: np.abs(np.log(motion @ option / share)).max())
+    return best[block] & data.in_use()
 
 
 def reproduce(model: Model, noise: Noise, data: Data) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -13,6 +14,8 @@ from scipy import linalg
 
 from multirate_id.errors import ModelError
 from multirate_id.numerics import Array, Indices, propagate, spectral_radius
+
+_NUMBERS = ("A", "B", "C", "D", "input_offset", "output_offset")
 
 
 def _frozen(name: str, value: ArrayLike | None, shape: tuple[int, ...]) -> Array:
@@ -108,7 +111,12 @@ class Model:
 
     def replace(self, **changes: Any) -> Model:
         """Return a copy with some fields changed."""
-        return Model(**{**vars(self), **changes})
+        if any(name not in _NUMBERS or np.shape(v) != getattr(self, name).shape for name, v in changes.items()):
+            return Model(**{**vars(self), **changes})
+        # A polytope makes many copies of one size, and the other fields need no second check.
+        other = copy.copy(self)
+        vars(other).update({name: _frozen(name, v, np.shape(v)) for name, v in changes.items()})
+        return other
 
     @property
     def order(self) -> int:

@@ -1,5 +1,6 @@
 """Streams to a Result: the one way through, for the node and the command line alike."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,9 +20,8 @@ REUSED = ("command_timeout", "max_gap", "clocks", "max_latency")
 
 @dataclass(frozen=True)
 class Comparison:
-    """A model's outputs beside the measured ones, both (N, l), and its FIT per output."""
+    """A model's outputs (N, l), and its FIT per output."""
 
-    measured: Array
     modelled: Array
     fit: Array
 
@@ -50,9 +50,13 @@ def identify_aligned(
     )
 
 
-def compare(result: Result, data: Data) -> Comparison:
-    """Run a model over data as it is; only each span's initial state is fitted."""
+def compare(result: Result, data: Data, ignore: Sequence[Sequence[int]] = ()) -> Comparison:
+    """Run a model over data. Only each span's initial state is fitted, outside `ignore`'s ticks."""
     usable = data.with_history(int(result.centroid.dead_time.max()))
-    modelled, ticks = reproduce(result.centroid, result.noise, usable), usable.in_use()
+    ignored = np.zeros(data.y.shape, dtype=bool)
+    for start, stop in ignore:
+        ignored[start:stop] = True
+    modelled = reproduce(result.centroid, result.noise, usable.without_samples(ignored))
+    ticks = usable.in_use()
     fit = fit_percent(data.y[ticks], modelled[ticks]) if ticks.any() else np.nan * result.fit
-    return Comparison(data.y, modelled, fit)
+    return Comparison(modelled, fit)

@@ -26,6 +26,7 @@ class Checks:
     failures: list[str] = field(default_factory=list)  # why the model is not accepted
     training_fit: list[float] = field(default_factory=list)  # per output
     excitation: list[float] = field(default_factory=list)  # sweeps of its range, per input
+    independence: list[float] = field(default_factory=list)  # from the other inputs, 0 to 1
     autocorrelation: list[list[float]] = field(default_factory=list)  # per output, lags from 1
     input_correlation: list[list[float]] = field(default_factory=list)  # peak, per output and input
     samples: list[int] = field(default_factory=list)  # per output

@@ -38,5 +38,15 @@ def most_active(data: Data, ticks: int) -> Data:
 
 def sweeps(data: Data) -> Array:
     """Return how often each input crossed its own range: its total variation over that range."""
-    travel = sum(np.abs(np.diff(data.u[span.ticks], axis=0)).sum(axis=0) for span in data.spans)
-    return travel / np.maximum(np.ptp(data.u[data.in_use()], axis=0), 1e-300)
+    parts = [np.ascontiguousarray(data.u[span.ticks].T) for span in data.spans]
+    travel = sum(np.abs(np.diff(part)).sum(axis=1) for part in parts)
+    return travel / np.maximum(np.ptp(np.hstack(parts), axis=1), 1e-300)
+
+
+def independence(data: Data) -> Array:
+    """Return the share of each input's spread that the other inputs do not explain."""
+    u = np.hstack([data.u[span.ticks].T for span in data.spans])
+    covariance = np.atleast_2d(np.cov(u)) + 1e-300 * np.eye(len(u))
+    scale = np.sqrt(np.diag(covariance))
+    correlation = covariance / np.outer(scale, scale) + 1e-12 * np.eye(len(u))
+    return np.diag(np.linalg.inv(correlation)) ** -0.5

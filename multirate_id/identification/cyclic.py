@@ -53,7 +53,7 @@ class CyclicStage:
 
     def centroid(self, order: int) -> Model:
         """Return the centroid alone, unchecked and without offsets, as a starting point."""
-        return self._model(self._vertices(order).mean(axis=0), 0)
+        return self._model(self._vertices(order).mean(axis=0))
 
     def estimate(self, order: int | str) -> CyclicEstimate:
         """Return the polytope of this order, or of the order that the singular values suggest."""
@@ -96,32 +96,32 @@ class CyclicStage:
 
     def _estimate(self, order: int) -> CyclicEstimate:
         matrices = self._vertices(order)
-        offset, simulated = simulate_spans(
-            self._model(matrices.mean(axis=0), 0), self._data, fit_offset=self._settings.offsets
-        )
+        centroid = self._model(matrices.mean(axis=0))
+        offset, simulated = simulate_spans(centroid, self._data, fit_offset=self._settings.offsets)
         used, rest = self._data.in_use(), self._data.rest
         if rest is not None:
             # An offset that noise could have made would only add that noise to the model.
             chance = np.abs(offset - rest) < 3.5 * _error_of_mean(self._data.y - simulated)
             simulated, offset = simulated + chance * (rest - offset), np.where(chance, rest, offset)
-        fit = fit_percent(self._data.y[used], simulated[used])
+        fit = fit_percent(self._data.y.compress(used, axis=0), simulated.compress(used, axis=0))
         if not fit.min() > 0:
             raise CyclicError(
                 f"The cyclic centroid of order {order} diverges or explains nothing (FIT "
                 f"{max(fit.min(), -999):.0f}%): its phases disagree. Use refinement, lower "
                 "'order', or record richer commands."
             )
-        return CyclicEstimate(Polytope([self._model(v, offset) for v in matrices]), simulated, fit)
+        vertices = map(centroid.replace(output_offset=offset).with_system_matrix, matrices)
+        return CyclicEstimate(Polytope(list(vertices)), simulated, fit)
 
     def _vertices(self, order: int) -> Array:
         system = self._subspaces.realize(order)
         system = in_common_basis(system, self._settings.basis, self._subspaces.horizon)
         return _completed(system, self._pattern)
 
-    def _model(self, matrix: Array, output_offset: Array | float) -> Model:
+    def _model(self, matrix: Array) -> Model:
         n = len(matrix) - self._data.y.shape[1]
         parts = matrix[:n, :n], matrix[:n, n:], matrix[n:, :n], matrix[n:, n:]
-        return Model(*parts, self._data.dt, None, output_offset, *self._delays)
+        return Model(*parts, self._data.dt, None, None, *self._delays)
 
 
 def _error_of_mean(errors: Array) -> Array:

@@ -160,10 +160,11 @@ class Scaling:
     def of(cls, data: Data, *, centre: bool, scale: bool = True) -> Scaling:
         """Centre on the mean, but on the command 0 where that was in range: there a robot rests."""
         y = [column[~np.isnan(column)] for column in data.y.T]
-        away_from_rest = (data.u.min(axis=0) > 0) | (data.u.max(axis=0) < 0)
+        u = np.ascontiguousarray(data.u.T)
+        away_from_rest = (u.min(axis=1) > 0) | (u.max(axis=1) < 0)
         return cls(
-            data.u.mean(axis=0) * away_from_rest * centre,
-            data.u.std(axis=0) if scale else np.ones(data.u.shape[1]),
+            u.mean(axis=1) * away_from_rest * centre,
+            u.std(axis=1) if scale else np.ones(len(u)),
             np.array([column.mean() * centre for column in y]),
             np.array([column.std() if scale else 1.0 for column in y]),
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from multirate_id.identification.predictor import Prediction
 from multirate_id.identification.realisation import gramian
-from multirate_id.identification.refinement import NOISE_FLOOR, Fit, Problem
+from multirate_id.identification.refinement import NOISE_FLOOR, Fit, Problem, refine
 from multirate_id.model import Model, Noise
 from multirate_id.numerics import Array, propagate, square_root, times, transpose
 
@@ -58,6 +58,21 @@ def estimate_noise(fit: Fit, *, steps: int = 12) -> Fit:
                 break
             damping = max(10 * damping, 0.02)
         else:
+            break
+    return fit
+
+
+def jointly(fit: Fit | None, rival: Fit | None = None) -> Fit | None:
+    """Improve the plant and its noise in turn, until that stops helping or a rival is out of reach."""
+    fit = fit and refine(fit.problem, fit.model, fit.noise, rough=True)
+    for _ in range(3):
+        if fit is None or not (start := Fit.of(fit.problem, fit.model, fit.noise)):
+            break
+        better = refine(fit.problem, fit.model, estimate_noise(start, steps=6).noise, rough=True)
+        if better is None:
+            break
+        fit, gained = better, fit.loss - better.loss
+        if gained < 1 + 5e-4 * len(fit.errors) or (rival and fit.loss - gained > rival.loss):
             break
     return fit
 

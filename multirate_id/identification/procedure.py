@@ -15,6 +15,7 @@ from multirate_id.identification import activity, remarks, validation
 from multirate_id.identification.cyclic import CyclicStage
 from multirate_id.identification.data import Data, Scaling, cleaned, gather
 from multirate_id.identification.noise import plain_noise
+from multirate_id.identification.realisation import with_plain_offsets
 from multirate_id.identification.refined import Refiner, noise_of
 from multirate_id.identification.refinement import NOISE_FLOOR, Fit, Problem, Progress, refine
 from multirate_id.identification.residuals import Residuals
@@ -71,24 +72,15 @@ class Identification:
     def run(self, previous: Model | None = None) -> Result:
         """Return the result. With a `previous` model, start there and keep its structure."""
         result = self._refined(previous) if self._settings.refine else self._cyclic()
-        checks, polytope = result.checks, result.polytope
-        excitation = np.zeros(len(self._inputs))
-        excitation[self._moving] = checks.excitation
-        checks = replace(
-            checks,
-            excitation=excitation.tolist(),
-            spikes=[np.flatnonzero(column).tolist() for column in self._spikes.T],
-            unstable_vertices=remarks.unstable_vertices(polytope),
-        )
-        failures = validation.failures(result.fit, checks, self._settings, self._inputs, self._outputs)
-        result = replace(result, checks=replace(checks, failures=failures), accepted=not failures)
+        failures = validation.failures(result, self._settings)
+        result = replace(result, checks=replace(result.checks, failures=failures), accepted=not failures)
         warnings = [*failures, *remarks.remarks(result, self._data.longest), *self._warnings]
         return replace(result, warnings=warnings)
 
     def _check_data(self) -> Mask:
         """Refuse data that cannot give a model, and return which inputs move."""
         data, order = self._raw, self._settings.order
-        counts = (~np.isnan(data.y)).sum(axis=0)
+        counts = np.array([np.count_nonzero(~np.isnan(column)) for column in data.y.T])
         (m, l), n = (data.u.shape[1], len(counts)), 1 if order == AUTO else int(order)
         delay = 0 if self._settings.delay == AUTO else int(self._settings.delay)
         usable = data.with_history(delay).seen().sum(axis=0) if delay else counts
@@ -162,7 +154,7 @@ class Identification:
         refined = Refiner(settings, stage, self._progress).run(self._data, self._scaled(previous))
         data, final = refined.data, refined.fit
         self._spikes |= refined.spikes
-        model = _at_rest(final.model)
+        model = with_plain_offsets(final.model, data.rest)
         polytope = calibrated_polytope(final, model, settings.confidence)
 
         held, fit = validation.held_out_ticks(data, settings.validation), np.full(len(model.C), np.nan)
@@ -213,10 +205,14 @@ class Identification:
         held: Mask,
     ) -> Result:
         refined = self._settings.refine
+        place = np.eye(len(self._moving))[self._moving]
         checks = replace(
             checks,
-            excitation=activity.sweeps(data).tolist(),
-            samples=data.seen().sum(axis=0).tolist(),
+            excitation=(activity.sweeps(data) @ place).tolist(),
+            independence=(activity.independence(data) @ place).tolist(),
+            spikes=[np.flatnonzero(column).tolist() for column in self._spikes.T],
+            unstable_vertices=remarks.unstable_vertices(polytope),
+            samples=[int(np.count_nonzero(column)) for column in data.seen().T],
             held_out=[list(run) for run in runs(held)],
         )
         return Result(
@@ -270,11 +266,3 @@ def _with_residuals(checks: Checks, residuals: Residuals, moving: Mask) -> Check
     return replace(
         checks, autocorrelation=residuals.autocorrelation.tolist(), input_correlation=peaks.tolist()
     )
-
-
-def _at_rest(model: Model) -> Model:
-    """Move a stable model's input offset into its output offset, where the two are one unknown."""
-    if not (model.is_stable() and model.input_offset.any()):
-        return model
-    shift = model.frequency_response(0.0)[0].real @ model.input_offset
-    return model.replace(input_offset=0, output_offset=model.output_offset - shift)

@@ -7,6 +7,7 @@ from multirate_id.model import Model
 from multirate_id.numerics import Array, spectral_radius, square_root
 
 LONGEST_MEMORY = 2_000  # ticks; Gramians forget beyond this, so integrators have them too
+HIGH_GAIN = 30.0  # between signals of unit spread
 
 
 def gramian(A: Array, forcing: Array) -> Array:
@@ -61,6 +62,24 @@ def with_integrators(model: Model, count: int) -> Model:
         return model
     left, values, right = np.linalg.svd(model.A - np.eye(model.order))
     return model.replace(A=model.A - (left[:, -count:] * values[-count:]) @ right[-count:])
+
+
+def with_plain_offsets(model: Model, rest: Array | None) -> Model:
+    """Return the plainest offsets among those that differ only by the initial state.
+
+    That is no input offset or, where a near-integrator would make that costly, outputs near `rest`.
+    """
+    n, m = model.B.shape
+    if model.is_stable() and np.abs(gain := model.frequency_response(0.0)[0].real).max() < HIGH_GAIN:
+        shifted = model.output_offset - gain @ model.input_offset
+        return model.replace(input_offset=0, output_offset=shifted)
+    steady = linalg.null_space(model.system_matrix[:n] - np.eye(n, n + m), 1e-12)
+    moves = np.vstack([HIGH_GAIN * steady[n:], model.system_matrix[n:] @ steady])
+    away = np.append(HIGH_GAIN * model.input_offset, model.output_offset - (0 if rest is None else rest))
+    move = moves @ np.linalg.lstsq(moves, away, rcond=None)[0]
+    return model.replace(
+        input_offset=model.input_offset - move[:m] / HIGH_GAIN, output_offset=model.output_offset - move[m:]
+    )
 
 
 def tangent_directions(model: Model, *, feedthrough: bool, integrators: int) -> Array:

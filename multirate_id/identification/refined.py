@@ -11,8 +11,8 @@ from multirate_id.errors import DataError
 from multirate_id.identification.activity import most_active
 from multirate_id.identification.cyclic import CyclicStage
 from multirate_id.identification.data import Data
-from multirate_id.identification.noise import estimate_noise, first_guess, plain_noise
-from multirate_id.identification.refinement import Fit, Problem, Progress, refine
+from multirate_id.identification.noise import estimate_noise, first_guess, jointly, plain_noise
+from multirate_id.identification.refinement import Fit, Problem, Progress, can_simulate, refine
 from multirate_id.identification.residuals import Residuals
 from multirate_id.identification.selection import Search, longest_delay
 from multirate_id.identification.trimming import unusable_ticks
@@ -66,11 +66,16 @@ class Refiner:
         fit = _with_integrators(fit)
         residuals = Residuals(fit)
         feedback = residuals.feedback
+        if not feedback and not residuals.white and fit.sigma.max() > 0.5:
+            # No stable simulation follows an unstable plant, but a predictor may show its loop.
+            guess = first_guess(replace(fit.problem, feedthrough=False), fit.model)
+            guess = guess and refine(guess.problem, guess.model, guess.noise, rough=True)
+            feedback = bool(guess and not can_simulate(guess.model, data.longest))
         if feedback or not residuals.white:
             search, fit = self._with_noise_model(search, fit, feedback)
         fit = _without_offsets(fit)
-        whole = self._problem(data.with_history(int(fit.model.dead_time.max())))
-        problem = replace(fit.problem, data=whole.data)
+        data = data.with_history(int(fit.model.dead_time.max()))
+        problem = replace(fit.problem, data=self._problem(data).data)
         final = refine(problem, fit.model, fit.noise)
         if final is None:
             raise DataError(
@@ -103,8 +108,8 @@ class Refiner:
 
     def _faults(self, data: Data, fit: Fit) -> tuple[Mask, Mask]:
         """Return the spikes (N, l) and the unusable ticks (N,)."""
-        problem = self._problem(data)
-        spikes = Residuals(Fit.of(problem, fit.model) or fit).spikes()
+        data = data.with_history(int(fit.model.dead_time.max()))
+        spikes = Residuals(Fit.of(self._problem(data), fit.model) or fit).spikes()
         if not self._settings.trim:
             return spikes, np.zeros(len(data.u), dtype=bool)
         return spikes, unusable_ticks(self._problem(data.without_samples(spikes)), fit.model)
@@ -115,26 +120,20 @@ class Refiner:
         It is right under feedback and process noise. On a nonlinear robot it trades away the slow
         response for one-step accuracy, which shows as a worse simulation.
         """
-        problem, searched = plain.problem, search
-        if feedback and not plain.model.dead_time.min():
-            # Otherwise the controller's own reaction would pass for the plant's.
-            problem = replace(problem, feedthrough=False)
+        problem = plain.problem
         if feedback:
-            searched = search.with_noise(replace(problem, integrators=0))
-            start: Fit | None = searched.best(plain.model)
-        else:
-            start = first_guess(problem, plain.model)
-        fit = start
-        for _ in range(2):
-            fit = fit and Fit.of(fit.problem, fit.model, fit.noise)
-            fit = fit and refine(fit.problem, fit.model, estimate_noise(fit).noise, rough=True)
+            # Without dead time, the controller's own reaction would pass for the plant's D.
+            problem = replace(problem, integrators=0, feedthrough=bool(plain.model.dead_time.min()))
+        searched = search.with_noise(problem)
+        fit = searched.best(plain.model) if feedback else jointly(first_guess(problem, plain.model))
         if fit is None:
             return search, plain
-        fit = _with_integrators(fit) if feedback else fit
-        if not feedback and Residuals(fit).white:
-            # Plain fits may have spent states on slow noise, which now has a model of its own.
-            fit = search.with_noise(problem).shrunk(fit)
-        return (searched, fit) if _borne_out(fit, plain, feedback) else (search, plain)
+        if Residuals(fit).white:
+            # States may have been spent on slow noise, which now has a model of its own.
+            fit = _with_integrators(searched.shrunk(fit))
+        if not _borne_out(fit, plain, feedback):
+            return search, plain
+        return searched if feedback else search, fit
 
 
 def _borne_out(fit: Fit, plain: Fit, feedback: bool) -> bool:
@@ -143,13 +142,11 @@ def _borne_out(fit: Fit, plain: Fit, feedback: bool) -> bool:
     loss = simulated.loss if simulated else np.inf
     if loss <= min(cross_validated(plain).sum(), plain.loss + 0.005 * len(plain.errors)):
         return True
-    if not residuals.explained:
-        return False
     if feedback:  # the plain fit is biased, so its better simulation proves little
-        return residuals.white or loss < plain.loss + 0.15 * len(plain.errors)
+        return residuals.white or (residuals.explained and loss < plain.loss + 0.1 * len(fit.errors))
     # An integrator sums the noise, and its plain fit follows that walk.
     walks = plain.problem.integrators > 0
-    return residuals.white and (walks or loss < plain.loss + 0.05 * len(plain.errors))
+    return residuals.white and residuals.explained and (walks or loss < plain.loss + 0.05 * len(plain.errors))
 
 
 def noise_of(fit: Fit) -> tuple[Noise, Residuals]:

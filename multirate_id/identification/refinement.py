@@ -181,11 +181,17 @@ def can_simulate(model: Model, ticks: int) -> bool:
 
 
 def refine(
-    problem: Problem, model: Model, noise: Noise | None = None, *, rough: bool = False
+    problem: Problem,
+    model: Model,
+    noise: Noise | None = None,
+    *,
+    rough: bool = False,
+    rival: float = np.inf,
 ) -> Fit | None:
     """Return the local optimum from this start, or None if the start diverges.
 
-    A `rough` fit stops early, good enough to compare orders and delays.
+    A `rough` fit stops early, good enough to compare orders and delays. So does one that is
+    clearly not going to reach the loss of a `rival`.
     """
     T = balancing(model, noise.process if noise else 0.0)
     model = with_integrators(model.in_basis(T), problem.integrators)
@@ -196,7 +202,7 @@ def refine(
         return None
     tolerance = 0.2 + 2e-4 * len(fit.errors) if rough else 0.01 + 2e-6 * len(fit.errors)
     damping = 1e-7
-    for _ in range(15 if rough else 60):
+    for iteration in range(15 if rough else 60):
         problem.progress(f"refining order {model.order}")
         gram = fit.grams.sum(axis=0)
         if not np.isfinite(gram).all():
@@ -214,7 +220,7 @@ def refine(
         if better is None:
             break
         fit, damping, gained = better, damping / 10, fit.loss - better.loss
-        if gained < tolerance / 4:
+        if gained < tolerance / 4 or (iteration and fit.loss - 8 * gained > rival):
             break
     return fit
 

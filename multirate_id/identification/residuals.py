@@ -24,7 +24,7 @@ class Residuals:
         self._errors = (fit.errors / fit.sigma[fit.outputs]).clip(-HUBER, HUBER)
         self._errors[fit.error_size[fit.outputs] < EXACT] = 0.0
         self.counts = np.array([max(len(samples), 1) for samples in self._of_output])
-        self._lags = int(min(max(20, 5 * self._data.ticks / self.counts.min()), self._data.longest))
+        self._lags = int(min(max(20, 5 * self._data.ticks / self.counts.min()), self._data.longest + 1))
 
     @cached_property
     def autocorrelation(self) -> Array:
@@ -49,20 +49,23 @@ class Residuals:
 
     @cached_property
     def input_correlation(self) -> Array:
-        """Between each output's errors and each input 0, 1, ... ticks before, (l, m, lags)."""
+        """Between each output's errors and each input 1, 2, ... ticks before, (l, m, lags).
+
+        Within the same tick a controller may already have reacted to the error.
+        """
         used = self._data.in_use()
         u = (self._data.u - self._data.u[used].mean(axis=0)) * used[:, None]
         u /= np.sqrt(np.mean(u[used] ** 2, axis=0)) + 1e-300
         errors = self._on_ticks
         size = np.sqrt(self.counts * np.sum(errors**2, axis=0)) + 1e-300
-        return _lagged_products(errors, u, self._lags) / size[:, None, None]
+        return _lagged_products(errors, u, self._lags)[..., 1:] / size[:, None, None]
 
     @cached_property
     def explained(self) -> bool:
         """Whether errors follow neither the inputs nor their changes by more than chance."""
         peaks = np.abs(self.input_correlation).max(axis=(1, 2))
         by_level = (peaks * np.sqrt(self.counts)).max()
-        return bool(max(by_level, self._significance(self._on_ticks, self._news, 0)) < 4.2)
+        return bool(max(by_level, self._significance(self._on_ticks, self._news)) < 4.2)
 
     @cached_property
     def feedback(self) -> bool:
@@ -70,7 +73,7 @@ class Residuals:
         fresh = np.zeros_like(self._on_ticks)
         for i, samples in enumerate(self._of_output):
             fresh[self._fit.ticks[samples], i] = _innovations(self._errors[samples])
-        return any(self._significance(self._news, e, 1) > 5 for e in (fresh, self._on_ticks))
+        return any(self._significance(self._news, e) > 5 for e in (fresh, self._on_ticks))
 
     @cached_property
     def _news(self) -> Array:
@@ -79,10 +82,10 @@ class Residuals:
         cap = np.maximum(np.quantile(np.abs(news), 0.98, axis=0), 0.1 * news.std(axis=0))
         return news.clip(-cap, cap) * self._data.in_use()[:, None]
 
-    def _significance(self, later: Array, earlier: Array, first_lag: int) -> float:
+    def _significance(self, later: Array, earlier: Array) -> float:
         """Return the largest lagged product in standard errors, which allow for uneven variance."""
-        sums = _lagged_products(later, earlier, self._lags)[..., first_lag:]
-        spread = _lagged_products(later**2, earlier**2, self._lags)[..., first_lag:]
+        sums = _lagged_products(later, earlier, self._lags)[..., 1:]
+        spread = _lagged_products(later**2, earlier**2, self._lags)[..., 1:]
         ratios = sums**2 / (spread + 1e-6 * spread.max(initial=0) + 1e-12)
         return float(np.sqrt(ratios.max(initial=0)))
 

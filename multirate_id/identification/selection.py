@@ -12,7 +12,7 @@ from multirate_id.declaration import AUTO
 from multirate_id.errors import CyclicError, DataError
 from multirate_id.identification.cyclic import CyclicStage
 from multirate_id.identification.impulse import ImpulseResponse
-from multirate_id.identification.noise import estimate_noise, first_guess
+from multirate_id.identification.noise import first_guess, jointly
 from multirate_id.identification.realisation import in_parallel, stabilised, truncated
 from multirate_id.identification.refinement import Fit, Problem, refine
 from multirate_id.identification.residuals import Residuals
@@ -22,7 +22,7 @@ from multirate_id.numerics import Indices
 from multirate_id.settings import MAX_ORDER, IdentifySettings
 
 SAMPLES_PER_PARAMETER = 3
-SLOW_MODE_GAIN = 0.15  # the share of the error that such a mode must remove
+SLOW_MODE_GAIN = (0.15, 0.02)  # the share of a coloured or a white error that one must remove
 Delays = tuple[Indices, Indices]
 
 
@@ -40,10 +40,9 @@ def beats(larger: Fit, smaller: Fit) -> bool:
     extra += (larger.model.order - smaller.model.order) * (len(larger.predictions) - 1)
     residuals = Residuals(larger)
     price = max(extra, 2) * np.log(samples) / 4 * np.sqrt(residuals.inflation)
-    if not residuals.white:
-        # A mode that outlasts a fold can follow any drift, and held-out folds do not expose it.
-        slow = max(_slow_modes(larger) - _slow_modes(smaller), 0)
-        price += SLOW_MODE_GAIN * slow * residuals.counts.min()
+    # A mode that outlasts a fold can follow any drift, and held-out folds do not expose it.
+    slow = max(_slow_modes(larger) - _slow_modes(smaller), 0)
+    price += SLOW_MODE_GAIN[residuals.white] * slow * residuals.counts.min()
     return bool(gains.sum() > max(price, np.sqrt(len(gains)) * gains.std() / 2))
 
 
@@ -143,6 +142,10 @@ class Search:
     def _fresh_starts(self, order: int) -> Iterator[Model]:
         for delays in self._first_delays:
             yield self._impulse.realise(order, *delays)
+        if self._with_noise:
+            # Under feedback the impulse response shows the controller; a mere lag may be nearer.
+            lag = self._impulse.realise(order, *self._first_delays[0])
+            yield lag.replace(A=np.diag(np.linspace(0.95, 0.7, order)), B=0.01 * lag.B, D=0)
         if self._cyclic:
             with suppress(CyclicError):
                 centroid = self._cyclic.centroid(order)
@@ -172,12 +175,13 @@ class Search:
         """Drop states that only stood in for a dead time that is now known."""
         while tuned.model.order > 1:
             order = tuned.model.order - 1
-            if np.array_equal(self.tried[order].model.dead_time, tuned.model.dead_time):
+            dead_time = tuned.model.dead_time
+            if not dead_time.any() or np.array_equal(self.tried[order].model.dead_time, dead_time):
                 break
             self.tried[order + 1] = tuned
             delays = tuned.model.input_delay, tuned.model.output_delay
             starts = [truncated(tuned.model, order), self._impulse.realise(order, *delays)]
-            smaller = self._tune_delays(self._best_of(starts), each=bool(np.ptp(tuned.model.dead_time)))
+            smaller = self._tune_delays(self._best_of(starts), each=bool(np.ptp(dead_time)))
             if beats(tuned, smaller):
                 break
             tuned = smaller
@@ -196,18 +200,16 @@ class Search:
             fit = self._tune_delays(other, each=True)
         return fit
 
-    def _fit(self, model: Model, noise: Noise | None = None) -> Fit | None:
+    def _fit(self, model: Model, noise: Noise | None = None, rival: Fit | None = None) -> Fit | None:
         if self._with_noise and noise is None:
-            guess = first_guess(self._problem, model)
-            fit = guess and refine(self._problem, model, guess.noise, rough=True)
-            again = fit and Fit.of(self._problem, fit.model, fit.noise)
-            if again is None:
-                return fit
-            model, noise = again.model, estimate_noise(again, steps=4).noise
-        return refine(self._problem, model, noise, rough=True)
+            return jointly(first_guess(self._problem, model), rival)
+        return refine(self._problem, model, noise, rough=True, rival=rival.loss if rival else np.inf)
 
     def _best_of(self, starts: Iterable[Model]) -> Fit:
-        fits = [fit for fit in map(self._fit, starts) if fit]
+        fits: list[Fit] = []
+        for start in starts:
+            if fit := self._fit(start, rival=min(fits, key=lambda f: f.loss, default=None)):
+                fits.append(fit)
         if not fits:
             raise DataError(
                 "Every starting model diverges on this data. Lower 'order', or record for longer "
@@ -246,7 +248,7 @@ class Search:
             if (*inputs, *outputs) in visited or not self._allowed(inputs, outputs):
                 continue
             visited.add((*inputs, *outputs))
-            trial = self._fit(fit.model.replace(input_delay=inputs, output_delay=outputs), fit.noise)
+            trial = self._fit(fit.model.replace(input_delay=inputs, output_delay=outputs), fit.noise, fit)
             if trial and (trial_cost := self._cost(trial, residuals.inflation)) < cost:
                 fit, cost = trial, trial_cost
                 pending = [2 * move, *(sign * move for move in moves for sign in (1, -1))]

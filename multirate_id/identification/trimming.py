@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from multirate_id.identification.activity import activity
 from multirate_id.identification.data import Data
+from multirate_id.identification.impulse import ImpulseResponse
 from multirate_id.identification.refinement import Problem, refine
 from multirate_id.identification.scoring import simulate_spans
 from multirate_id.model import Model
@@ -36,11 +37,17 @@ def unusable_ticks(problem: Problem, model: Model) -> Mask:
             break
         followed = (error < 0.7 * motion).all(axis=1)
         core = (ratio <= max(_weighted_quantile(ratio, weight, CORE), 1.0)) | followed
-        fit = refine(replace(problem, data=data.only(core[window])), model, rough=True)
-        if fit is None:
+        trusted = replace(problem, data=data.only(core[window]))
+        starts = [model]
+        if (usual > 0.3 * np.sqrt(weight @ motion**2)).any():  # the first model may be bent past repair
+            order = max(model.order, 2 * len(usual))
+            starts.append(ImpulseResponse(trusted.data).realise(order, model.input_delay, model.output_delay))
+        fits = [fit for start in starts if (fit := refine(trusted, start, rough=True))]
+        if not fits:
             return nothing
-        model = fit.model
+        model = min(fits, key=lambda fit: fit.loss).model
     overall = np.sqrt(weight @ motion**2)
+    overall[usual > overall] = np.inf  # where the model explains nothing, it cannot judge
     bad = ((error > UNUSUAL * usual) & (error > 0.7 * motion) & (error > 0.3 * overall)).any(axis=1)
     # Such a stretch fades in and out, and short lulls within it are no better.
     marks = ndimage.maximum_filter1d(bad[window], 3 * width)

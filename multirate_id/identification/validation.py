@@ -1,7 +1,5 @@
 """Held-out scores, and the verdict that follows from them."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from multirate_id.identification import activity
@@ -12,9 +10,10 @@ from multirate_id.identification.riccati import kalman_gains
 from multirate_id.identification.scoring import simulate_spans
 from multirate_id.model import Model, Noise
 from multirate_id.numerics import Array, Mask, fit_percent
-from multirate_id.result import Checks
+from multirate_id.result import Result
 from multirate_id.settings import IdentifySettings
 
+ENOUGH_SAMPLES = 8  # per parameter
 NEGLIGIBLE = 98.0  # above this FIT, the shape of the remaining error does not matter
 
 
@@ -60,16 +59,17 @@ def score(model: Model, noise: Noise, data: Data, ticks: Mask) -> Array:
     return fit_percent(data.y[ticks], outputs[ticks])
 
 
-def failures(
-    fit: Array,
-    checks: Checks,
-    settings: IdentifySettings,
-    inputs: Sequence[str],
-    outputs: Sequence[str],
-) -> list[str]:
+def failures(result: Result, settings: IdentifySettings) -> list[str]:
     """Return why the model cannot be accepted, each with what to do; nothing if it can."""
-    found = []
-    for name, sweeps in zip(inputs, checks.excitation, strict=True):
+    fit, checks, inputs, outputs = result.fit, result.checks, result.inputs, result.outputs
+    found, model = [], result.centroid
+    parameters = model.B.size + model.C.size + model.D.size
+    if sum(checks.samples) < ENOUGH_SAMPLES * parameters:
+        found.append(
+            f"There are {sum(checks.samples)} samples for {parameters} parameters, too few to trust "
+            "any score. Record for longer."
+        )
+    for name, sweeps, own in zip(inputs, checks.excitation, checks.independence, strict=True):
         if not sweeps:
             found.append(
                 f"The input {name} never moves, so its effect is unknown and set to zero. "
@@ -79,6 +79,11 @@ def failures(
             found.append(
                 f"The input {name} has too little excitation: it crosses its range {sweeps:.1f} "
                 f"times, below {settings.min_excitation:g}. Record more steps up and down."
+            )
+        elif own < 0.01:
+            found.append(
+                f"The input {name} only moves together with the others, so their effects cannot be "
+                "told apart. Vary each on its own, or leave one out."
             )
     for i, name in enumerate(outputs):
         kind, value = ("training", checks.training_fit[i]) if np.isnan(fit[i]) else ("held-out", fit[i])

@@ -49,6 +49,8 @@ def typical_interval(times: Array | Indices) -> float:
     steps = np.diff(times)
     if not steps.any():
         return math.inf
+    if steps.min() == steps.max():
+        return float(steps[0])
     middle = float(np.median(steps))
     # Messages that arrive in bursts have a tiny median spacing; their mean is the true one.
     mean = float(steps[steps <= np.quantile(steps, 0.99)].mean())

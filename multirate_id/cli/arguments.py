@@ -1,0 +1,66 @@
+"""The command line's flags, made from the settings."""
+
+from argparse import SUPPRESS, ArgumentParser, BooleanOptionalAction
+from collections.abc import Callable
+from typing import Any
+
+from multirate_id import __version__
+from multirate_id.cli import demo, identify, inspect, validate
+from multirate_id.declaration import Group
+from multirate_id.settings import AlignSettings, IdentifySettings, RecordingSettings
+
+SHORT_FLAGS = {"inputs": ["-i", "--input"], "outputs": ["-o", "--output"], "control_rate": ["--rate"]}
+
+
+def parser() -> ArgumentParser:
+    """Return the parser of all commands."""
+    top = ArgumentParser(prog="multirate-id", description="Learn a robot's model from a recording.")
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, run: Callable[..., int]) -> ArgumentParser:
+        sub = commands.add_parser(name, help=run.__doc__, description=run.__doc__)
+        sub.set_defaults(run=run)
+        return sub
+
+    sub = command("demo", demo.run)
+    sub.add_argument("--out", metavar="DIR", help="Also write model.json and report.html here.")
+
+    sub = command("inspect", inspect.run)
+    sub.add_argument("recordings", nargs="+", metavar="RECORDING", help="A bag, or tables.")
+    sub.add_argument("--json", action="store_true", help="Print JSON.")
+    _add_settings(sub, RecordingSettings, without=("start", "end"))
+
+    sub = command("identify", identify.run)
+    sub.add_argument("recordings", nargs="+", metavar="RECORDING", help="Bags or tables of one robot.")
+    sub.add_argument("--out", required=True, metavar="DIR", help="Folder for the model and its report.")
+    sub.add_argument("--config", metavar="PARAMS.yaml", help="The node's parameter file; flags win.")
+    for group in (AlignSettings, RecordingSettings, IdentifySettings):
+        _add_settings(sub, group)
+
+    sub = command("validate", validate.run)
+    sub.add_argument("model", metavar="model.json")
+    sub.add_argument("recordings", nargs="+", metavar="RECORDING")
+    sub.add_argument("--json", action="store_true", help="Print JSON.")
+    _add_settings(sub, AlignSettings, without=("control_rate",))
+    _add_settings(sub, RecordingSettings)
+    _add_settings(sub, IdentifySettings, without=tuple(IdentifySettings.rules().keys() - {"min_fit"}))
+    return top
+
+
+def _add_settings(parser: ArgumentParser, group: type[Group], without: tuple[str, ...] = ()) -> None:
+    section = parser.add_argument_group(str(group.__doc__).split(":")[0].rstrip("."))
+    for name, rule in group.rules().items():
+        if name in without:
+            continue
+        flags = SHORT_FLAGS.get(name, []) + ["--" + name.replace("_", "-")] * (name[-4:] != "puts")
+        text = rule.description.replace("`", "").replace("%", "%%")
+        if rule.many:
+            text += " Give the flag once for each."
+        elif rule.default != "":
+            text += f" Default: {rule.default}."
+        options: dict[str, Any] = {"action": BooleanOptionalAction}
+        if rule.kind is not bool:
+            metavar = "SIGNAL" if name.endswith("puts") else "TEXT" if rule.kind is str else "N"
+            options = {"action": "append" if rule.many else "store", "metavar": metavar}
+        section.add_argument(*flags, dest=name, default=SUPPRESS, help=text, **options)

@@ -1,0 +1,74 @@
+"""The identifier's parameter file, read without ROS."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from multirate_id.errors import SettingsError, suggest
+from multirate_id.recordings.text import read_text
+from multirate_id.settings import IdentifierSettings
+
+SECTION = "ros__parameters"
+ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, where YAML would silently keep the last."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        keys = [key.value for key, _ in node.value]
+        for key, _ in node.value:
+            if keys.count(key.value) > 1:
+                line = key.start_mark.line + 1
+                raise SettingsError(f"'{key.value}', line {line}, is given twice; keep one.")
+        return super().construct_mapping(node, deep)
+
+
+def read_config(name: str) -> dict[str, Any]:
+    """Return the identifier's checked parameters, whether or not the file names a node."""
+    try:
+        content = yaml.load(read_text(Path(name).expanduser()), _Loader)
+        values = _parameters(content)
+        IdentifierSettings.from_mapping(values)
+    except OSError as error:
+        raise SettingsError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
+    except (yaml.YAMLError, RecursionError) as error:
+        cause = " ".join(str(error).replace('in "<unicode string>",', "at").split())
+        raise SettingsError(f"{name} is not valid YAML; correct it. {cause}") from None
+    except ValueError as error:
+        raise SettingsError(f"{name}: {error}") from None
+    return values
+
+
+def _parameters(content: Any) -> dict[str, Any]:
+    if not isinstance(content, dict) or not content:
+        raise SettingsError("it holds no settings. Write them as in config/diff_drive.yaml.")
+    sections = dict(_sections(content, ""))
+    if not sections:
+        # A node's name without ros__parameters is a slip that costs nothing to accept.
+        (first, value), *others = content.items()
+        if not others and isinstance(value, dict) and first not in IdentifierSettings.rules():
+            return _parameters(value)
+        sections = {"": content}
+    shared = [node for node in sections if node.endswith("*") or not node]
+    named = [node for node in sections if node not in shared]
+    own = [node for node in named if node.endswith("/multirate_id")]
+    own = own or [node for node in named if "outputs" in sections[node]] or named * (not shared)
+    if len(own) > 1:
+        raise SettingsError(f"it sets up {' and '.join(own)}; keep one identifier in it.")
+    merged = {key: value for node in shared + own for key, value in sections[node].items()}
+    return {key: value for key, value in merged.items() if str(key).split(".")[0] not in ROS_OWN}
+
+
+def _sections(content: dict[Any, Any], node: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    for key, value in content.items():
+        if key == SECTION:
+            if stray := [other for other, item in content.items() if not isinstance(item, dict)]:
+                raise SettingsError(f"'{stray[-1]}' is misplaced; indent settings under {SECTION}.")
+            yield node, value
+        elif str(key).lower().startswith("ros_") and "param" in str(key).lower():
+            raise SettingsError(f"'{key}' is not a section. {suggest(str(key), [SECTION])}")
+        elif isinstance(value, dict):
+            yield from _sections(value, f"{node}/{str(key).strip('/')}")

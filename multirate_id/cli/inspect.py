@@ -1,0 +1,85 @@
+"""`multirate-id inspect`."""
+
+import json
+import shlex
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+from tabulate import tabulate
+
+from multirate_id.cli.loading import given, reading
+from multirate_id.errors import RecordingError
+from multirate_id.recordings import Topic, open_recordings
+from multirate_id.recordings.suggestion import likely_signals, varying
+from multirate_id.result import plain
+from multirate_id.settings import AlignSettings, RecordingSettings
+from multirate_id.signals.clocks import timing
+
+
+def run(options: Namespace) -> int:
+    """List what a recording holds, and suggest the command that identifies it."""
+    flags = given(options, RecordingSettings)
+    recording, *others = open_recordings(options.recordings, RecordingSettings(**flags))
+    if others:
+        raise RecordingError("`inspect` takes one bag, or the tables of one run; give one at a time.")
+    with reading(recording.name) as advance:
+        topics = recording.survey(advance)
+    if not any(topic.count for topic in topics):
+        raise RecordingError(
+            f"The recording {recording.name} is empty: it holds no messages. "
+            + " ".join([*recording.notes, "Record again while the robot is running."])
+        )
+    inputs, outputs = likely_signals(topics)
+    words = ["multirate-id", "identify", *options.recordings]
+    words += [word for name in inputs for word in ("-i", name)]
+    words += [word for name in outputs for word in ("-o", name)]
+    for name, value in flags.items():
+        for item in value if isinstance(value, list) else [value]:
+            words += ["--" + name.replace("_", "-"), item]
+    last = max(topic.stream.received.max(initial=recording.start) for topic in topics)
+    content = {
+        "recording": recording.name,
+        "duration": last - recording.start,
+        "messages": sum(topic.count for topic in topics),
+        "topics": [_facts(topic) for topic in topics],
+        "warnings": recording.notes + [note for topic in topics for note in topic.stream.notes],
+        "inputs": inputs,
+        "outputs": outputs,
+        "command": shlex.join([*words, "--out", "model"]) if outputs else None,
+    }
+    print(json.dumps(plain(content), indent=2) if options.json else _text(plain(content)))
+    return 0
+
+
+def _facts(topic: Topic) -> dict[str, Any]:
+    stream, clock = topic.stream, timing(topic.stream, AlignSettings())
+    fields = {name: [np.min(s.values), np.max(s.values)] for name, s in varying(stream).items()}
+    facts = {"name": stream.topic, "type": topic.type, "count": topic.count, **clock.summary()}
+    return facts | {"clock": clock.clock, "clock_offset": clock.offset, "varying": fields}
+
+
+def _text(content: dict[str, Any]) -> str:
+    rows = [
+        [
+            t["name"],
+            t["type"].replace("/msg/", "/"),
+            t["count"],
+            f"{t['rate']:.3g} Hz" if t["rate"] else "",
+            f"{1e3 * t['jitter']:.1f} ms" if t["rate"] else "",
+            f"{t['gaps']}, up to {t['longest_gap']:.2g} s" if t["gaps"] else "",
+            "" if t["clock_offset"] is None else f"{t['clock_offset']:+.3f} s",
+        ]
+        for t in content["topics"]
+    ]
+    fields = [[name, *span] for t in content["topics"] for name, span in t["varying"].items()]
+    parts = [
+        f"{content['recording']}: {content['duration']:.1f} s, {content['messages']} messages",
+        tabulate(rows, ["topic", "type", "messages", "rate", "jitter", "gaps", "stamps ahead"]),
+        tabulate(fields, ["signals that vary", "from", "to"], floatfmt=".3g") if fields else "",
+        "\n".join(f"Warning: {warning}" for warning in content["warnings"]),
+        f"To identify the likely commands and sensors:\n\n{content['command']}"
+        if content["command"]
+        else "No command and sensor vary together here. Record both while you drive the robot.",
+    ]
+    return "\n\n".join(filter(None, parts))

@@ -1,0 +1,51 @@
+"""From flags to settings, and from recordings to aligned data, with progress on a terminal."""
+
+import math
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from tqdm import tqdm
+
+from multirate_id.declaration import AUTO, Group
+from multirate_id.errors import SettingsError
+from multirate_id.recordings import open_recordings
+from multirate_id.recordings.recording import Advance
+from multirate_id.settings import AlignSettings, RecordingSettings
+from multirate_id.signals.alignment import Aligned, Take, align
+
+
+def given(options: Namespace, group: type[Group]) -> dict[str, Any]:
+    """Return the group's settings that were given as flags."""
+    return {name: value for name, value in vars(options).items() if name in group.rules()}
+
+
+@contextmanager
+def reading(name: str) -> Iterator[Advance]:
+    """Show how far a recording has been read."""
+    with tqdm(desc=f"reading {name}", unit=" messages", disable=None, leave=False) as bar:
+
+        def advance(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield advance
+
+
+def load(options: Namespace, settings: AlignSettings) -> Aligned:
+    """Read the recordings, and align the part between --start and --end."""
+    settings.require_signals()
+    how = RecordingSettings(**given(options, RecordingSettings))
+    start, end = how.start or -math.inf, math.inf if how.end == AUTO else float(how.end)
+    if end <= how.start:
+        raise SettingsError(f"--end {end:g} is not after --start {how.start:g}; swap or widen them.")
+    takes, notes = [], []
+    for recording in open_recordings(options.recordings, how, settings.signals):
+        with reading(recording.name) as advance:
+            streams = recording.read(settings.signals, advance)
+        takes.append(Take(streams, recording.start, start, end))
+        notes += recording.notes
+    aligned = align(takes, settings)
+    aligned.notes[:0] = notes
+    return aligned

@@ -1,0 +1,1 @@
+"""A result in words (`summary`) and as one HTML page (`page`)."""

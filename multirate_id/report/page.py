@@ -1,0 +1,44 @@
+"""report.html: one page that needs nothing beside it."""
+
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from jinja2 import Environment, StrictUndefined
+
+from multirate_id.identification.remarks import TOO_WIDE
+from multirate_id.report import data_figures, model_figures, summary
+from multirate_id.report.drawing import STYLE
+from multirate_id.result import Result
+from multirate_id.signals.alignment import Aligned
+
+
+def render(result: Result, aligned: Aligned, source: str) -> str:
+    """Return the page for a result and the data that it came from."""
+    with matplotlib.rc_context(STYLE), np.errstate(all="ignore"):
+        figures = {
+            "signals": data_figures.signals(result, aligned),
+            "sampling": data_figures.sampling(result, aligned),
+            "intervals": data_figures.intervals(aligned),
+            "residuals": data_figures.residuals(result),
+            "steps": model_figures.steps(result),
+            "frequencies": model_figures.frequencies(result),
+            "poles": model_figures.poles_and_order(result),
+        }
+    checks = result.checks
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
+    return template.render(
+        source=source,
+        result=result,
+        checks=checks,
+        model=result.centroid,
+        figures=figures,
+        fits=summary.fits(result),
+        channels=summary.channels(result),
+        notes=[warning for warning in result.warnings if warning not in checks.failures],
+        loose=checks.spread > TOO_WIDE or (checks.unstable_vertices and result.centroid.is_stable()),
+        cropped=max(result.centroid.D.shape) > model_figures.MOST_PANELS,
+        timings=aligned.timings,
+        seconds=aligned.dt * sum(len(segment.u) for segment in aligned.segments),
+    )

@@ -28,7 +28,9 @@ def limit(experiment: Experiment, u: Array, y: Array) -> mid.Model:
 
     def errors(step: Array) -> Array:
         with np.errstate(all="ignore"):
-            return Prediction(Predictor(model(step), piece, gains), np.ones(len(piece.ticks))).errors
+            return Prediction(
+                Predictor(model(step), piece, gains), np.ones(len(piece.ticks))
+            ).errors
 
     start = np.zeros(len(directions))
     return model(optimize.least_squares(errors, start, x_scale="jac", ftol=1e-6, max_nfev=15).x)
@@ -63,7 +65,9 @@ def main() -> None:
         fits, delays = [test.fit(m) for m in models], [m.dead_time for m in models]
         found = f"{np.min(delays)} to {np.max(delays)}"
         rows.append([name, listed(np.mean(fits, axis=0)), listed(np.min(fits, axis=0)), found])
-    show("Drive (5, 2), all automatic", ["fault", "mean FIT", "worst FIT", "dead time, ticks"], rows)
+    show(
+        "Drive (5, 2), all automatic", ["fault", "mean FIT", "worst FIT", "dead time, ticks"], rows
+    )
 
 
 if __name__ == "__main__":

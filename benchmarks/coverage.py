@@ -29,7 +29,9 @@ def holds(polytope: mid.Polytope, plant: mid.Model) -> bool:
     inputs = np.vstack([plant.B, centre.B])
     joint = gramian(both, inputs @ inputs.T)
     start = joint[:n, n:] @ np.linalg.inv(joint[n:, n:])
-    found = optimize.least_squares(lambda T: across @ offset(T), start.ravel(), gtol=1e-14, x_scale="jac")
+    found = optimize.least_squares(
+        lambda T: across @ offset(T), start.ravel(), gtol=1e-14, x_scale="jac"
+    )
     if np.abs(found.fun).max() > 1e-6 * values[0]:
         return False
     within = right[: len(right) - len(across)] / values[: len(right) - len(across), None]

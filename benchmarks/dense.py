@@ -24,7 +24,9 @@ def moesp(u: Array, y: Array, order: int, horizon: int) -> Model:
     A = np.linalg.lstsq(gamma[:-l], gamma[l:], rcond=None)[0]
     known = null @ np.linalg.solve(L[:split, :split].T, L[split:, :split].T).T
     left = [
-        np.hstack([null[:, k * l : (k + 1) * l], null[:, (k + 1) * l :] @ gamma[: (horizon - 1 - k) * l]])
+        np.hstack(
+            [null[:, k * l : (k + 1) * l], null[:, (k + 1) * l :] @ gamma[: (horizon - 1 - k) * l]]
+        )
         for k in range(horizon)
     ]
     right = [known[:, k * m : (k + 1) * m] for k in range(horizon)]

@@ -29,7 +29,9 @@ def seconds(*calls: Callable[[], object], repeats: int = 5) -> list[float]:
 
 def show(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a table in Markdown."""
-    print(f"\n{title}\n\n{tabulate(list(rows), headers, 'github', disable_numparse=True)}", flush=True)
+    print(
+        f"\n{title}\n\n{tabulate(list(rows), headers, 'github', disable_numparse=True)}", flush=True
+    )
 
 
 def listed(values: Array, digits: int = 1) -> str:

@@ -49,7 +49,11 @@ def em(u: Array, y: Array, order: int) -> mid.Model:
     for _ in range(EM_STEPS):
         smoother = KalmanSmoother(l, n)
         smoother.bind(np.ascontiguousarray(y - u @ model.D.T))
-        smoother["design"], smoother["obs_cov"], smoother["selection"] = np.array(model.C), np.diag(R), np.eye(n)
+        smoother["design"], smoother["obs_cov"], smoother["selection"] = (
+            np.array(model.C),
+            np.diag(R),
+            np.eye(n),
+        )
         smoother["transition"], smoother["state_cov"] = np.array(model.A), Q
         smoother["state_intercept"] = model.B @ u.T
         smoother.initialize_known(np.zeros(n), Q)
@@ -74,9 +78,13 @@ def em(u: Array, y: Array, order: int) -> mid.Model:
 def main() -> None:
     """Print both tables."""
     u, y = on_drive((10, 4)).record(0)
-    times = seconds(partial(sippy, u, y, 4), partial(ours, u, y, 4), partial(mid.identify, u, y, 0.01))
+    times = seconds(
+        partial(sippy, u, y, 4), partial(ours, u, y, 4), partial(mid.identify, u, y, 0.01)
+    )
     names = "SIPPY's N4SID", "ours, order given", "ours, all automatic"
-    rows = [[name, f"{t:.2f} s", f"{t / times[0]:.2f}"] for name, t in zip(names, times, strict=True)]
+    rows = [
+        [name, f"{t:.2f} s", f"{t / times[0]:.2f}"] for name, t in zip(names, times, strict=True)
+    ]
     show("Time on the drive (10, 4), N = 6,000", ["method", "time", "ratio"], rows)
 
     rows = []

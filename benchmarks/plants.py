@@ -75,7 +75,9 @@ def jittered_drive(seed: int) -> tuple[Array, Array]:
     for i, period in enumerate((5, 2)):
         due = np.arange(period, len(u) - period, period)
         taken = (due + period * rng.uniform(-0.3, 0.3, len(due)))[rng.random(len(due)) > 0.2]
-        values = truth[np.round(fine * taken).astype(int), i] + 0.02 * rng.standard_normal(len(taken))
+        values = truth[np.round(fine * taken).astype(int), i] + 0.02 * rng.standard_normal(
+            len(taken)
+        )
         y[np.round(taken).astype(int), i] = values
     return u, y
 
@@ -93,7 +95,9 @@ def random_plant(seed: int) -> Experiment:
     plant = Model(linalg.block_diag(*blocks), rng.normal(size=(n, m)), rng.normal(size=(l, n)))
     size = plant.simulate(held_commands(rng, 2_000, m)).std(axis=0)
     periods = tuple(rng.integers(1, 11, l).tolist())
-    return Experiment(f"Random {seed}", plant.replace(C=plant.C / size[:, None]), periods, 4_000, 0.05, 0.02)
+    return Experiment(
+        f"Random {seed}", plant.replace(C=plant.C / size[:, None]), periods, 4_000, 0.05, 0.02
+    )
 
 
 STANDARD = (

@@ -107,11 +107,16 @@ class Model:
 
     def as_dict(self) -> dict[str, Any]:
         """Return the fields as plain numbers and lists; `Model(**fields)` is the inverse."""
-        return {field.name: np.asarray(getattr(self, field.name)).tolist() for field in fields(self)}
+        return {
+            field.name: np.asarray(getattr(self, field.name)).tolist() for field in fields(self)
+        }
 
     def replace(self, **changes: Any) -> Model:
         """Return a copy with some fields changed."""
-        if any(name not in _NUMBERS or np.shape(v) != getattr(self, name).shape for name, v in changes.items()):
+        if any(
+            name not in _NUMBERS or np.shape(v) != getattr(self, name).shape
+            for name, v in changes.items()
+        ):
             return Model(**{**vars(self), **changes})
         # A polytope makes many copies of one size, and the other fields need no second check.
         other = copy.copy(self)
@@ -236,7 +241,9 @@ class Polytope:
     def __init__(self, vertices: Sequence[Model]) -> None:
         layouts = {(v.B.shape, v.dt, *v.input_delay, None, *v.output_delay) for v in vertices}
         if len(layouts) != 1:
-            raise ModelError("A polytope needs one or more vertices of the same size, dt and delay.")
+            raise ModelError(
+                "A polytope needs one or more vertices of the same size, dt and delay."
+            )
         vars(self).update(vertices=tuple(vertices))
 
     @cached_property

@@ -12,10 +12,10 @@ from multirate_id.identification.validation import reproduce
 from multirate_id.model import Model
 from multirate_id.numerics import Array, fit_percent
 from multirate_id.result import Result
-from multirate_id.settings import IdentifierSettings
+from multirate_id.settings import IdentifierSettings, TimingSettings
 from multirate_id.signals.alignment import Aligned
 
-REUSED = ("command_timeout", "max_gap", "clocks", "max_latency")
+REUSED = (*TimingSettings.rules(), "max_gap")
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,8 @@ def identify_aligned(
         result,
         warnings=result.warnings + aligned.notes,
         turns=tuple(
-            aligned.turns[name] or turn for name, turn in zip(result.outputs, result.turns, strict=True)
+            aligned.turns[name] or turn
+            for name, turn in zip(result.outputs, result.turns, strict=True)
         ),
         alignment={name: getattr(settings, name) for name in REUSED},
     )

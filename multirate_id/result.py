@@ -25,6 +25,7 @@ class Checks:
 
     failures: list[str] = field(default_factory=list)  # why the model is not accepted
     training_fit: list[float] = field(default_factory=list)  # per output
+    error: list[float] = field(default_factory=list)  # RMS behind that FIT, in the output's unit
     excitation: list[float] = field(default_factory=list)  # sweeps of its range, per input
     independence: list[float] = field(default_factory=list)  # from the other inputs, 0 to 1
     autocorrelation: list[list[float]] = field(default_factory=list)  # per output, lags from 1
@@ -103,7 +104,9 @@ class Result:
             name: np.asarray(value, dtype=float) for name, value in self.centroid.as_dict().items()
         }
         for name in "ABCD":
-            content[f"vertices_{name}"] = np.dstack([getattr(v, name) for v in self.polytope.vertices])
+            content[f"vertices_{name}"] = np.dstack(
+                [getattr(v, name) for v in self.polytope.vertices]
+            )
         try:
             content |= zip(("Ac", "Bc", "Cc", "Dc"), self.centroid.to_continuous(), strict=True)
         except ModelError:

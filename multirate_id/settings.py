@@ -27,7 +27,9 @@ class IdentifySettings(Group):
     max_delay: float = setting(float, 1.0, "Longest dead time that `auto` tries, in s.", 0, 1_000)
     offsets: bool = setting(bool, True, "Estimate the operating point.")
     refine: bool = setting(
-        bool, True, "Refine the model and calibrate the polytope. False is the paper's method alone."
+        bool,
+        True,
+        "Refine the model and calibrate the polytope. False is the paper's method alone.",
     )
     basis: str = setting(
         str, "aligned", "Common state basis of the cyclic stage.", choices=("aligned", "paper")
@@ -65,19 +67,15 @@ class IdentifySettings(Group):
 
 
 @dataclass(frozen=True)
-class AlignSettings(Group):
-    """Signals and their alignment to the control clock."""
+class TimingSettings(Group):
+    """Clocks and held commands."""
 
-    inputs: tuple[str, ...] = setting(str, (), "Commands, each as `topic:field`.")
-    outputs: tuple[str, ...] = setting(str, (), "Sensor values, each as `topic:field`.")
-    control_rate: float | Literal["auto"] = setting(
-        float, AUTO, "Ticks per second. `auto` chooses from the measured rates.", 0.001, MAX_RATE
-    )
     command_timeout: float = setting(
-        float, 0.0, "Seconds after which the base takes a silent command as 0; 0 holds it.", 0, 3_600
-    )
-    max_gap: float = setting(
-        float, 1.0, "Seconds without any sensor that split the data (5 periods at least).", 0, 86_400
+        float,
+        0.0,
+        "Seconds after which the base takes a silent command as 0; 0 holds it.",
+        0,
+        3_600,
     )
     clocks: tuple[str, ...] = setting(
         str, (), "Time source per topic, as `/imu=header` or `/imu=receive`. Others are `auto`."
@@ -94,6 +92,27 @@ class AlignSettings(Group):
                 raise SettingsError(
                     f"'clocks' holds '{entry}'; write TOPIC=CLOCK. {suggest(choice, CLOCKS)}"
                 )
+
+
+@dataclass(frozen=True)
+class AlignSettings(TimingSettings):
+    """Signals and their alignment to the control clock."""
+
+    inputs: tuple[str, ...] = setting(str, (), "Commands, each as `topic:field`.")
+    outputs: tuple[str, ...] = setting(str, (), "Sensor values, each as `topic:field`.")
+    control_rate: float | Literal["auto"] = setting(
+        float, AUTO, "Ticks per second. `auto` chooses from the measured rates.", 0.001, MAX_RATE
+    )
+    max_gap: float = setting(
+        float,
+        1.0,
+        "Seconds without any sensor that split the data (5 periods at least).",
+        0,
+        86_400,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if max(len(self.inputs), len(self.outputs)) > MAX_SIGNALS:
             raise SettingsError(
                 f"There are more than {MAX_SIGNALS} inputs or outputs; identify the robot in parts."
@@ -142,7 +161,7 @@ class RecordingSettings(Group):
 
 
 @dataclass(frozen=True)
-class EstimatorSettings(Group):
+class EstimatorSettings(TimingSettings):
     """The `estimator` node."""
 
     identifier: str = setting(str, "multirate_id", "Node whose `centroid` topic gives the model.")
@@ -205,3 +224,11 @@ class RobotSettings(Group):
     dead_time: float = setting(float, 0.0, "Seconds before a command acts.", 0, 10)
     stamped: bool = setting(bool, False, "Take TwistStamped in place of Twist.")
     seed: int = setting(int, 0, "Seed of the noise.", 0, 1e9)
+
+
+@dataclass(frozen=True)
+class DemoSettings(RobotSettings):
+    """The `demo` node, which scores the model against the robot that it is told of."""
+
+    plot: str = setting(str, "demo_output/tracking.png", "Where the plot is saved.")
+    tracking_time: float = setting(float, 10.0, "Seconds of each tracking run.", 2, 3_600)

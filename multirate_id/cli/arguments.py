@@ -9,7 +9,11 @@ from multirate_id.cli import demo, identify, inspect, validate
 from multirate_id.declaration import Group
 from multirate_id.settings import AlignSettings, IdentifySettings, RecordingSettings
 
-SHORT_FLAGS = {"inputs": ["-i", "--input"], "outputs": ["-o", "--output"], "control_rate": ["--rate"]}
+SHORT_FLAGS = {
+    "inputs": ["-i", "--input"],
+    "outputs": ["-o", "--output"],
+    "control_rate": ["--rate"],
+}
 
 
 def parser() -> ArgumentParser:
@@ -32,9 +36,15 @@ def parser() -> ArgumentParser:
     _add_settings(sub, RecordingSettings, without=("start", "end"))
 
     sub = command("identify", identify.run)
-    sub.add_argument("recordings", nargs="+", metavar="RECORDING", help="Bags or tables of one robot.")
-    sub.add_argument("--out", required=True, metavar="DIR", help="Folder for the model and its report.")
-    sub.add_argument("--config", metavar="PARAMS.yaml", help="The node's parameter file; flags win.")
+    sub.add_argument(
+        "recordings", nargs="+", metavar="RECORDING", help="Bags or tables of one robot."
+    )
+    sub.add_argument(
+        "--out", required=True, metavar="DIR", help="Folder for the model and its report."
+    )
+    sub.add_argument(
+        "--config", metavar="PARAMS.yaml", help="The node's parameter file; flags win."
+    )
     for group in (AlignSettings, RecordingSettings, IdentifySettings):
         _add_settings(sub, group)
 
@@ -44,11 +54,15 @@ def parser() -> ArgumentParser:
     sub.add_argument("--json", action="store_true", help="Print JSON.")
     _add_settings(sub, AlignSettings, without=("control_rate",))
     _add_settings(sub, RecordingSettings)
-    _add_settings(sub, IdentifySettings, without=tuple(IdentifySettings.rules().keys() - {"min_fit"}))
+    _add_settings(
+        sub, IdentifySettings, without=tuple(IdentifySettings.rules().keys() - {"min_fit"})
+    )
     return top
 
 
-def _add_settings(parser: ArgumentParser, group: type[Group], without: tuple[str, ...] = ()) -> None:
+def _add_settings(
+    parser: ArgumentParser, group: type[Group], without: tuple[str, ...] = ()
+) -> None:
     section = parser.add_argument_group(str(group.__doc__).split(":")[0].rstrip("."))
     for name, rule in group.rules().items():
         if name in without:

@@ -22,7 +22,9 @@ SETTINGS = IdentifierSettings(
 
 def run(options: Namespace) -> int:
     """Identify a simulated robot; needs no ROS and no recording."""
-    print("A differential drive with 50 ms of dead time: odometry at 20 Hz, an IMU at 50 Hz, 60 s.\n")
+    print(
+        "A differential drive with 50 ms of dead time: odometry at 20 Hz, an IMU at 50 Hz, 60 s.\n"
+    )
     plant, rng = simulation.drive(dead_time=0.05), np.random.default_rng(0)
     u = 0.3 * simulation.held_commands(rng, 6_000, 2, hold=17)
     y = simulation.measure(plant, u, rng, periods=(5, 2), output_noise=0.02)

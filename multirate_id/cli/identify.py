@@ -33,7 +33,9 @@ def run(options: Namespace) -> int:
 
         result = identify_aligned(aligned, settings, progress)
         progress("drawing the report")
-        written = write(result, aligned, folder, ", ".join(Path(p).name for p in options.recordings))
+        written = write(
+            result, aligned, folder, ", ".join(Path(p).name for p in options.recordings)
+        )
     print(describe(result), written, sep="\n\n")
     return 0 if result.accepted else 1
 

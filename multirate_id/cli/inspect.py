@@ -13,7 +13,7 @@ from multirate_id.errors import RecordingError
 from multirate_id.recordings import Topic, open_recordings
 from multirate_id.recordings.suggestion import likely_signals, varying
 from multirate_id.result import plain
-from multirate_id.settings import AlignSettings, RecordingSettings
+from multirate_id.settings import RecordingSettings, TimingSettings
 from multirate_id.signals.clocks import timing
 
 
@@ -22,7 +22,9 @@ def run(options: Namespace) -> int:
     flags = given(options, RecordingSettings)
     recording, *others = open_recordings(options.recordings, RecordingSettings(**flags))
     if others:
-        raise RecordingError("`inspect` takes one bag, or the tables of one run; give one at a time.")
+        raise RecordingError(
+            "`inspect` takes one bag, or the tables of one run; give one at a time."
+        )
     with reading(recording.name) as advance:
         topics = recording.survey(advance)
     if not any(topic.count for topic in topics):
@@ -53,7 +55,7 @@ def run(options: Namespace) -> int:
 
 
 def _facts(topic: Topic) -> dict[str, Any]:
-    stream, clock = topic.stream, timing(topic.stream, AlignSettings())
+    stream, clock = topic.stream, timing(topic.stream, TimingSettings())
     fields = {name: [np.min(s.values), np.max(s.values)] for name, s in varying(stream).items()}
     facts = {"name": stream.topic, "type": topic.type, "count": topic.count, **clock.summary()}
     return facts | {"clock": clock.clock, "clock_offset": clock.offset, "varying": fields}

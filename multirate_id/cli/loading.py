@@ -39,7 +39,9 @@ def load(options: Namespace, settings: AlignSettings) -> Aligned:
     how = RecordingSettings(**given(options, RecordingSettings))
     start, end = how.start or -math.inf, math.inf if how.end == AUTO else float(how.end)
     if end <= how.start:
-        raise SettingsError(f"--end {end:g} is not after --start {how.start:g}; swap or widen them.")
+        raise SettingsError(
+            f"--end {end:g} is not after --start {how.start:g}; swap or widen them."
+        )
     takes, notes = [], []
     for recording in open_recordings(options.recordings, how, settings.signals):
         with reading(recording.name) as advance:

@@ -15,7 +15,9 @@ def in_common_basis(system: PeriodicSystem, basis: str, horizon: int) -> Periodi
     """Return the system in the "paper" or the "aligned" basis."""
     T = _paper(system) if basis == "paper" else _aligned(system, horizon)
     if (condition := _condition(T)) > SINGULAR:
-        other = "no choice of G helps; use basis 'aligned'" if basis == "paper" else "use refinement"
+        other = (
+            "no choice of G helps; use basis 'aligned'" if basis == "paper" else "use refinement"
+        )
         raise CyclicError(
             f"The transformation T is ill-conditioned (condition number {condition:.1e}): the "
             f"inputs barely reach some state. Lower 'order', or {other}."

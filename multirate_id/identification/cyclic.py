@@ -106,8 +106,8 @@ class CyclicStage:
         fit = fit_percent(self._data.y.compress(used, axis=0), simulated.compress(used, axis=0))
         if not fit.min() > 0:
             raise CyclicError(
-                f"The cyclic centroid of order {order} diverges or explains nothing (FIT "
-                f"{max(fit.min(), -999):.0f}%): its phases disagree. Use refinement, lower "
+                f"The cyclic centroid of order {order} diverges or explains nothing: its phases "
+                "disagree. Use refinement, lower "
                 "'order', or record richer commands."
             )
         vertices = map(centroid.replace(output_offset=offset).with_system_matrix, matrices)

@@ -132,7 +132,9 @@ def _segments(name: str, value: Any) -> list[Array]:
                 f"1 to {MAX_SIGNALS} of them."
             )
         if part.shape[1] != parts[0].shape[1]:
-            raise DataError(f"The segments of {name} differ in columns; give each the same signals.")
+            raise DataError(
+                f"The segments of {name} differ in columns; give each the same signals."
+            )
     return parts
 
 

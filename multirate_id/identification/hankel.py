@@ -43,7 +43,9 @@ def phase_grams(
     available = sum(span.length - depth + 1 for span in data.spans) // M
     if available >= needed:
         shifts = [
-            pattern.best_shift(~np.isnan(data.y[span.ticks])) if span.start or pattern.mismatch else 0
+            pattern.best_shift(~np.isnan(data.y[span.ticks]))
+            if span.start or pattern.mismatch
+            else 0
             for span in data.spans
         ]
         grams = _accumulate(data, shifts, rows, depth, offsets)

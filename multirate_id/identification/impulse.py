@@ -51,7 +51,9 @@ class ImpulseResponse:
                 spread = np.cumsum(fit.spread.reshape(count, -1, len(fit.spread))[::-1, j], 0)[::-1]
                 covariance = spread @ spread.T
                 covariance += np.eye(count) * (1e-10 * covariance.max() + 1e-300)
-                surprise = linalg.solve_triangular(np.linalg.cholesky(covariance), level, lower=True)
+                surprise = linalg.solve_triangular(
+                    np.linalg.cholesky(covariance), level, lower=True
+                )
                 # Wald's statistic for "zero up to here", against chance and 5% of the residual.
                 over = np.cumsum(surprise**2) > 2 * np.arange(count) + 10 + 0.05 * fit.samples
                 if over.any():
@@ -127,7 +129,9 @@ class ImpulseResponse:
         while best != previous:
             previous, (a, b) = best, best
             near = [(a, b), (a - 1, b), (a + 1, b), (a, b - 1), (a, b + 1)]
-            allowed = [(a, b) for a, b in near if 0 <= a < len(memories) and 0 <= b < len(NOISE_RATIOS)]
+            allowed = [
+                (a, b) for a, b in near if 0 <= a < len(memories) and 0 <= b < len(NOISE_RATIOS)
+            ]
             best = min(allowed, key=cost)
         total, factor, scale = solved[best]
         root = scale[:, None] * linalg.lapack.dtrtri(factor[:-1, :-1], lower=True)[0].T

@@ -24,7 +24,9 @@ def plain_noise(model: Model, sigma: Array, share: float) -> Noise:
 def first_guess(problem: Problem, model: Model) -> Fit | None:
     """Return the best fit among a few coarse noise models."""
     seen = problem.data.seen()
-    rough = np.array([np.diff(y[mask]).std() for y, mask in zip(problem.data.y.T, seen.T, strict=True)])
+    rough = np.array(
+        [np.diff(y[mask]).std() for y, mask in zip(problem.data.y.T, seen.T, strict=True)]
+    )
     if simulated := Fit.of(problem, model):
         series = (simulated.errors[simulated.outputs == i] for i in range(len(rough)))
         rough = np.array([np.diff(errors).std() for errors in series])

@@ -92,7 +92,9 @@ class Prediction:
         self.free = errors[:, :n]
         mix = np.append(-self._explaining(errors[:, n:], weights), 1.0)
         self.states, self.errors = np.einsum("kcn,c->kn", states[:-1], mix), errors @ mix
-        self.misses = (self.states[piece.events] @ model.C.T + direct[:, n]) * piece.seen[piece.events]
+        self.misses = (self.states[piece.events] @ model.C.T + direct[:, n]) * piece.seen[
+            piece.events
+        ]
 
     def log_scales(self) -> Array:
         """Return the logarithm of the scale by which each error was divided."""

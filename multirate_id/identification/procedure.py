@@ -73,7 +73,9 @@ class Identification:
         """Return the result. With a `previous` model, start there and keep its structure."""
         result = self._refined(previous) if self._settings.refine else self._cyclic()
         failures = validation.failures(result, self._settings)
-        result = replace(result, checks=replace(result.checks, failures=failures), accepted=not failures)
+        result = replace(
+            result, checks=replace(result.checks, failures=failures), accepted=not failures
+        )
         warnings = [*failures, *remarks.remarks(result, self._data.longest), *self._warnings]
         return replace(result, warnings=warnings)
 
@@ -109,7 +111,10 @@ class Identification:
         """Return the cyclic stage for the settings' order and delay, or for those of a model."""
         settings, (m, l) = self._settings, (data.u.shape[1], data.y.shape[1])
         if like is not None:
-            settings, delays = replace(settings, order=like.order), (like.input_delay, like.output_delay)
+            settings, delays = (
+                replace(settings, order=like.order),
+                (like.input_delay, like.output_delay),
+            )
         else:
             delays = np.full(m, 0 if settings.delay == AUTO else settings.delay), np.zeros(l, int)
         self._progress("cyclic stage")
@@ -145,7 +150,9 @@ class Identification:
                 noise, residuals = noise_of(plain)
                 checks = _with_residuals(checks, residuals, self._moving)
         polytope = self._restored(estimate.polytope, scaling)
-        return self._result(polytope, polytope, scaling.restore_noise(noise), fit, checks, data, held)
+        return self._result(
+            polytope, polytope, scaling.restore_noise(noise), fit, checks, data, held
+        )
 
     def _refined(self, previous: Model | None) -> Result:
         settings, stage = self._settings, None
@@ -157,7 +164,10 @@ class Identification:
         model = with_plain_offsets(final.model, data.rest)
         polytope = calibrated_polytope(final, model, settings.confidence)
 
-        held, fit = validation.held_out_ticks(data, settings.validation), np.full(len(model.C), np.nan)
+        held, fit = (
+            validation.held_out_ticks(data, settings.validation),
+            np.full(len(model.C), np.nan),
+        )
         if held.any():
             training = replace(final.problem, data=final.problem.data.only(~held))
             if other := refine(training, model, final.noise):
@@ -185,13 +195,16 @@ class Identification:
         scaling, data = self._paper_units()
         reusable = self._settings.order == model.order and data is self._data
         try:
-            if stage is None or not reusable or (model.dead_time.any() and self._settings.delay == AUTO):
+            if (
+                stage is None
+                or not reusable
+                or (model.dead_time.any() and self._settings.delay == AUTO)
+            ):
                 stage = self._stage(data, model)
             return self._restored(stage.estimate(model.order).polytope, scaling)
         except CyclicError as error:
-            self._warnings.append(
-                f"The paper's cyclic polytope is missing; the refined model does not need it. {error}"
-            )
+            cause = str(error).partition(". ")[0]
+            self._warnings.append(f"There is no cyclic polytope; refinement needs none. {cause}.")
             return None
 
     def _result(
@@ -204,7 +217,8 @@ class Identification:
         data: Data,
         held: Mask,
     ) -> Result:
-        refined = self._settings.refine
+        refined, seen = self._settings.refine, data.seen().T
+        spreads = [y[mask].std() for y, mask in zip(self._raw.y.T, seen, strict=True)]
         place = np.eye(len(self._moving))[self._moving]
         checks = replace(
             checks,
@@ -212,7 +226,8 @@ class Identification:
             independence=(activity.independence(data) @ place).tolist(),
             spikes=[np.flatnonzero(column).tolist() for column in self._spikes.T],
             unstable_vertices=remarks.unstable_vertices(polytope),
-            samples=[int(np.count_nonzero(column)) for column in data.seen().T],
+            samples=[int(np.count_nonzero(column)) for column in seen],
+            error=(spreads * (1 - np.array(checks.training_fit) / 100)).tolist(),
             held_out=[list(run) for run in runs(held)],
         )
         return Result(

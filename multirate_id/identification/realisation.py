@@ -70,15 +70,21 @@ def with_plain_offsets(model: Model, rest: Array | None) -> Model:
     That is no input offset or, where a near-integrator would make that costly, outputs near `rest`.
     """
     n, m = model.B.shape
-    if model.is_stable() and np.abs(gain := model.frequency_response(0.0)[0].real).max() < HIGH_GAIN:
+    if (
+        model.is_stable()
+        and np.abs(gain := model.frequency_response(0.0)[0].real).max() < HIGH_GAIN
+    ):
         shifted = model.output_offset - gain @ model.input_offset
         return model.replace(input_offset=0, output_offset=shifted)
     steady = linalg.null_space(model.system_matrix[:n] - np.eye(n, n + m), 1e-12)
     moves = np.vstack([HIGH_GAIN * steady[n:], model.system_matrix[n:] @ steady])
-    away = np.append(HIGH_GAIN * model.input_offset, model.output_offset - (0 if rest is None else rest))
+    away = np.append(
+        HIGH_GAIN * model.input_offset, model.output_offset - (0 if rest is None else rest)
+    )
     move = moves @ np.linalg.lstsq(moves, away, rcond=None)[0]
     return model.replace(
-        input_offset=model.input_offset - move[:m] / HIGH_GAIN, output_offset=model.output_offset - move[m:]
+        input_offset=model.input_offset - move[:m] / HIGH_GAIN,
+        output_offset=model.output_offset - move[m:],
     )
 
 

@@ -143,10 +143,16 @@ def _borne_out(fit: Fit, plain: Fit, feedback: bool) -> bool:
     if loss <= min(cross_validated(plain).sum(), plain.loss + 0.005 * len(plain.errors)):
         return True
     if feedback:  # the plain fit is biased, so its better simulation proves little
-        return residuals.white or (residuals.explained and loss < plain.loss + 0.1 * len(fit.errors))
+        return residuals.white or (
+            residuals.explained and loss < plain.loss + 0.1 * len(fit.errors)
+        )
     # An integrator sums the noise, and its plain fit follows that walk.
     walks = plain.problem.integrators > 0
-    return residuals.white and residuals.explained and (walks or loss < plain.loss + 0.05 * len(plain.errors))
+    return (
+        residuals.white
+        and residuals.explained
+        and (walks or loss < plain.loss + 0.05 * len(plain.errors))
+    )
 
 
 def noise_of(fit: Fit) -> tuple[Noise, Residuals]:
@@ -183,6 +189,8 @@ def _with_integrators(fit: Fit) -> Fit:
         if pinned is None:
             continue
         rise = cross_validated(pinned) - cross_validated(fit)
-        if rise.sum() < max(4.5 * count**2 * Residuals(fit).inflation, np.sqrt(len(rise)) * rise.std()):
+        if rise.sum() < max(
+            4.5 * count**2 * Residuals(fit).inflation, np.sqrt(len(rise)) * rise.std()
+        ):
             return pinned
     return fit

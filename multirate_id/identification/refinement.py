@@ -58,7 +58,9 @@ class Fit:
         weights = np.ones(len(self.ticks)) if weights is None else weights
         self.predictions = [
             Prediction(Predictor(model, piece, gain), part)
-            for piece, gain, part in zip(pieces, gains, np.split(weights, self._splits), strict=True)
+            for piece, gain, part in zip(
+                pieces, gains, np.split(weights, self._splits), strict=True
+            )
         ]
         self.errors = np.concatenate([prediction.errors for prediction in self.predictions])
         self.sigma = np.array([_scale(self.errors[self.outputs == i]) for i in range(len(model.C))])
@@ -133,7 +135,10 @@ class Fit:
         if self.noise is not None:
             parts.append(units[:n, -l:].reshape(n * l, n + l, -1))
         # Only an integrator tells an input's offset from an output's.
-        if self.problem.offsets and np.abs(model.poles() - 1).min() * self.problem.data.longest < 20:
+        if (
+            self.problem.offsets
+            and np.abs(model.poles() - 1).min() * self.problem.data.longest < 20
+        ):
             parts.append(np.zeros((m, n + l, n + m + 1 + l)))
             parts[-1][:, :, n + m] = -model.system_matrix[:, n:].T
             count = sum(map(len, parts))
@@ -168,11 +173,14 @@ class Fit:
             output_offset=model.output_offset + change[n:, n + m] + model.D @ shift,
         )
         gains = [
-            old and Gains(old.gain - change[:n, -l:] * piece.seen[piece.events, None], old.whitening)
+            old
+            and Gains(old.gain - change[:n, -l:] * piece.seen[piece.events, None], old.whitening)
             for old, piece in zip(self._gains, self._pieces, strict=True)
         ]
         model = with_integrators(model, self.problem.integrators)
-        return self._unless_diverged(self.problem, model, self.noise, self._pieces, gains, self.weights)
+        return self._unless_diverged(
+            self.problem, model, self.noise, self._pieces, gains, self.weights
+        )
 
 
 def can_simulate(model: Model, ticks: int) -> bool:

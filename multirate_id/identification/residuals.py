@@ -24,7 +24,9 @@ class Residuals:
         self._errors = (fit.errors / fit.sigma[fit.outputs]).clip(-HUBER, HUBER)
         self._errors[fit.error_size[fit.outputs] < EXACT] = 0.0
         self.counts = np.array([max(len(samples), 1) for samples in self._of_output])
-        self._lags = int(min(max(20, 5 * self._data.ticks / self.counts.min()), self._data.longest + 1))
+        self._lags = int(
+            min(max(20, 5 * self._data.ticks / self.counts.min()), self._data.longest + 1)
+        )
 
     @cached_property
     def autocorrelation(self) -> Array:
@@ -114,7 +116,9 @@ def _lagged_products(later: Array, earlier: Array, lags: int) -> Array:
     """Return the sums over k of later[k, i] earlier[k - lag, j], as (i, j, lags)."""
     size = fft.next_fast_len(len(later) + lags, real=True)
     spectra = fft.rfft(earlier.T, size).conj()
-    return np.array([fft.irfft(fft.rfft(a, size) * spectra, size)[:, :lags].copy() for a in later.T])
+    return np.array(
+        [fft.irfft(fft.rfft(a, size) * spectra, size)[:, :lags].copy() for a in later.T]
+    )
 
 
 def _innovations(series: Array, order: int = 12) -> Array:

@@ -56,7 +56,9 @@ def _covariances(A: Array, Q: Array, J: Array, kinds: Indices) -> Array:
     )
     before, step = P[0:-1:2].copy(), kinds[0:-1:2]
     updated = J.any(axis=(1, 2))[step]
-    before[updated] = np.linalg.solve(np.eye(n) + before[updated] @ J[step[updated]], before[updated])
+    before[updated] = np.linalg.solve(
+        np.eye(n) + before[updated] @ J[step[updated]], before[updated]
+    )
     P[1::2] = _symmetric(A[step] @ before @ transpose(A)[step] + Q[step])
     return P
 

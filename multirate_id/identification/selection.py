@@ -88,7 +88,10 @@ class Search:
     def continuing(self, previous: Model) -> Fit:
         """Return a fit of the previous model's order and dead time, unless another beats it."""
         order, delays = previous.order, (previous.input_delay, previous.output_delay)
-        if self._settings.order not in (AUTO, order) or self._settings.delay not in (AUTO, *delays[0]):
+        if self._settings.order not in (AUTO, order) or self._settings.delay not in (
+            AUTO,
+            *delays[0],
+        ):
             return self.best()
         kept = self._best_of([previous, self._impulse.realise(order, *delays)])
         residuals = Residuals(kept)
@@ -200,10 +203,14 @@ class Search:
             fit = self._tune_delays(other, each=True)
         return fit
 
-    def _fit(self, model: Model, noise: Noise | None = None, rival: Fit | None = None) -> Fit | None:
+    def _fit(
+        self, model: Model, noise: Noise | None = None, rival: Fit | None = None
+    ) -> Fit | None:
         if self._with_noise and noise is None:
             return jointly(first_guess(self._problem, model), rival)
-        return refine(self._problem, model, noise, rough=True, rival=rival.loss if rival else np.inf)
+        return refine(
+            self._problem, model, noise, rough=True, rival=rival.loss if rival else np.inf
+        )
 
     def _best_of(self, starts: Iterable[Model]) -> Fit:
         fits: list[Fit] = []
@@ -248,7 +255,9 @@ class Search:
             if (*inputs, *outputs) in visited or not self._allowed(inputs, outputs):
                 continue
             visited.add((*inputs, *outputs))
-            trial = self._fit(fit.model.replace(input_delay=inputs, output_delay=outputs), fit.noise, fit)
+            trial = self._fit(
+                fit.model.replace(input_delay=inputs, output_delay=outputs), fit.noise, fit
+            )
             if trial and (trial_cost := self._cost(trial, residuals.inflation)) < cost:
                 fit, cost = trial, trial_cost
                 pending = [2 * move, *(sign * move for move in moves for sign in (1, -1))]

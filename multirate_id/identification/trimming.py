@@ -39,9 +39,13 @@ def unusable_ticks(problem: Problem, model: Model) -> Mask:
         core = (ratio <= max(_weighted_quantile(ratio, weight, CORE), 1.0)) | followed
         trusted = replace(problem, data=data.only(core[window]))
         starts = [model]
-        if (usual > 0.3 * np.sqrt(weight @ motion**2)).any():  # the first model may be bent past repair
+        if (
+            usual > 0.3 * np.sqrt(weight @ motion**2)
+        ).any():  # the first model may be bent past repair
             order = max(model.order, 2 * len(usual))
-            starts.append(ImpulseResponse(trusted.data).realise(order, model.input_delay, model.output_delay))
+            starts.append(
+                ImpulseResponse(trusted.data).realise(order, model.input_delay, model.output_delay)
+            )
         fits = [fit for start in starts if (fit := refine(trusted, start, rough=True))]
         if not fits:
             return nothing
@@ -63,7 +67,10 @@ def _window_sizes(data: Data, model: Model, window: Array, core: Mask) -> tuple[
     for i, seen in enumerate(data.seen().T):
         counts = np.maximum(np.bincount(window[seen], minlength=len(core)), 1)
         guess = np.nan_to_num(simulated[seen, i])
-        for target, values in ((error, data.y[seen, i] - guess), (motion, guess - np.median(guess))):
+        for target, values in (
+            (error, data.y[seen, i] - guess),
+            (motion, guess - np.median(guess)),
+        ):
             target[:, i] = np.sqrt(np.bincount(window[seen], values**2, len(core)) / counts)
     return error, motion
 

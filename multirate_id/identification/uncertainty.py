@@ -56,7 +56,9 @@ def calibrated_polytope(fit: Fit, model: Model, confidence: float) -> Polytope:
     axes, lengths, _ = np.linalg.svd(root @ (vectors * np.sqrt(ratios)))
     reach = np.tensordot((axes * lengths).T, fit.directions, 1) * _radius(count, confidence)
     centre = model.system_matrix
-    return Polytope([model.with_system_matrix(centre + s * axis) for axis in reach for s in (1, -1)])
+    return Polytope(
+        [model.with_system_matrix(centre + s * axis) for axis in reach for s in (1, -1)]
+    )
 
 
 def _whitening(fit: Fit) -> Array:

@@ -86,7 +86,9 @@ def failures(result: Result, settings: IdentifySettings) -> list[str]:
                 "told apart. Vary each on its own, or leave one out."
             )
     for i, name in enumerate(outputs):
-        kind, value = ("training", checks.training_fit[i]) if np.isnan(fit[i]) else ("held-out", fit[i])
+        kind, value = (
+            ("training", checks.training_fit[i]) if np.isnan(fit[i]) else ("held-out", fit[i])
+        )
         if not value >= settings.min_fit:
             found.append(
                 f"The {kind} FIT of {name} is {max(value, -999):.0f}%, below {settings.min_fit:g}%. "

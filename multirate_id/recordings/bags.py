@@ -125,7 +125,9 @@ class Bag:
                 failures.append(error)
                 self.notes.append(f"Skipped a file. {error}")
             except Exception as error:  # each parser fails in its own ways on a damaged file
-                self.notes.append(f"{path.name} is damaged ({error}), and was read as far as it goes.")
+                self.notes.append(
+                    f"{path.name} is damaged ({error}), and was read as far as it goes."
+                )
         if len(failures) == len(self._files):
             raise failures[0]
         found = sum(self._counts.values()) - (total - done)

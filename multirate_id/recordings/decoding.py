@@ -22,7 +22,9 @@ class Decoders:
         self._made: dict[Channel, Decode] = {}
         for folder in self._folders:
             if not folder.exists():
-                raise RecordingError(f"--msg-path {folder} does not exist; give a package's folder.")
+                raise RecordingError(
+                    f"--msg-path {folder} does not exist; give a package's folder."
+                )
 
     def __getitem__(self, channel: Channel) -> Decode:
         if channel not in self._made:
@@ -57,7 +59,9 @@ class Decoders:
     def _from_folders(self) -> dict[str, Any]:
         types: dict[str, Any] = {}
         for folder in self._folders:
-            files = [folder] if folder.is_file() else [*folder.rglob("*.idl"), *folder.rglob("*.msg")]
+            files = (
+                [folder] if folder.is_file() else [*folder.rglob("*.idl"), *folder.rglob("*.msg")]
+            )
             for path in map(Path.resolve, files):
                 package = path.parent.parent if path.parent.name == "msg" else path.parent
                 try:

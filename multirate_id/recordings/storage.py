@@ -152,7 +152,9 @@ class _Mcap:
             return False
         for key, channel in summary.channels.items():
             self._describe(channel, summary.schemas)
-            self.counts[self._channels[key]] += summary.statistics.channel_message_counts.get(key, 0)
+            self.counts[self._channels[key]] += summary.statistics.channel_message_counts.get(
+                key, 0
+            )
         self.start = summary.statistics.message_start_time
         return True
 

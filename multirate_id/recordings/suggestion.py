@@ -5,26 +5,28 @@ import re
 import numpy as np
 
 from multirate_id.recordings.recording import Topic
-from multirate_id.signals.alignment import usable
+from multirate_id.settings import TimingSettings
 from multirate_id.signals.buffers import Stream
 from multirate_id.signals.cleaning import gross_spikes
 from multirate_id.signals.clocks import timing
-from multirate_id.signals.grid import Samples
-from multirate_id.settings import AlignSettings
+from multirate_id.signals.grid import Samples, usable
 
 _COMMAND = re.compile(
     r"cmd|command|setpoint|target|desired|torque|force|thrust|throttle|steer|pwm|input|volt|duty"
     r"|(^|[\W_])(u\d*|ref|reference)($|[\W_])",
     re.IGNORECASE,
 )
-_NO_SENSOR = re.compile(r"^/?(tf|tf_static|clock|rosout|diagnostics|joy)\b|stamp|seq\b|layout")
+_NO_SENSOR = re.compile(
+    r"^/?(tf|tf_static|clock|rosout|diagnostics|joy)\b|stamp|seq\b|layout|battery|magnetic|rssi"
+)
+_USUAL = ("nav_msgs/msg/Odometry", "sensor_msgs/msg/Imu")
 MOST_PAIRS = 3
 POINTS = 2_000
 
 
 def varying(stream: Stream) -> dict[str, Samples]:
     """Return the signals of a stream that are not constant."""
-    times = timing(stream, AlignSettings()).times
+    times = timing(stream, TimingSettings()).times
     found = {name: usable(times, c) for name, c in zip(stream.names, stream.values.T, strict=True)}
     return {name: s for name, s in found.items() if len(s.values) and np.ptp(s.values) > 0}
 
@@ -32,6 +34,7 @@ def varying(stream: Stream) -> dict[str, Samples]:
 def likely_signals(topics: list[Topic]) -> tuple[list[str], list[str]]:
     """Pair commands, known by their names, with the sensors that follow them most closely."""
     commands, sensors = {}, {}
+    usual = {name for topic in topics if topic.type in _USUAL for name in topic.stream.names}
     for topic in topics:
         is_command = _COMMAND.search(topic.stream.topic) or "Ackermann" in topic.type
         for name, samples in varying(topic.stream).items():
@@ -43,10 +46,14 @@ def likely_signals(topics: list[Topic]) -> tuple[list[str], list[str]]:
     if not commands and sensors:  # of nameless columns, the command is the one that is held
         name = max(sensors, key=lambda name: np.mean(np.diff(sensors[name].values) == 0))
         commands[name] = sensors.pop(name)
-    pairs = sorted(
-        ((_likeness(command, sensor), a, b) for a, command in commands.items() for b, sensor in sensors.items()),
-        reverse=True,
-    )
+    # Beside a command to the motors, a target is an outer loop's, and no input of the plant.
+    commands = {name: s for name, s in commands.items() if "cmd" in name} or commands
+    pairs = [
+        (_likeness(command, sensor) * (1.1 if b in usual else 1.0), a, b)
+        for a, command in commands.items()
+        for b, sensor in sensors.items()
+    ]
+    pairs.sort(reverse=True)
     chosen: dict[str, str] = {}
     for score, command, sensor in pairs:
         wanted = len(chosen) < MOST_PAIRS and score > (max(0.7 * pairs[0][0], 0.5) if chosen else 0)

@@ -45,7 +45,9 @@ class TableFile:
     def find(self, signal: str) -> list[int]:
         """Return the columns of this name, or else those that differ in case and punctuation."""
         for key in (str.strip, str.casefold, _loose):
-            if found := [i for i, name in enumerate(self.columns) if key(name) == key(signal.strip())]:
+            if found := [
+                i for i, name in enumerate(self.columns) if key(name) == key(signal.strip())
+            ]:
                 return found
         return []
 
@@ -63,7 +65,9 @@ class TableFile:
             given = None if unit == AUTO else table_time.SECONDS[unit]
             times *= given or table_time.unit_of(name, times, str(self.path))
         columns = zip(wanted, cells[1:], strict=True)
-        return times, [self._numbers(self.columns[i], c, numbers, strict=strict) for i, c in columns]
+        return times, [
+            self._numbers(self.columns[i], c, numbers, strict=strict) for i, c in columns
+        ]
 
     def _split(self, lines: Sequence[str], separator: str) -> Iterator[list[str]]:
         for line in lines:
@@ -83,14 +87,23 @@ class TableFile:
 
     def _header(self) -> tuple[int, list[str], int]:
         """Return the first line of data, the column names above it, and the time column."""
-        lines = [_COMMENT.sub("", line, 1) if _COMMENT.match(line) else line for line in self._lines[:300]]
+        lines = [
+            _COMMENT.sub("", line, 1) if _COMMENT.match(line) else line
+            for line in self._lines[:300]
+        ]
         rows = list(self._split(lines, self._separator))
-        is_data = (_is_data(r) and not _COMMENT.match(a) for r, a in zip(rows, self._lines, strict=False))
+        is_data = (
+            _is_data(r) and not _COMMENT.match(a) for r, a in zip(rows, self._lines, strict=False)
+        )
         first = next((i for i, found in enumerate(is_data) if found), len(rows))
         above = sorted(reversed(rows[:first]), key=lambda row: -sum(map(bool, row)))
         chosen = self._settings.time_column
         for self.columns in (row for row in above if len(row) > 1):
-            index = next(iter(self.find(chosen)), None) if chosen else table_time.time_column(self.columns)
+            index = (
+                next(iter(self.find(chosen)), None)
+                if chosen
+                else table_time.time_column(self.columns)
+            )
             if index is not None:
                 return first, self.columns, index
         if not above or len(above[0]) < 2 or first == len(rows):
@@ -121,7 +134,9 @@ class TableFile:
             if cut or not _is_value(row[self.time_index]):
                 skipped["that is cut short" if cut else "without a time"] += 1
                 if skipped.total() > 20 and not numbers:
-                    raise self._bad_cell(self.columns[self.time_index], row[self.time_index], number)
+                    raise self._bad_cell(
+                        self.columns[self.time_index], row[self.time_index], number
+                    )
                 continue
             numbers.append(number)
             for column, index in zip(cells, wanted, strict=True):

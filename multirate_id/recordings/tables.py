@@ -28,7 +28,9 @@ class Tables:
 
     def read(self, signals: tuple[str, ...], advance: Advance) -> list[Stream]:
         """Return the samples of these columns."""
-        return self._streams({signal: self._place(signal) for signal in signals}, advance, strict=True)
+        return self._streams(
+            {signal: self._place(signal) for signal in signals}, advance, strict=True
+        )
 
     def survey(self, advance: Advance) -> list[Topic]:
         """Return every column."""

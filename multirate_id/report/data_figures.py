@@ -32,6 +32,7 @@ def signals(result: Result, aligned: Aligned) -> str:
     l, m = result.centroid.D.shape
     axes = panels(l + m, 1, height=1.7, sharex=True, height_ratios=[2] * l + [1] * m)
     u, step = data.u.copy(), len(times) // MOST_POINTS + 1
+    dots = "." if np.isnan(modelled).mean() > 0.3 else ""  # predictions exist only at samples
     for span in data.spans[1:]:
         u[span.start : span.start + step] = modelled[span.start : span.start + step] = np.nan
     for i, ax in enumerate(axes[:l, 0]):
@@ -39,9 +40,17 @@ def signals(result: Result, aligned: Aligned) -> str:
         seen = seen[:: len(seen) // MOST_POINTS + 1]
         ax.plot(times[seen], data.y[seen, i], ".", color=MEASURED, ms=2.5, mew=0, rasterized=True)
         ax.set(title=label(result.outputs[i], 120), ylim=ax.get_ylim())
-        ax.plot(times[::step], modelled[::step, i], color=MODEL, lw=1.1, marker=".", ms=1, rasterized=True)
+        ax.plot(
+            times[::step],
+            modelled[::step, i],
+            color=MODEL,
+            lw=1,
+            marker=dots,
+            ms=1,
+            rasterized=True,
+        )
         spikes = checks.spikes[i]
-        ax.plot(times[spikes], data.y[spikes, i].clip(*ax.get_ylim()), "kx", ms=4, clip_on=False)
+        ax.plot(times[spikes], data.y[spikes, i].clip(*ax.get_ylim()), "kx", ms=5)
     for j, ax in enumerate(axes[l:, 0]):
         ax.plot(times[::step], u[::step, j], color="#444", lw=0.8, drawstyle="steps-post")
         ax.set_title(label(result.inputs[j], 120) + " (command)")
@@ -82,11 +91,17 @@ def intervals(aligned: Aligned) -> str:
     axes = panels(1, 1, height=2.1)
     topics = dict.fromkeys(timing.topic for timing in aligned.timings)
     for topic in topics:
-        steps = np.concatenate([np.diff(np.unique(t.times)) for t in aligned.timings if t.topic == topic])
+        steps = np.concatenate(
+            [np.diff(np.unique(t.times)) for t in aligned.timings if t.topic == topic]
+        )
         shares = np.linspace(0, 1, 500)
         if len(steps):
-            axes[0, 0].plot(100 * shares, 1e3 * np.quantile(steps, shares), label=" " + label(topic, 35))
-    axes[0, 0].set(yscale="log", xlabel="share of the intervals that are shorter, %", ylabel="interval, ms")
+            axes[0, 0].plot(
+                100 * shares, 1e3 * np.quantile(steps, shares), label=" " + label(topic, 35)
+            )
+    axes[0, 0].set(
+        yscale="log", xlabel="share of the intervals that are shorter, %", ylabel="interval, ms"
+    )
     axes[0, 0].yaxis.set(major_formatter="{x:g}", minor_formatter="")
     axes[0, 0].figure.legend(loc="outside right upper")
     return svg(axes)

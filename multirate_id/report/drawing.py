@@ -26,7 +26,7 @@ STYLE: Any = {
 
 def panels(rows: int, columns: int, *, height: float, width: float = 10, **options: Any) -> Any:
     """Return a grid of axes, each `height` inches high."""
-    figure = Figure((width, height * rows + 0.5), layout="constrained")
+    figure = Figure((width, height * rows + 0.5), constrained_layout=True)
     return figure.subplots(rows, columns, squeeze=False, **options)
 
 
@@ -44,6 +44,9 @@ def svg(axes: Any) -> str:
         axes.flat[0].figure.savefig(buffer, format="svg", dpi=150, metadata=metadata)
     text = buffer.getvalue()
     # Inside HTML the namespaces are implied, and the page then names no address at all.
-    for name in ('xmlns:xlink="http://www.w3.org/1999/xlink"', 'xmlns="http://www.w3.org/2000/svg"'):
+    for name in (
+        'xmlns:xlink="http://www.w3.org/1999/xlink"',
+        'xmlns="http://www.w3.org/2000/svg"',
+    ):
         text = text.replace(name, "", 1)
     return text[text.index("<svg") :]

@@ -38,7 +38,9 @@ def steps(result: Result) -> str:
     ticks = settling_ticks(result.centroid)
     every = ticks // 400 + 1
     times = result.centroid.dt * np.arange(0, ticks, every)
-    return svg(_responses(result, times, lambda model: model.step_response(ticks)[::every], "time, s"))
+    return svg(
+        _responses(result, times, lambda model: model.step_response(ticks)[::every], "time, s")
+    )
 
 
 def frequencies(result: Result) -> tuple[str, str]:

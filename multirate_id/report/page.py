@@ -37,7 +37,8 @@ def render(result: Result, aligned: Aligned, source: str) -> str:
         fits=summary.fits(result),
         channels=summary.channels(result),
         notes=[warning for warning in result.warnings if warning not in checks.failures],
-        loose=checks.spread > TOO_WIDE or (checks.unstable_vertices and result.centroid.is_stable()),
+        loose=checks.spread > TOO_WIDE
+        or (checks.unstable_vertices and result.centroid.is_stable()),
         cropped=max(result.centroid.D.shape) > model_figures.MOST_PANELS,
         timings=aligned.timings,
         seconds=aligned.dt * sum(len(segment.u) for segment in aligned.segments),

@@ -44,7 +44,9 @@ def channels(result: Result) -> list[Channel]:
         if (settles or integrates) and abs(gain) > 0.2 * np.abs(step).max():
             reached = np.maximum.accumulate(step / gain)
             lag = f"{np.interp(0.632, reached, np.arange(len(step))) * model.dt:.3g} s"
-        found.append(Channel(result.inputs[j], result.outputs[i], text, lag, f"{ticks * model.dt:.3g} s"))
+        found.append(
+            Channel(result.inputs[j], result.outputs[i], text, lag, f"{ticks * model.dt:.3g} s")
+        )
     return found
 
 
@@ -75,4 +77,6 @@ def describe(result: Result) -> str:
             for c in channels(result)
             if c.output == output
         ]
-    return "\n".join(lines + [""] * bool(result.warnings) + [f"Warning: {w}" for w in result.warnings])
+    return "\n".join(
+        lines + [""] * bool(result.warnings) + [f"Warning: {w}" for w in result.warnings]
+    )

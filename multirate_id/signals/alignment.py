@@ -13,10 +13,9 @@ from multirate_id.errors import DataError
 from multirate_id.numerics import Array
 from multirate_id.settings import MAX_DURATION, MAX_RATE, MAX_TICKS, AlignSettings
 from multirate_id.signals.buffers import Stream
-from multirate_id.signals.cleaning import clean
-from multirate_id.signals.clocks import Timing, timing
+from multirate_id.signals.clocks import Timing
 from multirate_id.signals.grid import Samples, choose_rate, first_tick, held_average, nearest_ticks
-from multirate_id.signals.names import ANGLES
+from multirate_id.signals.repair import repair
 
 SHORTEST_SEGMENT = 10  # samples; fewer only determine the segment's own initial state
 
@@ -84,38 +83,19 @@ def align(takes: Sequence[Take], settings: AlignSettings) -> Aligned:
     return aligned
 
 
-def usable(times: Array, values: Array) -> Samples:
-    """Return the finite samples in order of time; of several at one time, the last."""
-    order = np.argsort(times, kind="stable")
-    order = order[np.abs(values[order]) < 1e100]
-    order = order[np.diff(times[order], append=np.inf) > 0]
-    return Samples(times[order], values[order])
-
-
 def _signals(take: Take, settings: AlignSettings, aligned: Aligned) -> list[Samples]:
     """Return each signal's samples in seconds from the take's zero, and note every repair."""
-    found, notes = {}, aligned.notes
+    found = {}
     for stream in take.streams:
-        clock = timing(stream, settings)
-        aligned.timings.append(clock)
-        notes += [*stream.notes, *clock.notes]
-        for name, column in zip(stream.names, stream.values.T, strict=True):
-            found[name] = samples = usable(clock.times - take.zero, column)
-            if not len(samples.times):
+        repaired = repair(stream, settings)
+        aligned.timings.append(repaired.timing)
+        aligned.notes += repaired.notes
+        for name, (times, values) in repaired.signals.items():
+            if not len(times):
                 cause = " ".join(stream.notes) or "Check that it is published, with finite values."
                 raise DataError(f"{name} has no usable samples. {cause}")
-            if invalid := int((~np.isfinite(column)).sum()):
-                notes.append(f"{name}: dropped {invalid} values that are missing, NaN or infinite.")
-            if (repeats := len(column) - invalid - len(samples.times)) and name in settings.outputs:
-                notes.append(f"{name}: dropped {repeats} samples with a duplicated stamp.")
-    for name in settings.outputs:
-        times, values = found[name]
-        is_angle = name.endswith(tuple(f"orientation.{angle}" for angle in ANGLES))
-        values, spikes, turn = clean(values, 2 * np.pi if is_angle else 0.0)
-        found[name] = Samples(times[~spikes], values[~spikes])
-        aligned.turns[name] = turn or aligned.turns.get(name, 0.0)
-        if count := int(spikes.sum()):
-            notes.append(f"{name}: ignored {count} spike{'s' * (count > 1)} beyond its whole range.")
+            found[name] = Samples(times - take.zero, values)
+            aligned.turns[name] = repaired.turns.get(name) or aligned.turns.get(name, 0.0)
     return [found[name] for name in settings.signals]
 
 
@@ -153,5 +133,8 @@ def _stretches(
 
 
 def _between(samples: Samples, start: float, end: float) -> Samples:
-    first, last = np.searchsorted(samples.times, start), np.searchsorted(samples.times, end, "right")
+    first, last = (
+        np.searchsorted(samples.times, start),
+        np.searchsorted(samples.times, end, "right"),
+    )
     return Samples(samples.times[first:last], samples.values[first:last])

@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -65,7 +66,7 @@ class Buffer:
 
     def drop_before(self, time: float) -> None:
         """Forget older messages, but for the last of them."""
-        older = int(np.searchsorted(self._rows[:: self._width], time))
+        older = self._count_before(time)
         del self._rows[: int(max(older - 1, len(self) - self.capacity, 0)) * self._width]
 
     def clear(self) -> None:
@@ -73,10 +74,14 @@ class Buffer:
         del self._rows[:]
         self.missing = None
 
-    def stream(self) -> Stream:
-        """Return a copy of the samples."""
-        rows = np.array(self._rows).reshape(-1, self._width)
+    def stream(self, since: float = -math.inf) -> Stream:
+        """Return a copy of the messages from the last one before `since`."""
+        first = max(self._count_before(since) - 1, 0)
+        rows = np.array(self._rows[first * self._width :]).reshape(-1, self._width)
         rows = rows[np.argsort(rows[:, 0], kind="stable")]
         names = tuple(signal.name for signal in self.signals)
         notes = (str(self.missing),) if self.missing and np.isnan(rows[:, 2:]).any() else ()
         return Stream(self.topic, names, rows[:, 0], rows[:, 1], rows[:, 2:], notes)
+
+    def _count_before(self, time: float) -> int:
+        return bisect_left(range(len(self)), time, key=lambda row: self._rows[row * self._width])

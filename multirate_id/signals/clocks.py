@@ -4,18 +4,22 @@ Header stamps have the precise spacing and the receive clock has the right origi
 ever adds to received - stamp, so its lower envelope is the offset between the two clocks.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from multirate_id.numerics import Array
-from multirate_id.settings import AlignSettings
-from multirate_id.signals.buffers import Stream
+from multirate_id.settings import TimingSettings
+from multirate_id.signals.buffers import Buffer, Stream
+from multirate_id.signals.names import Signal, header_stamp
 from multirate_id.signals.pattern import typical_interval
 
 ENVELOPE_SECONDS = 4.0
 TOLERANCE = 0.005  # seconds by which two clocks may differ and count as one
+EARLIEST = 0.1  # seconds by which a sample may seem to arrive before it was taken
 LONGEST_DELIVERY = 10.0  # seconds; a stamp older than that is wrong, not late
 
 
@@ -28,6 +32,7 @@ class Timing:
     clock: str  # "header", "shifted header" or "receive"
     offset: float  # by how many seconds the stamps run ahead of the receiver; NaN without any
     notes: tuple[str, ...] = ()
+    shift: float = np.nan  # what the latest stamp needs added; NaN if stamps are not used
 
     def summary(self) -> dict[str, float]:
         """Return the rate in Hz, the jitter in s, and the number and the longest of the gaps."""
@@ -42,7 +47,7 @@ class Timing:
         }
 
 
-def timing(stream: Stream, settings: AlignSettings) -> Timing:
+def timing(stream: Stream, settings: TimingSettings) -> Timing:
     """Choose the topic's clock as the settings say, or else by what its stamps look like."""
     choices = dict(entry.lstrip("/").rsplit("=", 1) for entry in settings.clocks)
     choice, topic = choices.get(stream.topic.lstrip("/"), "auto"), stream.topic
@@ -69,11 +74,38 @@ def timing(stream: Stream, settings: AlignSettings) -> Timing:
             "they were moved onto it."
         )
     delivery = stream.received - stream.stamps - envelope
-    wild = ~valid | (delivery < -0.1) | (delivery > LONGEST_DELIVERY)
+    wild = ~valid | (delivery < -EARLIEST) | (delivery > LONGEST_DELIVERY)
     if wild.any():
-        notes.append(f"{topic}: {wild.sum()} stamps are zero or wild; their receive times are used.")
+        notes.append(
+            f"{topic}: {wild.sum()} stamps are zero or wild; their receive times are used."
+        )
     times = np.where(wild, stream.received - envelope, stream.stamps) + shift
-    return Timing(topic, times, clock, offset, tuple(notes))
+    if swapped := int((np.diff(times[~wild]) < -1e-6).sum()):
+        notes.append(f"{topic}: {swapped} samples came out of order, and were sorted.")
+    return Timing(topic, times, clock, offset, tuple(notes), float(shift[-1]))
+
+
+class LiveClock:
+    """Gives each message its time as it arrives, by what the topic's recent stamps look like."""
+
+    def __init__(self, topic: str, signals: Sequence[Signal], settings: TimingSettings) -> None:
+        self._buffer = Buffer(topic, signals, window=2 * ENVELOPE_SECONDS, capacity=20_000)
+        self._settings, self._shift, self._judged = settings, np.nan, -np.inf
+
+    def place(self, message: Any, received: float) -> tuple[float, dict[str, float]]:
+        """Return when the message's values were taken, and those that are finite, by name."""
+        if received < self._judged - 1:
+            self._buffer.clear()
+        values = self._buffer.add(message, received)
+        if len(self._buffer) < 20 or abs(received - self._judged) > 0.5:
+            self._shift, self._judged = (
+                timing(self._buffer.stream(), self._settings).shift,
+                received,
+            )
+        time = header_stamp(message) + self._shift
+        named = zip(self._buffer.signals, values, strict=True)
+        finite = {signal.name: value for signal, value in named if abs(value) < 1e100}
+        return time if -EARLIEST < received - time < LONGEST_DELIVERY else received, finite
 
 
 def _lower_envelope(received: Array, lag: Array) -> Array:
@@ -83,7 +115,9 @@ def _lower_envelope(received: Array, lag: Array) -> Array:
     width = int(np.clip(ENVELOPE_SECONDS / typical_interval(received), 5, len(lag) // 2)) | 1
     smooth = ndimage.median_filter(lag, size=3, mode="mirror")
     elapsed = received - received[0]
-    slope = np.median((smooth[width:] - smooth[:-width]) / (elapsed[width:] - elapsed[:-width] + 1e-9))
+    slope = np.median(
+        (smooth[width:] - smooth[:-width]) / (elapsed[width:] - elapsed[:-width] + 1e-9)
+    )
     for trend in (0 * elapsed, slope * elapsed):
         floor = ndimage.grey_opening(smooth - trend, size=width, mode="reflect")
         if np.ptp(floor) < 2 * TOLERANCE:

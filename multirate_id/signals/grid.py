@@ -10,7 +10,9 @@ from scipy import ndimage
 from multirate_id.numerics import Array
 from multirate_id.signals.pattern import typical_interval
 
-ROUND_RATES = np.sort(np.outer(10.0 ** np.arange(-3, 4), [1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8]), None)
+ROUND_RATES = np.sort(
+    np.outer(10.0 ** np.arange(-3, 4), [1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8]), None
+)
 USUAL_RATE = 100.0  # Hz; only faster commands raise an automatic rate above it
 FILTER_TICKS = 4  # the anti-aliasing filter's reach to each side
 
@@ -27,13 +29,21 @@ class Samples(NamedTuple):
         return 1 / typical_interval(self.times)
 
 
+def usable(times: Array, values: Array) -> Samples:
+    """Return the finite samples in order of time; of several at one time, the last."""
+    order = np.argsort(times, kind="stable")
+    order = order[np.abs(values[order]) < 1e100]
+    order = order[np.diff(times[order], append=np.inf) > 0]
+    return Samples(times[order], values[order])
+
+
 def choose_rate(commands: Sequence[Samples], sensors: Sequence[Samples]) -> float:
     """Return the slowest round rate on whose ticks all samples fall, or else a fine enough one."""
     command_rate = max(samples.rate for samples in commands)
     sensor_rate = max(samples.rate for samples in sensors)
     cap = max(USUAL_RATE, min(command_rate, 2 * sensor_rate))
     fastest = max(command_rate, sensor_rate)
-    for rate in ROUND_RATES[(ROUND_RATES > 0.98 * fastest) & (ROUND_RATES < 1.02 * cap)]:
+    for rate in ROUND_RATES[(0.98 * fastest < ROUND_RATES) & (1.02 * cap > ROUND_RATES)]:
         if all(abs(_phase(s.times, s.times[0], 1 / rate)) > 0.9 for s in (*commands, *sensors)):
             return float(rate)
     wanted = min(max(2 * sensor_rate, command_rate), cap)
@@ -45,6 +55,12 @@ def first_tick(sensors: Sequence[Samples], start: float, dt: float) -> float:
     """Return the time near `start` that brings the ticks nearest to the sensors' samples."""
     phase = sum(_phase(samples.times, start, dt) for samples in sensors if len(samples.times))
     return start + dt * float(np.angle(phase)) / (2 * np.pi)
+
+
+def extended(samples: Samples, time: float, value: float, since: float) -> Samples:
+    """Add a sample, and forget all but the last few from before `since`."""
+    keep = max(int(np.searchsorted(samples.times, since)) - 8, 0)
+    return usable(np.append(samples.times[keep:], time), np.append(samples.values[keep:], value))
 
 
 def held_average(command: Samples, origin: float, dt: float, ticks: int, timeout: float) -> Array:

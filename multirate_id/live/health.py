@@ -1,0 +1,59 @@
+"""What to tell a user about each topic."""
+
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+
+import numpy as np
+
+from multirate_id.settings import AlignSettings
+from multirate_id.signals.buffers import Stream
+from multirate_id.signals.repair import repair
+
+RECENT = 10.0  # seconds for which a fault stays in the report
+
+
+class Level(IntEnum):
+    """The levels of diagnostic_msgs."""
+
+    OK = 0
+    WARN = 1
+    ERROR = 2
+
+
+@dataclass(frozen=True)
+class Status:
+    """One line of diagnostics."""
+
+    level: Level
+    message: str
+    values: dict[str, object] = field(default_factory=dict)
+
+
+def topic_status(stream: Stream, settings: AlignSettings, now: float) -> Status:
+    """Judge a subscribed topic by its last few seconds."""
+    topic, is_sensor = stream.topic, bool({*stream.names} & {*settings.outputs})
+    if not len(stream.received):
+        return Status(
+            Level.WARN, f"{topic} is silent: it has a publisher, but no message has come."
+        )
+    last = slice(max(np.searchsorted(stream.received, stream.received[-1] - RECENT) - 1, 0), None)
+    recent = replace(
+        stream,
+        received=stream.received[last],
+        stamps=stream.stamps[last],
+        values=stream.values[last],
+    )
+    repaired = repair(recent, settings)
+    facts, silence = repaired.timing.summary(), now - stream.received[-1]
+    values: dict[str, object] = {key: round(value, 4) for key, value in facts.items()}
+    values |= {"clock": repaired.timing.clock, "clock_offset": round(repaired.timing.offset, 4)}
+    # A command that is sent only when it changes may rightly say nothing for long.
+    streams = is_sensor or (len(recent.received) > 20 and facts["jitter"] * facts["rate"] < 0.2)
+    if streams and silence > max(settings.max_gap, 5 / (facts["rate"] or np.inf)):
+        held = "" if is_sensor or settings.command_timeout else " Its last command counts as held."
+        level = Level.ERROR if is_sensor else Level.WARN
+        return Status(level, f"{topic} has been silent for {silence:.0f} s.{held}", values)
+    if repaired.notes:
+        usable = all(len(samples.times) for samples in repaired.signals.values())
+        return Status(Level.WARN if usable else Level.ERROR, " ".join(repaired.notes), values)
+    return Status(Level.OK, f"{topic} arrives at {facts['rate']:.3g} Hz.", values)

@@ -1,0 +1,67 @@
+"""Where the identifier's models come from: a run on the buffered data, or its own file."""
+
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from multirate_id.declaration import AUTO
+from multirate_id.errors import ModelError
+from multirate_id.identification.refinement import Progress
+from multirate_id.live import continuity
+from multirate_id.pipeline import as_data, identify_aligned
+from multirate_id.result import Result, load
+from multirate_id.settings import IdentifierSettings
+from multirate_id.signals.alignment import Take, align
+
+
+class Outcome(NamedTuple):
+    """A finished run."""
+
+    result: Result
+    ratio: float  # the standing model's error over this one's
+    window: tuple[float, float]
+    seconds: float
+
+
+def commands_moved(take: Take, settings: IdentifierSettings, since: float) -> bool:
+    """Tell whether a run would have any new excitation to learn from."""
+    for stream in take.streams:
+        first = max(int(np.searchsorted(stream.received, since)) - 1, 0)
+        for name, column in zip(stream.names, stream.values[first:].T, strict=True):
+            values = column[np.isfinite(column)]
+            may_time_out = settings.command_timeout and len(values) > 1 and values.any()
+            if name in settings.inputs and len(values) and (np.ptp(values) or may_time_out):
+                return True
+    return False
+
+
+def identify(
+    take: Take, settings: IdentifierSettings, previous: Result | None, progress: Progress
+) -> Outcome:
+    """Identify from the last model on, and compare the two."""
+    began = time.monotonic()
+    aligned = align([take], settings)
+    result = identify_aligned(aligned, settings, progress, previous and previous.centroid)
+    ratio = continuity.error_ratio(previous, result, as_data(aligned)) if previous else np.inf
+    first, last = aligned.segments[0], aligned.segments[-1]
+    window = first.start, last.start + aligned.dt * len(last.u)
+    return Outcome(result, ratio, window, time.monotonic() - began)
+
+
+def restore(settings: IdentifierSettings) -> Result | None:
+    """Return the model in `model_file`, if there is one. Refuse a file that is not this robot's."""
+    if not (settings.model_file and Path(settings.model_file).expanduser().exists()):
+        return None
+    result = load(settings.model_file)
+    rate = 1 / result.centroid.dt
+    if (result.inputs, result.outputs) != (settings.inputs, settings.outputs):
+        cause = f"is for other signals ({', '.join(result.inputs)} to {', '.join(result.outputs)})"
+    elif settings.control_rate != AUTO and not np.isclose(float(settings.control_rate), rate):
+        cause = f"is for a control rate of {rate:g} Hz"
+    elif not result.accepted:
+        cause = "holds a model that failed its checks"
+    else:
+        return result
+    raise ModelError(f"'model_file' {settings.model_file} {cause}. Move it, or name another file.")

@@ -1,0 +1,204 @@
+"""The identifier's state: buffers, the running job, and the model that stands."""
+
+from __future__ import annotations
+
+import traceback
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from multirate_id.declaration import AUTO
+from multirate_id.errors import ModelError, MultirateIdError
+from multirate_id.live import continuity, monitor, runs
+from multirate_id.live.continuity import Revision
+from multirate_id.live.health import Level, Status
+from multirate_id.live.worker import Job
+from multirate_id.report.summary import headline
+from multirate_id.settings import IdentifierSettings
+from multirate_id.signals.alignment import Take, align
+from multirate_id.signals.buffers import Buffer
+from multirate_id.signals.names import by_topic
+
+CAPACITY = 1_000_000  # messages per topic, whatever the window
+CHECK_PERIOD = 0.5  # seconds between looks for a change of the plant
+
+
+class Session:
+    """Call `step` often, from one thread at a time; it never waits for an identification."""
+
+    def __init__(self, settings: IdentifierSettings, publish: Callable[[Revision], None]) -> None:
+        settings.require_signals()
+        self.settings, self._publish = settings, publish
+        self.buffers = {
+            topic: Buffer(topic, signals, window=settings.window, capacity=CAPACITY)
+            for topic, signals in by_topic(settings.signals).items()
+        }
+        self.current: Revision | None = None
+        self.last_run = Status(Level.WARN, "No model yet: waiting for data.")
+        self._job: Job[runs.Outcome] | None = None
+        self._published = self._runs = 0
+        self._seconds, self._unsaved = 0.0, ""
+        self._now = -np.inf
+        self.restart()
+        if saved := runs.restore(settings):
+            self._adopt(Revision(saved, 1, 1, restored=True))
+
+    def restart(self) -> None:
+        """Forget the data and the running job, but not the model."""
+        for buffer in self.buffers.values():
+            buffer.clear()
+        if self._job:
+            self._job.cancel()
+        self._started = self._checked = self._learnt = -np.inf
+        self._strayed_at: float | None = None
+        self._change = ""
+
+    def reset(self) -> None:
+        """Forget the model too, so that the next one owes it nothing."""
+        self.restart()
+        self.current, self.last_run = None, Status(Level.WARN, "No model yet: reset on request.")
+
+    def close(self) -> None:
+        """End the running job."""
+        if self._job:
+            self._job.cancel(wait=1.0)
+
+    def step(self, now: float) -> None:
+        """Collect a finished run, watch the plant, and start a run if one is due."""
+        self._now = now
+        if self._job and self._job.done:
+            job, self._job = self._job, None
+            if not job.cancelled:
+                self._conclude(job)
+        if self._started == -np.inf:
+            self._started = now
+        if now - self._checked >= CHECK_PERIOD:
+            self._checked = now
+            self._watch()
+        if not self._job and now - self._started >= self.settings.identify_period:
+            self.start(since=self._learnt)
+
+    def start(self, since: float = -np.inf) -> str:
+        """Start a run if the commands have moved `since` then. Otherwise return why not."""
+        if self._job:
+            return "A run is in progress; runs never queue up."
+        self._started = now = self._now
+        start = max(
+            now - self.settings.window,
+            self._strayed_at if self._change and self._strayed_at else -np.inf,
+        )
+        take = self._take(start)
+        if silent := [stream.topic for stream in take.streams if not len(stream.received)]:
+            self.last_run = Status(Level.WARN, f"Waiting for data on {', '.join(silent)}.")
+        elif not runs.commands_moved(take, self.settings, max(start, since)):
+            level = Level.OK if self.current else Level.WARN
+            self.last_run = Status(
+                level, "No excitation: the commands stand still, so the robot is idle."
+            )
+        else:
+            previous = self.current and self.current.result
+            self._job = Job(partial(runs.identify, take, self._at_model_rate(), previous))
+            return ""
+        return self.last_run.message
+
+    def status(self) -> Status:
+        """Return the diagnostics of the model."""
+        level, parts = self.last_run.level, [self.last_run.message]
+        if self._change:
+            parts.insert(0, f"The plant has changed: {self._change}. Identifying it anew.")
+        if self._seconds > self.settings.identify_period:
+            parts.append(
+                f"A run took {self._seconds:.2f} s, longer than identify_period; runs are skipped."
+            )
+        if len(parts) > 1 or self._unsaved:
+            level = max(level, Level.ERROR if self._unsaved else Level.WARN)
+        values: dict[str, object] = {
+            "runs": self._runs,
+            "running": bool(self._job),
+            "run_seconds": round(self._seconds, 3),
+        }
+        values |= self.last_run.values
+        if self.current:
+            result = self.current.result
+            values |= {"revision": self.current.number, "model": headline(result)}
+            values |= {"restored": self.current.restored, "warnings": " ".join(result.warnings)}
+        return Status(level, " ".join([*parts, self._unsaved]).strip(), values)
+
+    def _take(self, start: float) -> Take:
+        for buffer in self.buffers.values():
+            buffer.window = self.settings.window
+            buffer.drop_before(self._now - self.settings.window)
+        return Take([buffer.stream(since=start) for buffer in self.buffers.values()], start=start)
+
+    def _at_model_rate(self) -> IdentifierSettings:
+        """An automatic rate is chosen once: a controller cannot follow a changing tick."""
+        if self.current and self.settings.control_rate == AUTO:
+            return replace(self.settings, control_rate=1 / self.current.result.centroid.dt)
+        return self.settings
+
+    def _watch(self) -> None:
+        """Raise the alarm when two checks in a row find the robot straying from its model."""
+        if not self.current or self._change:
+            return
+        result = self.current.result
+        take = self._take(self._now - (1 + monitor.LEAD_IN) * monitor.judged_seconds(result))
+        take = replace(
+            take,
+            start=max(take.start, self.current.window[0] if self._learnt > -np.inf else -np.inf),
+        )
+        try:
+            found = monitor.deviation(result, align([take], self._at_model_rate()))
+        except MultirateIdError:  # the topics' own diagnostics tell of missing data
+            found = ""
+        if found and self._strayed_at is not None:
+            # Data from before the change would blend two plants, and so would the running job.
+            self._change, self._started = found, self._strayed_at
+            if self._job:
+                self._job.cancel()
+        else:
+            self._strayed_at = self._now if found else None
+
+    def _conclude(self, job: Job[runs.Outcome]) -> None:
+        self._runs += 1
+        stays = "The last good model stays" if self.current else "No model yet"
+        if isinstance(job.error, MultirateIdError):
+            self.last_run = Status(Level.WARN, f"{stays}. {job.error}")
+        elif job.error or not job.value:
+            trace = (
+                {"traceback": "".join(traceback.format_exception(job.error))} if job.error else {}
+            )
+            self.last_run = Status(
+                Level.ERROR, f"{stays}. The run failed: {job.error!r}", {**trace}
+            )
+        else:
+            result, ratio, window, self._seconds = job.value
+            if not result.accepted:
+                self.last_run = Status(Level.WARN, f"{stays}. {' '.join(result.checks.failures)}")
+                return
+            self._change, self._strayed_at, self._learnt = "", None, window[1]
+            if why := self.current and continuity.objection(self.current.result, result, ratio):
+                self.last_run = Status(Level.OK, f"{stays}: {why}.")
+                return
+            if self.current and ratio > continuity.CLEARLY:
+                for buffer in self.buffers.values():
+                    buffer.drop_before(window[0])
+            self._adopt(continuity.successor(self.current, result, self._published + 1, window))
+            self._save()
+
+    def _adopt(self, revision: Revision) -> None:
+        self.current, self._published = revision, revision.number
+        verb = "Restored" if revision.restored else "Published"
+        self.last_run = Status(
+            Level.OK, f"{verb} revision {revision.number}: {headline(revision.result)}."
+        )
+        self._publish(revision)
+
+    def _save(self) -> None:
+        self._unsaved = ""
+        if self.current and self.settings.model_file:
+            try:
+                self.current.result.save(self.settings.model_file)
+            except ModelError as error:
+                self._unsaved = str(error)

@@ -1,0 +1,19 @@
+"""Thin nodes and message conversion; the only place that imports rclpy."""
+
+from multirate_id.ros.conversions import (
+    model_from_msg,
+    noise_from_msg,
+    pattern_from_msg,
+    polytope_from_msg,
+)
+from multirate_id.ros.qos import LATCHED
+from multirate_id.ros.synchronizer import MultirateSynchronizer
+
+__all__ = [
+    "LATCHED",
+    "MultirateSynchronizer",
+    "model_from_msg",
+    "noise_from_msg",
+    "pattern_from_msg",
+    "polytope_from_msg",
+]

@@ -1,0 +1,82 @@
+"""Publishers for named command signals, whose types are discovered."""
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from rclpy.duration import Duration
+
+from multirate_id.errors import SignalError
+from multirate_id.ros.inbox import check_topics, message_class
+from multirate_id.ros.node import SettingsNode
+from multirate_id.signals.names import by_topic
+
+# Tried in turn on a topic that nobody else has named a type for.
+USUAL_TYPES = (
+    "geometry_msgs/msg/Twist",
+    "geometry_msgs/msg/TwistStamped",
+    "std_msgs/msg/Float64",
+    "std_msgs/msg/Float64MultiArray",
+)
+GUESS_AFTER = 2.0  # seconds
+
+
+class Commands:
+    """Call `discover` now and then. Nothing is sent but by `publish`."""
+
+    def __init__(self, node: SettingsNode[Any], names: tuple[str, ...]) -> None:
+        self._node, self._names, self._topics = node, names, by_topic(names)
+        check_topics(node, self._topics)
+        self._publishers: dict[str, Any] = {}
+        self._faults = {topic: f"Nothing subscribes to {topic} yet." for topic in self._topics}
+        self._created = time.monotonic()
+
+    def discover(self) -> None:
+        """Advertise each topic in the type that its subscribers, or other publishers, have."""
+        node = self._node
+        for topic in self._topics.keys() - self._publishers.keys():
+            others = node.get_subscriptions_info_by_topic(
+                topic
+            ) + node.get_publishers_info_by_topic(topic)
+            guesses = USUAL_TYPES if time.monotonic() > self._created + GUESS_AFTER else ()
+            for name in [info.topic_type for info in others] or guesses:
+                try:
+                    kind = message_class(name)
+                    self._message(topic, kind, dict.fromkeys(self._names, 0.0))
+                except SignalError as error:
+                    self._faults[topic] = str(error) if others else self._faults[topic]
+                    continue
+                self._publishers[topic] = node.create_publisher(kind, topic, 10)
+                break
+
+    def obstacle(self) -> str:
+        """Say why a command would reach nobody; nothing if it would."""
+        for topic in self._topics:
+            if topic not in self._publishers:
+                return self._faults[topic]
+            if not self._publishers[topic].get_subscription_count():
+                return (
+                    f"Nothing subscribes to {topic} as {self._publishers[topic].msg_type.__name__}."
+                )
+        return ""
+
+    def publish(self, values: Sequence[float]) -> None:
+        """Send one value per signal. Fields that no signal names are zero."""
+        named = dict(zip(self._names, values, strict=True))
+        for topic, publisher in self._publishers.items():
+            publisher.publish(self._message(topic, publisher.msg_type, named))
+
+    def flush(self) -> None:
+        """Wait briefly until reliable subscribers have what was sent."""
+        for publisher in self._publishers.values():
+            with suppress(RuntimeError):  # not every middleware can tell
+                publisher.wait_for_all_acked(Duration(seconds=0.3))
+
+    def _message(self, topic: str, kind: Any, values: dict[str, float]) -> Any:
+        message = kind()
+        if hasattr(message, "header"):
+            message.header.stamp = self._node.get_clock().now().to_msg()
+        for signal in self._topics[topic]:
+            signal.write(message, float(values[signal.name]))
+        return message

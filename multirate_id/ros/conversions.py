@@ -1,0 +1,112 @@
+"""Models to messages and back."""
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from numpy.typing import ArrayLike
+
+from multirate_id.errors import ModelError
+from multirate_id.live.continuity import Revision
+from multirate_id.model import Model, Noise, Polytope
+from multirate_id.msg import PolytopeModel, StateSpaceModel, Vertex
+from multirate_id.numerics import Array
+from multirate_id.signals.pattern import Pattern
+
+
+def flat(matrix: ArrayLike) -> list[float]:
+    """Return a matrix row by row."""
+    return list(np.asarray(matrix, dtype=float).ravel().tolist())
+
+
+def time_msg(seconds: float) -> Time:
+    """Return seconds as a stamp."""
+    sec, nanosec = divmod(round(max(seconds, 0.0) * 1e9), 10**9)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def polytope_to_msg(revision: Revision, now: float) -> PolytopeModel:
+    """Return the message of a revision; its `centroid` is the other topic's message."""
+    result = revision.result
+    model, pattern = result.centroid, result.pattern
+    centroid = StateSpaceModel(
+        revision=revision.number,
+        basis_revision=revision.basis_number,
+        order_changed=revision.order_changed,
+        basis_changed=revision.basis_number == revision.number,
+        restored=revision.restored,
+        state_count=model.order,
+        input_count=len(result.inputs),
+        output_count=len(result.outputs),
+        input_names=list(result.inputs),
+        output_names=list(result.outputs),
+        dt=model.dt,
+        input_offset=flat(model.input_offset),
+        output_offset=flat(model.output_offset),
+        input_delay=model.input_delay.tolist(),
+        output_delay=model.output_delay.tolist(),
+        output_turn=flat(result.turns),
+        process_noise=flat(result.noise.process),
+        measurement_noise=flat(result.noise.measurement),
+        pattern_length=pattern.M,
+        periods=list(pattern.periods),
+        phases=list(pattern.phases),
+        pattern=pattern.V.ravel().tolist(),
+        pattern_mismatch=float(pattern.mismatch),
+        method=result.method,
+        fit=flat(result.fit),
+        accepted=result.accepted,
+        warnings=result.warnings,
+        window_start=time_msg(revision.window[0]),
+        window_end=time_msg(revision.window[1]),
+        **_matrices(model),
+    )
+    centroid.header.stamp = time_msg(now)
+    return PolytopeModel(
+        header=centroid.header,
+        revision=revision.number,
+        centroid=centroid,
+        confidence=result.confidence,
+        vertices=[Vertex(**_matrices(vertex)) for vertex in result.polytope.vertices],
+    )
+
+
+def model_from_msg(message: StateSpaceModel) -> Model:
+    """Return the Model of a `~/centroid` message."""
+    return _model(message, message)
+
+
+def polytope_from_msg(message: PolytopeModel) -> Polytope:
+    """Return the Polytope of a `~/polytope` message."""
+    return Polytope([_model(message.centroid, vertex) for vertex in message.vertices])
+
+
+def noise_from_msg(message: StateSpaceModel) -> Noise:
+    """Return the noise covariances of a `~/centroid` message."""
+    n, l = message.state_count, message.output_count
+    return Noise(
+        _matrix(message, "process_noise", n, n), _matrix(message, "measurement_noise", l, l)
+    )
+
+
+def pattern_from_msg(message: StateSpaceModel) -> Pattern:
+    """Return the sampling pattern of a `~/centroid` message."""
+    return Pattern(tuple(message.periods), tuple(message.phases), message.pattern_mismatch)
+
+
+def _matrices(model: Model) -> dict[str, list[float]]:
+    return {name: flat(getattr(model, name.upper())) for name in "abcd"}
+
+
+def _matrix(message: object, name: str, rows: int, columns: int) -> Array:
+    values = np.array(getattr(message, name), dtype=float)
+    if values.size != rows * columns or not values.size:
+        raise ModelError(f"The message's '{name}' has {values.size} values, not {rows}×{columns}.")
+    return values.reshape(rows, columns)
+
+
+def _model(frame: StateSpaceModel, matrices: StateSpaceModel | Vertex) -> Model:
+    n, m, l = frame.state_count, frame.input_count, frame.output_count
+    A, B, C, D = (
+        _matrix(matrices, *shape) for shape in (("a", n, n), ("b", n, m), ("c", l, n), ("d", l, m))
+    )
+    offsets = frame.input_offset, frame.output_offset
+    return Model(A, B, C, D, frame.dt, *offsets, frame.input_delay, frame.output_delay)

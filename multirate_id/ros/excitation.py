@@ -1,0 +1,131 @@
+"""The `excitation` node. It moves a real robot, so it is silent until it is told to start."""
+
+import math
+import time
+
+from std_msgs.msg import Bool
+
+from multirate_id.control.waveforms import Excitation
+from multirate_id.errors import SettingsError
+from multirate_id.live.health import Level, Status
+from multirate_id.msg import StateSpaceModel
+from multirate_id.ros.commands import Commands
+from multirate_id.ros.inbox import Inbox, check_topics
+from multirate_id.ros.node import SettingsNode, run
+from multirate_id.ros.qos import LATCHED
+from multirate_id.settings import ExcitationSettings, WaveformSettings
+from multirate_id.signals.names import header_stamp
+
+REPEATS = 3  # of the neutral command, for subscribers that may lose one
+
+
+class Exciter(SettingsNode[ExcitationSettings]):
+    """An experiment ends on a ramp to neutral; a stop, a signal or a silent sensor cuts to it."""
+
+    changeable = tuple(name for name in WaveformSettings.rules() if name != "publish_rate")
+
+    def __init__(self) -> None:
+        super().__init__("excitation", ExcitationSettings)
+        settings = self.settings
+        if not settings.inputs:
+            raise SettingsError("'inputs' is empty; name the commands, such as /cmd_vel:linear.x.")
+        self._wave = Excitation(settings, len(settings.inputs))
+        self._commands = Commands(self, settings.inputs)
+        self._inbox = Inbox(self, {name.partition(":")[0]: () for name in settings.watch})
+        self._heard = dict.fromkeys(self._inbox.faults, -math.inf)
+        self._started: float | None = None
+        self._elapsed, self._winding_down, self._autostart = 0.0, False, settings.autostart
+        self._status, self._upkeeps = Status(Level.OK, "Waiting for ~/start."), 0
+        self._active = self.create_publisher(Bool, "~/active", LATCHED)
+        self._active.publish(Bool(data=False))
+        self.serve("start", self._start)
+        self.serve("stop", lambda: (True, self._halt(Level.OK, "Stopped on request.")))
+        if settings.stop_when_accepted:
+            check_topics(self, [topic := f"{settings.identifier}/centroid"])
+            self.create_subscription(StateSpaceModel, topic, self._on_model, LATCHED)
+        self.create_timer(1 / settings.publish_rate, self._tick)
+
+    def upkeep(self) -> None:
+        self._commands.discover()
+        self._inbox.discover()
+        self._silent_sensor()
+        if self._autostart and not (answer := self._start())[0]:
+            self._status = Status(Level.WARN, answer[1])
+        self._upkeeps += 1
+        if self._upkeeps % 10 == 0:
+            self.report({"experiment": self._status})
+
+    def reconfigure(self, settings: ExcitationSettings) -> None:
+        if self._started is not None:
+            raise SettingsError("The experiment is running; call ~/stop first.")
+        self._wave, self.settings = Excitation(settings, len(settings.inputs)), settings
+
+    def close(self) -> None:
+        self._halt(Level.OK, "Stopped by a signal.")
+        self._commands.flush()
+
+    def _start(self) -> tuple[bool, str]:
+        if self._started is not None:
+            return False, "The experiment is already running."
+        clock = "" if self.now() else "/clock has not started."
+        if obstacle := clock or self._commands.obstacle() or self._silent_sensor():
+            return False, f"Cannot start. {obstacle}"
+        self._wave = Excitation(self.settings, len(self.settings.inputs))
+        self._started, self._elapsed, self._winding_down, self._autostart = (
+            self.now(),
+            0.0,
+            False,
+            False,
+        )
+        self._active.publish(Bool(data=True))
+        return True, self._say(
+            Level.OK, f"Running {self.settings.waveform} for {self.settings.duration:g} s."
+        )
+
+    def _tick(self) -> None:
+        if self._started is None:
+            return
+        before, self._elapsed = self._elapsed, self.now() - self._started
+        if silence := self._silent_sensor():
+            self._halt(Level.ERROR, f"Stopped. {silence}")
+        elif self._elapsed < before - 0.05:
+            self._halt(Level.ERROR, "Stopped: the clock jumped back.")
+        elif (
+            command := self._wave.next(math.inf if self._winding_down else self._elapsed)
+        ) is None:
+            self._halt(
+                Level.OK, "Finished: a model was accepted." if self._winding_down else "Finished."
+            )
+        else:
+            self._commands.publish(command.tolist())
+
+    def _on_model(self, model: StateSpaceModel) -> None:
+        if self._started is not None and model.accepted and not model.restored:
+            self._winding_down |= header_stamp(model) > self._started
+
+    def _silent_sensor(self) -> str:
+        self._heard |= {topic: received for topic, _, received in self._inbox.take()}
+        for topic, heard in self._heard.items():
+            if abs(self.now() - heard) > self.settings.watch_timeout:
+                return f"The watched sensor {topic} is silent."
+        return ""
+
+    def _halt(self, level: Level, why: str) -> str:
+        self._autostart = False
+        if self._started is None:
+            return "No experiment is running."
+        self._started = None
+        for _ in range(REPEATS):
+            self._commands.publish(self._wave.neutral.tolist())
+            time.sleep(0.01)
+        self._active.publish(Bool(data=False))
+        return self._say(level, why)
+
+    def _say(self, level: Level, message: str) -> str:
+        self._status = Status(level, message)
+        self.get_logger().info(message)
+        return message
+
+
+if __name__ == "__main__":
+    raise SystemExit(run(Exciter))

@@ -1,0 +1,172 @@
+"""The `identifier` node: topics in, centroid and polytope out."""
+
+import os
+import sys
+import threading
+import time
+import traceback
+from dataclasses import replace
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from multirate_id.errors import SignalError
+from multirate_id.live.continuity import Revision
+from multirate_id.live.health import RECENT, Level, Status, topic_status
+from multirate_id.live.session import Session
+from multirate_id.msg import PolytopeModel, StateSpaceModel
+from multirate_id.ros.conversions import polytope_to_msg
+from multirate_id.ros.inbox import Inbox
+from multirate_id.ros.node import SettingsNode, run
+from multirate_id.ros.qos import LATCHED
+from multirate_id.settings import IdentifierSettings
+from multirate_id.signals.names import by_topic
+
+# All in seconds.
+INTAKE_PERIOD = 0.02
+REPORT_PERIOD = 0.5
+PAUSED_AFTER = 1.0
+JUMP = 0.05
+GIL_TURN = 0.0005  # the longest that the worker keeps a callback waiting, per turn
+FIXED = ("inputs", "outputs", "control_rate", "model_file", "blas_threads")
+
+
+class Identifier(SettingsNode[IdentifierSettings]):
+    """The executor only queues messages; an intake thread decodes them and runs the session."""
+
+    changeable = tuple(name for name in IdentifierSettings.rules() if name not in FIXED)
+
+    def __init__(self) -> None:
+        super().__init__("multirate_id", IdentifierSettings)
+        threadpool_limits(self.settings.blas_threads)
+        sys.setswitchinterval(GIL_TURN)
+        self._centroid = self.create_publisher(StateSpaceModel, "~/centroid", LATCHED)
+        self._polytope = self.create_publisher(PolytopeModel, "~/polytope", LATCHED)
+        self._inbox = Inbox(self, by_topic(self.settings.signals))
+        self._session, self._lock = Session(self.settings, self._publish), threading.Lock()
+        self.serve("identify", self._identify)
+        self.serve("reset", self._reset)
+        self.serve("save", self._save)
+        self._time, self._advanced, self._jumped, self._reported = (
+            0.0,
+            time.monotonic(),
+            -RECENT,
+            0.0,
+        )
+        self._logged: dict[str, str] = {}
+        self._unreadable: dict[str, Status] = {}
+        self._stop = threading.Event()
+        self._intake = threading.Thread(target=self._keep_taking, name="intake", daemon=True)
+        self._intake.start()
+
+    def upkeep(self) -> None:
+        self._inbox.discover()
+
+    def reconfigure(self, settings: IdentifierSettings) -> None:
+        self.settings = self._session.settings = settings
+
+    def close(self) -> None:
+        self._stop.set()
+        self._intake.join()
+        self._session.close()
+
+    def _identify(self) -> tuple[bool, str]:
+        with self._lock:
+            refusal = self._session.start()
+        return not refusal, refusal or "Started; an accepted model will be published."
+
+    def _reset(self) -> tuple[bool, str]:
+        with self._lock:
+            self._session.reset()
+        return True, "Forgot the data and the model."
+
+    def _save(self) -> tuple[bool, str]:
+        if not (current := self._session.current):
+            return False, "There is no model to save yet."
+        name = self.get_fully_qualified_name()[1:].replace("/", ".")
+        home = Path(os.environ.get("ROS_HOME", "~/.ros")).expanduser()
+        path = self.settings.model_file or home / f"{name}.model.json"
+        current.result.save(path)
+        return True, f"Saved revision {current.number} to {path}"
+
+    def _publish(self, revision: Revision) -> None:
+        message = polytope_to_msg(revision, self.now())
+        self._polytope.publish(message)
+        self._centroid.publish(message.centroid)
+
+    def _keep_taking(self) -> None:
+        while not self._stop.wait(INTAKE_PERIOD):
+            try:
+                self._take()
+            except Exception as error:  # the node outlives any one fault, and says so
+                self.get_logger().error(traceback.format_exc(), throttle_duration_sec=10.0)
+                self.report({"model": Status(Level.ERROR, f"Internal fault: {error!r}")})
+                self._stop.wait(REPORT_PERIOD)
+
+    def _take(self) -> None:
+        arrived = list(self._inbox.take())
+        now, wall = self.now(), time.monotonic()
+        with self._lock:
+            if now < self._time - JUMP:
+                self._session.restart()
+                self._jumped = wall
+            if now != self._time:
+                self._time, self._advanced = now, wall
+            running = now > 0 and wall - self._advanced < PAUSED_AFTER
+            for topic, message, received in arrived if running else ():
+                try:
+                    if 0 < received <= now + JUMP:  # else it is from before a jump
+                        self._session.buffers[topic].add(message, received)
+                except SignalError as error:
+                    self._unreadable[topic] = Status(Level.ERROR, str(error))
+            if now > 0:
+                self._session.step(now)
+            if wall - self._reported < REPORT_PERIOD:
+                return
+            self._reported = wall
+            statuses = self._statuses(now, wall)
+        self.report(statuses)
+        self._log(statuses)
+
+    def _statuses(self, now: float, wall: float) -> dict[str, Status]:
+        statuses, faults = {}, self._unreadable | self._inbox.faults
+        self._unreadable = {}
+        for topic, buffer in self._session.buffers.items():
+            status = faults.get(topic) or topic_status(
+                buffer.stream(now - 2 * RECENT), self.settings, now
+            )
+            counts = {"received": self._inbox.counts[topic], "buffered": len(buffer)}
+            statuses[topic] = replace(status, values=status.values | counts)
+        statuses["clock"] = Status(Level.OK, "The clock runs.")
+        if not now:
+            statuses["clock"] = Status(
+                Level.WARN, "use_sim_time is set, but /clock has not started."
+            )
+        elif wall - self._advanced >= PAUSED_AFTER:
+            statuses["clock"] = Status(
+                Level.WARN, "/clock is paused; messages are ignored meanwhile."
+            )
+        elif wall - self._jumped < RECENT:
+            statuses["clock"] = Status(Level.WARN, "The clock jumped back; the buffers were reset.")
+        return statuses | {"model": self._session.status()}
+
+    def _log(self, statuses: dict[str, Status]) -> None:
+        """Log a status when its wording changes; figures alone change all the time."""
+        for subject, status in statuses.items():
+            wording = "".join(c for c in status.message if not (c.isdigit() or c in ".-"))
+            wording += str(status.values.get("revision", ""))
+            if self._logged.get(subject) == wording or (
+                subject not in self._logged and subject == "clock" and not status.level
+            ):
+                continue
+            self._logged[subject] = wording
+            if status.level:
+                self.get_logger().warning(
+                    f"{status.message} {status.values.get('traceback', '')}".strip()
+                )
+            else:
+                self.get_logger().info(status.message)
+
+
+if __name__ == "__main__":
+    raise SystemExit(run(Identifier))

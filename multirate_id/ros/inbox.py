@@ -1,0 +1,125 @@
+"""Subscriptions whose types are discovered, and whose callbacks only append."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from importlib import import_module
+from typing import Any
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.expand_topic_name import expand_topic_name
+from rclpy.serialization import deserialize_message
+from rclpy.subscription import Subscription
+
+from multirate_id.errors import MissingElementError, SignalError, suggest
+from multirate_id.live.health import Level, Status
+from multirate_id.ros.node import SettingsNode
+from multirate_id.ros.qos import SENSOR
+from multirate_id.signals.names import Signal
+
+BACKLOG = 100_000  # messages
+RECHECK = 1.0  # seconds between looks at a topic that is already subscribed
+
+
+def message_class(name: str) -> Any:
+    """Return the class of a type such as `nav_msgs/msg/Odometry`."""
+    module, _, kind = name.replace("/", ".").rpartition(".")
+    try:
+        return getattr(import_module(module), kind)
+    except (ImportError, AttributeError, ValueError):
+        raise SignalError(f"The type {name} is not installed; source its workspace.") from None
+
+
+def check_topics(node: SettingsNode[Any], topics: Iterable[str]) -> None:
+    """Raise SignalError unless these are valid topic names."""
+    for topic in topics:
+        try:
+            expand_topic_name(topic, node.get_name(), node.get_namespace())
+        except (ValueError, InvalidTopicNameException):
+            raise SignalError(
+                f"'{topic}' is not a valid topic name; write one such as /odom."
+            ) from None
+
+
+class Inbox:
+    """Call `discover` from the executor now and then, and `take` from any one thread.
+
+    Messages stay serialised until they are taken, which keeps the executor's share small.
+    """
+
+    def __init__(self, node: SettingsNode[Any], topics: Mapping[str, Sequence[Signal]]) -> None:
+        check_topics(node, topics)
+        self._node, self._topics = node, topics
+        self._queue: deque[tuple[str, Any, bytes, int]] = deque(maxlen=BACKLOG)
+        self._subscriptions: dict[str, tuple[str, Subscription]] = {}
+        self._rechecked = 0.0
+        self.faults = {topic: Status(Level.WARN, f"Looking for {topic}.") for topic in topics}
+        self.counts = Counter[str]()
+
+    def discover(self) -> None:
+        """Subscribe to each topic that has a publisher of a type with the wanted fields."""
+        thorough = time.monotonic() > self._rechecked + RECHECK
+        if thorough:
+            self._rechecked = time.monotonic()
+        for topic in (
+            self._topics.keys() if thorough else self._topics.keys() - self._subscriptions.keys()
+        ):
+            types = {info.topic_type for info in self._node.get_publishers_info_by_topic(topic)}
+            if topic in self._subscriptions and self._subscriptions[topic][0] in types:
+                self.faults.pop(topic, None)
+            elif types:
+                self._subscribe(topic, sorted(types))
+            elif thorough and topic not in self._subscriptions:
+                hint = suggest(topic, (name for name, _ in self._node.get_topic_names_and_types()))
+                self.faults[topic] = Status(Level.WARN, f"{topic} has no publisher yet. {hint}")
+
+    def take(self) -> Iterator[tuple[str, Any, float]]:
+        """Yield (topic, message, receive time) for all that has arrived."""
+        for _ in range(len(self._queue)):
+            topic, kind, data, nanoseconds = self._queue.popleft()
+            self.counts[topic] += 1
+            with suppress(RuntimeError):  # bytes from another version of the type
+                yield topic, deserialize_message(data, kind), nanoseconds / 1e9
+
+    def close(self) -> None:
+        """End all subscriptions."""
+        for _, subscription in self._subscriptions.values():
+            self._node.destroy_subscription(subscription)
+
+    def _subscribe(self, topic: str, types: list[str]) -> None:
+        for name in types:
+            try:
+                kind = message_class(name)
+                for signal in self._topics[topic]:
+                    with suppress(MissingElementError):
+                        signal.read(kind())
+            except SignalError as error:
+                self.faults[topic] = Status(
+                    Level.ERROR, f"{topic} has the unexpected type {name}. {error}"
+                )
+                continue
+            if topic in self._subscriptions:
+                self._node.destroy_subscription(self._subscriptions.pop(topic)[1])
+            subscription = self._node.create_subscription(
+                kind, topic, self._callback(topic, kind), SENSOR, raw=True
+            )
+            self._subscriptions[topic] = name, subscription
+            self.faults.pop(topic, None)
+            return
+
+    def _callback(self, topic: str, kind: Any) -> Any:
+        append, clock = self._queue.append, self._node.get_clock()
+
+        def on_node_clock(data: bytes) -> None:
+            append((topic, kind, data, clock.now().nanoseconds))
+
+        def on_arrival(data: bytes, info: Any) -> None:
+            append((topic, kind, data, info["received_timestamp"] or clock.now().nanoseconds))
+
+        # The middleware's stamp is not delayed by a busy executor, but it is wall time, and
+        # Humble does not pass it on.
+        simulated = self._node.get_parameter("use_sim_time").value
+        return (
+            on_node_clock if simulated or not hasattr(Subscription, "CallbackType") else on_arrival
+        )

@@ -1,0 +1,43 @@
+"""One stream's samples made fit for use, with a note of each repair."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from multirate_id.settings import AlignSettings
+from multirate_id.signals.buffers import Stream
+from multirate_id.signals.cleaning import clean
+from multirate_id.signals.clocks import Timing, timing
+from multirate_id.signals.grid import Samples, usable
+from multirate_id.signals.names import ANGLES
+
+
+class Repaired(NamedTuple):
+    """Finite, sorted samples per signal; outputs are unwrapped at their `turns`, without spikes."""
+
+    signals: dict[str, Samples]
+    turns: dict[str, float]
+    timing: Timing
+    notes: list[str]
+
+
+def repair(stream: Stream, settings: AlignSettings) -> Repaired:
+    """Put a stream on the receiver's clock, and drop what cannot be a measurement."""
+    clock = timing(stream, settings)
+    signals, turns, notes = {}, {}, [*stream.notes, *clock.notes]
+    for name, column in zip(stream.names, stream.values.T, strict=True):
+        signals[name] = times, values = usable(clock.times, column)
+        if invalid := int((~np.isfinite(column)).sum()):
+            notes.append(f"{name}: dropped {invalid} values that are missing, NaN or infinite.")
+        if name not in settings.outputs:
+            continue
+        if repeats := len(column) - invalid - len(times):
+            notes.append(f"{name}: dropped {repeats} samples with a duplicated stamp.")
+        is_angle = name.endswith(tuple(f"orientation.{angle}" for angle in ANGLES))
+        values, spikes, turns[name] = clean(values, 2 * np.pi if is_angle else 0.0)
+        signals[name] = Samples(times[~spikes], values[~spikes])
+        if count := int(spikes.sum()):
+            notes.append(
+                f"{name}: ignored {count} spike{'s' * (count > 1)} beyond its whole range."
+            )
+    return Repaired(signals, turns, clock, notes)

@@ -1,7 +1,7 @@
 """How often the polytope holds the true plant, and how wide it is."""
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 import multirate_id as mid
 from benchmarks.harness import run, show
@@ -12,31 +12,39 @@ from multirate_id.numerics import Array
 TRIALS = 100
 
 
+def _axes(polytope: mid.Polytope) -> tuple[Array, Array, Array]:
+    """Return the vertices about the centroid, and bases along (whitened) and across their plane."""
+    centre = polytope.centroid.system_matrix
+    axes = np.array([(vertex.system_matrix - centre).ravel() for vertex in polytope.vertices])
+    _, values, right = np.linalg.svd(axes)
+    rank = int((values > 1e-10 * values[0]).sum())
+    return axes, right[:rank] / values[:rank, None], right[rank:]
+
+
+def in_plane(polytope: mid.Polytope, plant: mid.Model) -> mid.Model:
+    """Return the plant in the state basis that brings it nearest to the polytope's plane."""
+    centre, n, across = polytope.centroid, plant.order, _axes(polytope)[2]
+
+    def distance(T: Array) -> Array:
+        return across @ (plant.in_basis(T.reshape(n, n)).system_matrix - centre.system_matrix).ravel()
+
+    inputs = np.vstack([plant.B, centre.B])
+    joint = gramian(linalg.block_diag(plant.A, centre.A), inputs @ inputs.T)
+    start = joint[:n, n:] @ np.linalg.inv(joint[n:, n:])
+    found = optimize.least_squares(distance, start.ravel(), gtol=1e-14, x_scale="jac")
+    return plant.in_basis(found.x.reshape(n, n))
+
+
 def holds(polytope: mid.Polytope, plant: mid.Model) -> bool:
     """Tell whether some convex combination of the vertices is the plant, in any state basis."""
-    centre, n = polytope.centroid, plant.order
-    if centre.order != n or not np.array_equal(centre.dead_time, plant.dead_time):
+    centre = polytope.centroid
+    if centre.order != plant.order or not np.array_equal(centre.dead_time, plant.dead_time):
         return False
-    axes = np.array([(v.system_matrix - centre.system_matrix).ravel() for v in polytope.vertices])
-    _, values, right = np.linalg.svd(axes)
-    across = right[int((values > 1e-10 * values[0]).sum()) :]
-
-    def offset(T: Array) -> Array:
-        return (plant.in_basis(T.reshape(n, n)).system_matrix - centre.system_matrix).ravel()
-
-    # First the basis in which the plant lies in the polytope's plane, then the weights.
-    both = np.block([[plant.A, np.zeros((n, n))], [np.zeros((n, n)), centre.A]])
-    inputs = np.vstack([plant.B, centre.B])
-    joint = gramian(both, inputs @ inputs.T)
-    start = joint[:n, n:] @ np.linalg.inv(joint[n:, n:])
-    found = optimize.least_squares(
-        lambda T: across @ offset(T), start.ravel(), gtol=1e-14, x_scale="jac"
-    )
-    if np.abs(found.fun).max() > 1e-6 * values[0]:
+    axes, along, across = _axes(polytope)
+    offset = (in_plane(polytope, plant).system_matrix - centre.system_matrix).ravel()
+    if np.abs(across @ offset).max() > 1e-6 * np.abs(axes).max():
         return False
-    within = right[: len(right) - len(across)] / values[: len(right) - len(across), None]
-    equations = np.vstack([within @ axes.T, np.ones(len(axes))])
-    target = np.append(within @ offset(found.x), 1.0)
+    equations, target = np.vstack([along @ axes.T, np.ones(len(axes))]), np.append(along @ offset, 1)
     return bool(optimize.linprog(np.zeros(len(axes)), A_eq=equations, b_eq=target).success)
 
 

@@ -1,0 +1,64 @@
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from threadpoolctl import threadpool_limits
+
+# Tests publish /cmd_vel, which must never reach a robot, however pytest was started.
+os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(20 + os.getpid() % 80))
+if os.environ.get("ROS_DISTRO") == "humble":
+    os.environ["ROS_LOCALHOST_ONLY"] = "1"
+for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+    os.environ.pop(name, None)
+
+with suppress(ImportError):  # `colcon test` runs the launch scenarios without it
+    from hypothesis import settings
+
+    settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+    settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_blas_thread():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def data():
+    from benchmarks.recordings import DATA
+
+    if not DATA.is_dir():
+        reason = f"no public recordings in {DATA}; set MULTIRATE_ID_TEST_DATA"
+        (pytest.fail if os.environ.get("MULTIRATE_ID_REQUIRE_DATA") else pytest.skip)(reason)
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def root():
+    return Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def drive_result():
+    from dataclasses import replace
+
+    import multirate_id as mid
+    from benchmarks.plants import on_drive
+
+    result = mid.identify(*on_drive((5, 2)).record(0), dt=0.01, order=4)
+    inputs = "cmd_vel:linear.x", "cmd_vel:angular.z"
+    return replace(result, inputs=inputs, outputs=("odom:twist.twist.linear.x", "imu:angular_velocity.z"))
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command; return its status, output and error output."""
+    from multirate_id.cli import main
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,181 @@
+"""Real nodes in processes of their own, and a node that watches them."""
+
+import json
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import SetParameters
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from std_srvs.srv import Trigger
+
+from benchmarks.ros_drive import RosDrive
+from multirate_id.msg import PolytopeModel
+from multirate_id.ros import LATCHED, polytope_from_msg
+from multirate_id.simulation import true_fit
+
+OK, WARN, ERROR = 0, 1, 2
+SIGNALS = {
+    "inputs": ["cmd_vel:linear.x", "cmd_vel:angular.z"],
+    "outputs": ["odom:twist.twist.linear.x", "imu:angular_velocity.z"],
+}
+
+
+@dataclass
+class Spec:
+    """How to start a node, from a subprocess or from a launch description."""
+
+    executable: str
+    parameters: dict = field(default_factory=dict)
+    namespace: str = "/"
+    remappings: tuple = ()
+
+    def arguments(self):
+        words = ["--ros-args", "-r", f"__ns:={self.namespace}"]
+        words += [w for old, new in self.remappings for w in ("-r", f"{old}:={new}")]
+        return words + [w for k, v in self.parameters.items() for w in ("-p", f"{k}:={json.dumps(v)}")]
+
+
+def identifier(*where, **parameters):
+    defaults = {**SIGNALS, "use_sim_time": True, "control_rate": 100, "window": 20}
+    return Spec("identifier", defaults | parameters, *where)
+
+
+def wait_for(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+    return value
+
+
+class Process(subprocess.Popen):
+    def __init__(self, command, log):
+        self._log = Path(log)
+        with self._log.open("w") as file:
+            super().__init__(command, stdout=file, stderr=subprocess.STDOUT)
+
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    def stop(self, number=signal.SIGINT, within=10):
+        self.send_signal(number)
+        return self.wait(within)
+
+
+@contextmanager
+def started(what):
+    """Run a Spec or a command, and end it by its id."""
+    if isinstance(what, Spec):
+        what = [sys.executable, "-m", f"multirate_id.ros.{what.executable}", *what.arguments()]
+    with tempfile.TemporaryDirectory() as folder:
+        process = Process(what, f"{folder}/log")
+        try:
+            yield process
+        finally:
+            try:
+                process.stop()
+            finally:
+                process.kill()
+                process.wait()
+                print(process.output)
+
+
+class Probe(Node):
+    def __init__(self, context):
+        super().__init__("probe", context=context)
+        self.diagnostics = {}
+        self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
+
+    def _on_diagnostics(self, array):
+        self.diagnostics |= {status.name: status for status in array.status}
+
+    def collect(self, kind, topic, qos=1000):
+        messages = []
+        self.create_subscription(kind, topic, messages.append, qos)
+        return messages
+
+    def polytopes(self, namespace=""):
+        return self.collect(PolytopeModel, f"{namespace}/multirate_id/polytope", LATCHED)
+
+    def says(self, subject, words, level=None, node="multirate_id"):
+        """Return a condition: the latest diagnostics of a subject hold these words."""
+
+        def condition():
+            status = self.diagnostics.get(f"{node}: {subject}")
+            return status and words in status.message and level in (None, ord(status.level))
+
+        return condition
+
+    def value(self, subject, key):
+        status = self.diagnostics.get(f"multirate_id: {subject}")
+        return status and {pair.key: pair.value for pair in status.values}.get(key)
+
+    def drive(self, **options):
+        """Return a robot that has been found by its subscribers."""
+        robot = RosDrive(self, **options)
+        wait_for(lambda: all(p.get_subscription_count() for p in robot.publishers.values()))
+        time.sleep(0.3)
+        return robot
+
+    def call(self, name, kind=Trigger, **request):
+        client = self.create_client(kind, name)
+        assert client.wait_for_service(30)
+        time.sleep(0.2)  # the reply's path is matched a little after the request's
+        future = client.call_async(kind.Request(**request))
+        wait_for(future.done)
+        return future.result()
+
+    def set(self, node, name, value):
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        return self.call(f"{node}/set_parameters", SetParameters, parameters=parameters).results[0]
+
+
+@contextmanager
+def probing():
+    context = rclpy.Context()
+    rclpy.init(context=context, args=[])
+    probe, executor, done = Probe(context), SingleThreadedExecutor(context=context), threading.Event()
+    executor.add_node(probe)
+
+    def spin():
+        while not done.is_set():
+            executor.spin_once(0.05)
+
+    thread = threading.Thread(target=spin, daemon=True)
+    thread.start()
+    try:
+        yield probe
+    finally:
+        done.set()
+        thread.join()
+        probe.destroy_node()
+        context.shutdown()
+
+
+def fit(message, plant):
+    """Return the worse output's FIT of a polytope message's centroid against the true plant."""
+    return true_fit(polytope_from_msg(message).centroid, plant, hold=7).min()
+
+
+def learn(robot, polytopes, least=90, seconds=120):
+    """Drive until a model of that FIT is published."""
+    scores = {}
+
+    def good():
+        if polytopes and len(polytopes) not in scores:
+            scores[len(polytopes)] = fit(polytopes[-1], robot.plant.replace(B=robot.gain * robot.plant.B))
+        return scores.get(len(polytopes), 0) >= least
+
+    assert robot.run(seconds, until=good), scores

@@ -232,3 +232,10 @@ class DemoSettings(RobotSettings):
 
     plot: str = setting(str, "demo_output/tracking.png", "Where the plot is saved.")
     tracking_time: float = setting(float, 10.0, "Seconds of each tracking run.", 2, 3_600)
+
+
+NODE_PARAMETERS = {
+    name
+    for group in (IdentifierSettings, EstimatorSettings, ExcitationSettings, DemoSettings)
+    for name in group.rules()
+}

@@ -8,7 +8,7 @@ import yaml
 
 from multirate_id.errors import SettingsError, suggest
 from multirate_id.recordings.text import read_text
-from multirate_id.settings import IdentifierSettings
+from multirate_id.settings import NODE_PARAMETERS, IdentifierSettings
 
 SECTION = "ros__parameters"
 ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
@@ -59,7 +59,8 @@ def _parameters(content: Any) -> dict[str, Any]:
     if len(own) > 1:
         raise SettingsError(f"it sets up {' and '.join(own)}; keep one identifier in it.")
     merged = {key: value for node in shared + own for key, value in sections[node].items()}
-    return {key: value for key, value in merged.items() if str(key).split(".")[0] not in ROS_OWN}
+    others = (NODE_PARAMETERS - IdentifierSettings.rules().keys()) | {*ROS_OWN}  # one file serves all nodes
+    return {key: value for key, value in merged.items() if str(key).split(".")[0] not in others}
 
 
 def _sections(content: dict[Any, Any], node: str) -> Iterator[tuple[str, dict[str, Any]]]:

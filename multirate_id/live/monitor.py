@@ -23,7 +23,8 @@ def deviation(result: Result, aligned: Aligned) -> str:
     if data.spans[-1].length < 1.5 * ticks + model.dead_time.max():
         return ""
     modelled = compare(result, data).modelled[-ticks:]
-    errors = robust_size(data.y[-ticks:] - modelled)
+    # A lost command spoils a moment; a changed plant spoils both halves.
+    errors = np.min([robust_size(half) for half in np.array_split(data.y[-ticks:] - modelled, 2)], axis=0)
     motions = robust_size(modelled - model.output_offset)
     usual = np.nan_to_num(np.array(result.checks.error, dtype=float), nan=np.inf)
     for name, error, motion, expected in zip(result.outputs, errors, motions, usual, strict=False):

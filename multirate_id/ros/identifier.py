@@ -105,7 +105,7 @@ class Identifier(SettingsNode[IdentifierSettings]):
 
     def _take(self) -> None:
         arrived = list(self._inbox.take())
-        now, wall = self.now(), time.monotonic()
+        now, wall = self._inbox.now(), time.monotonic()
         with self._lock:
             if now < self._time - JUMP:
                 self._session.restart()
@@ -155,9 +155,7 @@ class Identifier(SettingsNode[IdentifierSettings]):
         for subject, status in statuses.items():
             wording = "".join(c for c in status.message if not (c.isdigit() or c in ".-"))
             wording += str(status.values.get("revision", ""))
-            if self._logged.get(subject) == wording or (
-                subject not in self._logged and subject == "clock" and not status.level
-            ):
+            if self._logged.get(subject) == wording:
                 continue
             self._logged[subject] = wording
             if status.level:

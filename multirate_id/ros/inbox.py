@@ -9,17 +9,22 @@ from typing import Any
 
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
+from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
+from rosgraph_msgs.msg import Clock
 
 from multirate_id.errors import MissingElementError, SignalError, suggest
 from multirate_id.live.health import Level, Status
+from multirate_id.live.sim_clock import SimClock
 from multirate_id.ros.node import SettingsNode
 from multirate_id.ros.qos import SENSOR
 from multirate_id.signals.names import Signal
 
 BACKLOG = 100_000  # messages
 RECHECK = 1.0  # seconds between looks at a topic that is already subscribed
+# The middleware's receive stamp is not delayed by a busy executor. Humble does not pass it on.
+KNOWS_ARRIVAL = hasattr(Subscription, "CallbackType")
 
 
 def message_class(name: str) -> Any:
@@ -54,8 +59,16 @@ class Inbox:
         self._queue: deque[tuple[str, Any, bytes, int]] = deque(maxlen=BACKLOG)
         self._subscriptions: dict[str, tuple[str, Subscription]] = {}
         self._rechecked = 0.0
-        self.faults = {topic: Status(Level.WARN, f"Looking for {topic}.") for topic in topics}
+        self.faults = {topic: Status(Level.OK, f"Looking for {topic}.") for topic in topics}
         self.counts = Counter[str]()
+        self._readings: deque[tuple[str, Any, bytes, int]] = deque(maxlen=BACKLOG)
+        self._sim_clock = None
+        if KNOWS_ARRIVAL and node.get_parameter("use_sim_time").value:
+            self._sim_clock, callback = SimClock(), self._callback("/clock", Clock)
+            # Only the newest reading matters, so a fast /clock cannot build a backlog.
+            newest = QoSProfile(depth=1, reliability=SENSOR.reliability)
+            subscription = node.create_subscription(Clock, "/clock", callback, newest, raw=True)
+            self._subscriptions["/clock"] = "rosgraph_msgs/msg/Clock", subscription
 
     def discover(self) -> None:
         """Subscribe to each topic that has a publisher of a type with the wanted fields."""
@@ -75,12 +88,25 @@ class Inbox:
                 self.faults[topic] = Status(Level.WARN, f"{topic} has no publisher yet. {hint}")
 
     def take(self) -> Iterator[tuple[str, Any, float]]:
-        """Yield (topic, message, receive time) for all that has arrived."""
+        """Yield (topic, message, receive time on the node's clock) for all that has arrived."""
+        clock, wall_now = self._sim_clock, time.time()
+        while clock and self._readings:
+            *_, data, nanoseconds = self._readings.popleft()
+            reading = deserialize_message(data, Clock).clock
+            clock.note(nanoseconds / 1e9, reading.sec + 1e-9 * reading.nanosec)
         for _ in range(len(self._queue)):
-            topic, kind, data, nanoseconds = self._queue.popleft()
+            topic, kind, data, nanoseconds = entry = self._queue.popleft()
+            received = clock.at(nanoseconds / 1e9, wall_now) if clock else nanoseconds / 1e9
+            if received is None:
+                self._queue.append(entry)
+                continue
             self.counts[topic] += 1
             with suppress(RuntimeError):  # bytes from another version of the type
-                yield topic, deserialize_message(data, kind), nanoseconds / 1e9
+                yield topic, deserialize_message(data, kind), received
+
+    def now(self) -> float:
+        """Return the node's time, no earlier than that of any message taken."""
+        return self._sim_clock.now if self._sim_clock else self._node.now()
 
     def close(self) -> None:
         """End all subscriptions."""
@@ -109,17 +135,13 @@ class Inbox:
             return
 
     def _callback(self, topic: str, kind: Any) -> Any:
-        append, clock = self._queue.append, self._node.get_clock()
+        append = (self._readings if kind is Clock else self._queue).append
+        clock = self._node.get_clock()
 
         def on_node_clock(data: bytes) -> None:
             append((topic, kind, data, clock.now().nanoseconds))
 
         def on_arrival(data: bytes, info: Any) -> None:
-            append((topic, kind, data, info["received_timestamp"] or clock.now().nanoseconds))
+            append((topic, kind, data, info["received_timestamp"] or time.time_ns()))
 
-        # The middleware's stamp is not delayed by a busy executor, but it is wall time, and
-        # Humble does not pass it on.
-        simulated = self._node.get_parameter("use_sim_time").value
-        return (
-            on_node_clock if simulated or not hasattr(Subscription, "CallbackType") else on_arrival
-        )
+        return on_arrival if KNOWS_ARRIVAL else on_node_clock

@@ -19,10 +19,10 @@ from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 from threadpoolctl import threadpool_limits
 
-from multirate_id import settings as all_settings
 from multirate_id.declaration import Group
 from multirate_id.errors import MultirateIdError, SettingsError
 from multirate_id.live.health import Status
+from multirate_id.settings import NODE_PARAMETERS
 
 SettingsT = TypeVar("SettingsT", bound=Group)
 UPKEEP_PERIOD = 0.1  # seconds of real time
@@ -103,10 +103,8 @@ class SettingsNode(Node, Generic[SettingsT]):
 
     def _refuse_misspellings(self, group: type[Group]) -> None:
         """A file for `/**` may hold other nodes' parameters, so only near misses are errors."""
-        groups = (item for item in vars(all_settings).values() if isinstance(item, type))
-        known = {name for item in groups if issubclass(item, Group) for name in item.rules()}
         for name in self._parameter_overrides:
-            if name in known or self.has_parameter(name) or name.startswith("qos_overrides"):
+            if name in NODE_PARAMETERS or self.has_parameter(name) or name.startswith("qos_overrides"):
                 continue
             if near := get_close_matches(name.lower(), group.rules(), n=1, cutoff=0.8):
                 raise SettingsError(f"'{name}' is not a parameter. Did you mean '{near[0]}'?")
@@ -120,6 +118,9 @@ class SettingsNode(Node, Generic[SettingsT]):
             if p.name in rules
         }
         try:
+            for p in parameters:
+                if p.name == "use_sim_time" and p.value != self.get_parameter(p.name).value:
+                    raise SettingsError("'use_sim_time' cannot change while the node runs; restart it.")
             settings = replace(self.settings, **changes)
             for name in changes.keys() - set(self.changeable):
                 if getattr(settings, name) != getattr(self.settings, name):

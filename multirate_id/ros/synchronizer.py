@@ -71,8 +71,9 @@ class MultirateSynchronizer:
     def add(self, topic: str, message: Any) -> None:
         """Take a message; the filters call this."""
         with self._lock:
-            for self.time, *signals in self._ticker.add(
+            for tick in self._ticker.add(
                 topic, message, self._clock.now().nanoseconds / 1e9
             ):
+                self.time = tick.time
                 for callback, args in self._callbacks:
-                    callback(*signals, *args)
+                    callback(tick.u, tick.y, tick.V, *args)

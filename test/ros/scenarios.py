@@ -12,7 +12,7 @@ from benchmarks.ros_drive import SIM_START, RosDrive
 from multirate_id.msg import StateEstimate, StateSpaceModel
 from multirate_id.ros import LATCHED, model_from_msg, polytope_from_msg
 from multirate_id.signals.names import header_stamp
-from test.ros.harness import ERROR, OK, SIGNALS, WARN, Spec, fit, identifier, learn, wait_for
+from test.ros.harness import ERROR, OK, SIGNALS, WARN, Spec, fit, identifier, learn, probing, wait_for
 
 SCENARIOS = {}
 
@@ -90,11 +90,11 @@ def zero_swapped_and_drifting_stamps_are_named(probe):
 def topics_may_be_late_mistyped_and_silent(probe):
     wait_for(probe.says("clock", "/clock has not started", WARN))
     wait_for(probe.says("odom", "no publisher", WARN))
-    wrong = probe.create_publisher(String, "/odom", 1), probe.create_publisher(TwistStamped, "/cmd_vel", 1)
-    wait_for(probe.says("odom", "unexpected type std_msgs/msg/String", ERROR))
-    wait_for(probe.says("cmd_vel", "Did you mean 'twist.linear.x'", ERROR))
-    for publisher in wrong:
-        probe.destroy_publisher(publisher)
+    with probing() as other:  # a participant keeps one type per topic for life
+        other.create_publisher(String, "/odom", 1)
+        other.create_publisher(TwistStamped, "/cmd_vel", 1)
+        wait_for(probe.says("odom", "unexpected type std_msgs/msg/String", ERROR))
+        wait_for(probe.says("cmd_vel", "Did you mean 'twist.linear.x'", ERROR))
     robot, polytopes = probe.drive(), probe.polytopes()
     robot.silent = {"odom"}
     assert robot.run(30, until=probe.says("model", "Waiting for data on odom", WARN))

@@ -11,7 +11,7 @@ from rosgraph_msgs.msg import Clock
 
 import multirate_id as mid
 from multirate_id.recordings.storage import open_storage
-from multirate_id.ros import polytope_from_msg
+from multirate_id.ros import noise_from_msg, polytope_from_msg
 from multirate_id.ros.conversions import time_msg
 from multirate_id.ros.inbox import message_class
 from test.ros.harness import Spec, started, wait_for
@@ -19,7 +19,7 @@ from test.ros.harness import Spec, started, wait_for
 INPUT, OUTPUT, SPEED = "/cmd_vel:twist.angular.z", "/imu:angular_velocity.z", 4
 
 
-def test_live_and_offline_agree_on_the_turtlebot(probe, data, cli, tmp_path):
+def test_live_and_offline_agree_on_the_turtlebot(probe, data, cli, capsys, tmp_path):
     bag, polytopes = data / "turtlebot3/run1", probe.polytopes()
     assert cli("identify", bag, "-i", INPUT, "-o", OUTPUT, "--out", tmp_path)[0] == 0
     with open_storage(next(bag.glob("*.mcap"))) as storage:
@@ -39,8 +39,9 @@ def test_live_and_offline_agree_on_the_turtlebot(probe, data, cli, tmp_path):
         wait_for(lambda: polytopes and probe.value("model", "running") == "False")
 
     offline, live = mid.load(tmp_path / "model.json"), polytope_from_msg(polytopes[-1])
-    noise = mid.ros.noise_from_msg(polytopes[-1].centroid)
+    noise = noise_from_msg(polytopes[-1].centroid)
     replace(offline, polytope=live, noise=noise).save(tmp_path / "live.json")
+    capsys.readouterr()
     offline_fit, live_fit = (
         json.loads(cli("validate", tmp_path / name, bag, "--json")[1])["fit"][0]
         for name in ("model.json", "live.json")

@@ -1,0 +1,71 @@
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import multirate_id as mid
+from benchmarks.plants import on_drive
+from multirate_id.identification.data import gather
+from multirate_id.identification.procedure import Identification
+from multirate_id.live.continuity import Revision, error_ratio, objection, successor
+from multirate_id.live.sim_clock import SimClock
+from multirate_id.live.worker import Job
+from multirate_id.settings import IdentifySettings
+
+DRIVE = on_drive((5, 2))
+
+
+def with_model(result, model):
+    noise = mid.Noise(np.eye(model.order) * 1e-8, result.noise.measurement)
+    return replace(result, polytope=mid.Polytope([model]), noise=noise)
+
+
+def test_the_next_model_takes_the_last_ones_basis(drive_result):
+    T = np.random.default_rng(0).normal(size=(4, 4))
+    first = Revision(with_model(drive_result, drive_result.centroid.in_basis(T)), 1, 1)
+    second = successor(first, mid.identify(*DRIVE.record(1), dt=0.01, order=4), 2, (0, 1))
+    assert (second.basis_number, second.order_changed) == (1, False)
+    assert np.allclose(second.result.centroid.B, first.result.centroid.B, atol=0.1 * np.abs(first.result.centroid.B).max())
+
+
+def test_a_new_order_or_dead_time_is_a_new_basis(drive_result):
+    first = Revision(drive_result, 1, 1)
+    late = successor(first, with_model(drive_result, drive_result.centroid.replace(input_delay=2)), 2, (0, 1))
+    small = successor(first, with_model(drive_result, mid.Model([[0.5]], [[1, 1]], [[1], [1]])), 2, (0, 1))
+    assert [(r.basis_number, r.order_changed) for r in (late, small)] == [(2, False), (2, True)]
+
+
+@pytest.mark.parametrize(("dead_time", "found"), [(0.0, 0), (0.2, 20)])
+def test_a_warm_start_keeps_its_structure_unless_the_data_objects(dead_time, found, drive_result):
+    data = gather(*on_drive((5, 2), ticks=3_000, dead_time=dead_time).record(2), 0.01)
+    model = Identification(data, IdentifySettings()).run(drive_result.centroid).centroid
+    assert model.order == 4
+    assert np.abs(model.dead_time - found).max() <= (2 if found else 0)
+
+
+def test_only_a_model_that_is_no_worse_replaces_another(drive_result):
+    data, model = gather(*DRIVE.record(3), 0.01), drive_result.centroid
+    worse = with_model(drive_result, model.replace(B=0.9 * model.B))
+    assert "no better" in objection(drive_result, worse, error_ratio(drive_result, worse, data))
+    assert not objection(worse, drive_result, error_ratio(worse, drive_result, data))
+    vague = replace(drive_result, checks=replace(drive_result.checks, spread=80))
+    assert "less excitation" in objection(drive_result, vague, 1.02)
+
+
+def test_a_cancelled_job_stops_at_its_next_step():
+    go = threading.Event()
+    job = Job(lambda progress: (go.wait(), progress("step"), "finished"))
+    job.cancel()
+    assert not job.done
+    go.set()
+    job.cancel(wait=10)
+    assert (job.done, job.value, job.error) == (True, None, None)
+
+
+def test_simulation_time_is_interpolated_but_not_across_a_pause_or_a_jump():
+    clock = SimClock()
+    for reading in ((10.0, 1.0), (10.1, 1.5), (15.0, 1.6), (15.1, 0.2)):
+        clock.note(*reading)
+    assert [clock.at(wall, 15.3) for wall in (9, 10.05, 12, 15.05)] == pytest.approx([0, 1.25, 1.5, 1.6])
+    assert (clock.at(15.2, 15.3), clock.at(15.2, 17)) == (None, 0.2)

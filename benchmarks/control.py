@@ -42,7 +42,9 @@ def main() -> None:
     for dead_time in (0.0, 0.03, 0.07):
         u, y = on_drive((5, 2), dead_time=dead_time).record(0)
         identify = partial(mid.identify, u, y, 0.01)
-        design, identification = seconds(partial(robust_gain, identify().polytope), identify, repeats=1)
+        design, identification = seconds(
+            partial(robust_gain, identify().polytope), identify, repeats=1
+        )
         rows.append([f"{dead_time:g} s", f"{design:.1f} s", f"{design / identification:.1f}"])
     show("Time of one design", ["dead time", "time", "in identifications"], rows)
 
@@ -55,15 +57,32 @@ def main() -> None:
             with suppress(DesignError):
                 if polytope is not None:
                     gain = robust_gain(polytope)
-                    cost = true_cost(gain, plant if polytope is not result.cyclic else in_plane(polytope, test.plant))
+                    cost = true_cost(
+                        gain,
+                        plant if polytope is not result.cyclic else in_plane(polytope, test.plant),
+                    )
                     whole = check_loop(test.plant, gain, result.noise, result.pattern)[0]
                     row += [1, np.isfinite(cost), whole < 1, cost <= gain.bound]
     names = "calibrated polytope", "the paper's polytope", "centroid alone"
-    headers = ["design on", "feasible", "true loop stable", "with the filter too", "cost within the bound"]
-    show(f"Drive (5, 2), {TRIALS} trials", headers, [[n, *c] for n, c in zip(names, counts, strict=True)])
+    headers = [
+        "design on",
+        "feasible",
+        "true loop stable",
+        "with the filter too",
+        "cost within the bound",
+    ]
+    show(
+        f"Drive (5, 2), {TRIALS} trials",
+        headers,
+        [[n, *c] for n, c in zip(names, counts, strict=True)],
+    )
 
     ratio = np.mean([fusion_ratio(seed) for seed in range(5)])
-    show("Odometry at 5 Hz", ["filter's RMS error over holding the last sample's"], [[f"{ratio:.3f}"]])
+    show(
+        "Odometry at 5 Hz",
+        ["filter's RMS error over holding the last sample's"],
+        [[f"{ratio:.3f}"]],
+    )
 
 
 if __name__ == "__main__":

@@ -26,7 +26,9 @@ def in_plane(polytope: mid.Polytope, plant: mid.Model) -> mid.Model:
     centre, n, across = polytope.centroid, plant.order, _axes(polytope)[2]
 
     def distance(T: Array) -> Array:
-        return across @ (plant.in_basis(T.reshape(n, n)).system_matrix - centre.system_matrix).ravel()
+        return (
+            across @ (plant.in_basis(T.reshape(n, n)).system_matrix - centre.system_matrix).ravel()
+        )
 
     inputs = np.vstack([plant.B, centre.B])
     joint = gramian(linalg.block_diag(plant.A, centre.A), inputs @ inputs.T)
@@ -44,7 +46,10 @@ def holds(polytope: mid.Polytope, plant: mid.Model) -> bool:
     offset = (in_plane(polytope, plant).system_matrix - centre.system_matrix).ravel()
     if np.abs(across @ offset).max() > 1e-6 * np.abs(axes).max():
         return False
-    equations, target = np.vstack([along @ axes.T, np.ones(len(axes))]), np.append(along @ offset, 1)
+    equations, target = (
+        np.vstack([along @ axes.T, np.ones(len(axes))]),
+        np.append(along @ offset, 1),
+    )
     return bool(optimize.linprog(np.zeros(len(axes)), A_eq=equations, b_eq=target).success)
 
 

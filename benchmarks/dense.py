@@ -18,7 +18,7 @@ def moesp(u: Array, y: Array, order: int, horizon: int) -> Model:
     """Ordinary MOESP, after Verhaegen and Dewilde."""
     m, l, split = u.shape[1], y.shape[1], horizon * u.shape[1]
     hankel = [sliding_window_view(s.ravel(), horizon * s.shape[1])[:: s.shape[1]] for s in (u, y)]
-    L = np.linalg.qr(np.hstack(hankel), mode="r").T
+    L = np.transpose(np.linalg.qr(np.hstack(hankel), mode="r"))
     vectors = np.linalg.svd(L[split:, split:])[0]
     gamma, null = vectors[:, :order], vectors[:, order:].T
     A = np.linalg.lstsq(gamma[:-l], gamma[l:], rcond=None)[0]

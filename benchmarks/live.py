@@ -67,11 +67,15 @@ def watched() -> None:
 
 
 @contextmanager
-def started(robot: RosDrive, command: list[str], *parameters: str) -> Iterator["subprocess.Popen[str]"]:
+def started(
+    robot: RosDrive, command: list[str], *parameters: str
+) -> Iterator["subprocess.Popen[str]"]:
     """Run a subscriber for as long as the block lasts."""
     arguments = ["--ros-args", "--params-file", str(CONFIG), "--log-level", "error"]
     arguments += [word for parameter in parameters for word in ("-p", parameter)]
-    process = subprocess.Popen([sys.executable, "-m", *command, *arguments], stdout=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        [sys.executable, "-m", *command, *arguments], stdout=subprocess.PIPE, text=True
+    )
     try:
         time.sleep(6)
         if not all(p.get_subscription_count() for p in robot.publishers.values()):
@@ -91,8 +95,14 @@ def executor_seconds(pid: int) -> float:
 def load(node: Node) -> list[list[str]]:
     """Publish 1,000 messages a second to each kind of subscriber in turn."""
     robot, seconds = RosDrive(node, speed=None), []
-    robot.distort = lambda topic, sample: [(sample[0] + 1e-4 * k, sample[1]) for k in range(REPEATS)]
-    for command in (["benchmarks.live", "bare"], ["multirate_id.ros.identifier"], ["benchmarks.live", "watched"]):
+    robot.distort = lambda topic, sample: [
+        (sample[0] + 1e-4 * k, sample[1]) for k in range(REPEATS)
+    ]
+    for command in (
+        ["benchmarks.live", "bare"],
+        ["multirate_id.ros.identifier"],
+        ["benchmarks.live", "watched"],
+    ):
         with started(robot, command, "identify_period:=2.0") as process:
             before, robot.sent = executor_seconds(process.pid), 0
             robot.run(SECONDS)
@@ -115,7 +125,9 @@ def soak(node: Node) -> list[list[str]]:
     with started(robot, ["multirate_id.ros.identifier"], "use_sim_time:=true") as process:
         for _ in range(6):
             robot.run(600)
-            sizes.append(int(Path(f"/proc/{process.pid}/statm").read_text().split()[1]) * 4096 / 1e6)
+            sizes.append(
+                int(Path(f"/proc/{process.pid}/statm").read_text().split()[1]) * 4096 / 1e6
+            )
     return [["memory every 10 minutes of data, MB", ", ".join(f"{size:.0f}" for size in sizes)]]
 
 

@@ -57,8 +57,10 @@ Choice = Callable[[mid.Polytope, Array, Array], mid.Model]
 
 def polytope(experiment: Experiment, basis: str, seed: int) -> mid.Polytope:
     """Run Algorithm 1 on one trial."""
-    options = {"order": experiment.plant.order, "basis": basis, "offsets": False, "validation": 0}
-    return mid.identify(*experiment.record(seed), refine=False, **options).polytope
+    (u, y), order = experiment.record(seed), experiment.plant.order
+    return mid.identify(
+        u, y, order=order, basis=basis, refine=False, offsets=False, validation=0
+    ).polytope
 
 
 def summary(fits: list[Array]) -> str:

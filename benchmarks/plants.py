@@ -10,7 +10,7 @@ from multirate_id.numerics import Array
 from multirate_id.simulation import drive, held_commands, measure, true_fit
 
 # The two examples of Okajima and Ono.
-SISO = Model([[0, 1], [-0.5, 1.2]], [[0], [1]], [[1, 0]])
+SISO = Model([[0, 1.0], [-0.5, 1.2]], [[0], [1]], [[1, 0]])
 MIMO = Model(
     [[0, 0, 0.8], [1, 0, 0.5], [0, 1, -0.4]],
     [[1, 0], [0, 2], [0, 1]],
@@ -67,7 +67,7 @@ def on_drive(
 
 
 def jittered_drive(seed: int) -> tuple[Array, Array]:
-    """The drive (5, 2) with 20% of its samples lost, and the rest up to 30% of a period off time."""
+    """The drive (5, 2) with 20% of its samples lost and the rest jittered by ±30% of a period."""
     rng, fine = np.random.default_rng(seed), 10
     u = held_commands(rng, 6_000, 2, 7)
     truth = drive(0.01 / fine).simulate(np.repeat(u, fine, axis=0))

@@ -29,7 +29,11 @@ class Case(NamedTuple):
     def fit(self) -> float:
         """Run `identify` and `validate`, as a user would."""
         signals = "-i", self.input, "-o", self.output
-        scored = [str(DATA / self.scored_on), *WINDOW] if self.scored_on else [str(DATA / self.fitted_on)]
+        scored = (
+            [str(DATA / self.scored_on), *WINDOW]
+            if self.scored_on
+            else [str(DATA / self.fitted_on)]
+        )
         with tempfile.TemporaryDirectory() as out, redirect_stdout(io.StringIO()):
             command(["identify", str(DATA / self.fitted_on), *signals, *self.window, "--out", out])
             with redirect_stdout(io.StringIO()) as printed:
@@ -42,7 +46,15 @@ CASES = (
     Case("turtlebot3/run1", "/cmd_vel:twist.angular.z", "/odom:twist.twist.angular.z", 74.4),
     Case("turtlebot3/run1", "/cmd_vel:twist.angular.z", "/imu:angular_velocity.z", 76.8),
     *(
-        Case("crazyflie/run1.bag", "/crazyflie1/cmd_vel:linear.x", f"/crazyflie1/{output}", baseline, margin, "crazyflie/run2.bag", window)
+        Case(
+            "crazyflie/run1.bag",
+            "/crazyflie1/cmd_vel:linear.x",
+            f"/crazyflie1/{output}",
+            baseline,
+            margin,
+            "crazyflie/run2.bag",
+            window,
+        )
         for margin, window in ((2.0, WINDOW), (5.0, ()))
         for output, baseline in (("mocapstates:angular.y", 85.5), ("imu:angular_velocity.y", 61.8))
     ),
@@ -52,7 +64,10 @@ CASES = (
 
 def main() -> None:
     """Print the table."""
-    rows = [[c.fitted_on + ", 20-42 s" * bool(c.window), c.output, c.baseline, f"{c.fit():.1f}"] for c in CASES]
+    rows = [
+        [c.fitted_on + ", 20-42 s" * bool(c.window), c.output, c.baseline, f"{c.fit():.1f}"]
+        for c in CASES
+    ]
     show("FIT on public recordings", ["fitted on", "output", "baseline", "ours"], rows)
 
 

@@ -25,7 +25,9 @@ class RosDrive:
     With a `speed` it also publishes /clock, and runs that many times faster than real time.
     """
 
-    def __init__(self, node: Node, *, speed: float | None = 5.0, namespace: str = "", seed: int = 0) -> None:
+    def __init__(
+        self, node: Node, *, speed: float | None = 5.0, namespace: str = "", seed: int = 0
+    ) -> None:
         self.plant, self.rng = drive(), np.random.default_rng(seed)
         self.gain, self.amplitude, self.odom_period = 1.0, 1.0, 5
         self.silent: set[str] = set()

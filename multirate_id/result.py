@@ -25,7 +25,7 @@ class Checks:
 
     failures: list[str] = field(default_factory=list)  # why the model is not accepted
     training_fit: list[float] = field(default_factory=list)  # per output
-    error: list[float] = field(default_factory=list)  # RMS behind that FIT, in the output's unit
+    error: list[float] = field(default_factory=list)  # the RMS error to expect, per output
     excitation: list[float] = field(default_factory=list)  # sweeps of its range, per input
     independence: list[float] = field(default_factory=list)  # from the other inputs, 0 to 1
     autocorrelation: list[list[float]] = field(default_factory=list)  # per output, lags from 1

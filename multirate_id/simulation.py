@@ -29,7 +29,8 @@ class DriveMotion:
         self.motor_gain, self._dead_time, self._time = motor_gain, dead_time, time
         self._rates, modes = np.linalg.eig(DRIVE_A)
         self._B, self._C = np.linalg.solve(modes, DRIVE_B), DRIVE_C @ modes
-        self._modes, self._u = np.zeros(4, dtype=complex), np.zeros(2)
+        self._modes = np.zeros(4, dtype=complex)
+        self._u: Array = np.zeros(2)
         self._pending: deque[tuple[float, Array]] = deque()
         self.pose = np.zeros(3)  # x, y, yaw
 

@@ -6,7 +6,9 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 # Tests publish /cmd_vel, which must never reach a robot, however pytest was started.
-os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(20 + os.getpid() % 80))
+os.environ.update(
+    ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(20 + os.getpid() % 80)
+)
 if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
@@ -15,7 +17,9 @@ for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
 with suppress(ImportError):  # `colcon test` runs the launch scenarios without it
     from hypothesis import settings
 
-    settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+    settings.register_profile(
+        "seeded", derandomize=True, max_examples=40, deadline=None, database=None
+    )
     settings.load_profile("seeded")
 
 
@@ -49,7 +53,9 @@ def drive_result():
 
     result = mid.identify(*on_drive((5, 2)).record(0), dt=0.01, order=4)
     inputs = "cmd_vel:linear.x", "cmd_vel:angular.z"
-    return replace(result, inputs=inputs, outputs=("odom:twist.twist.linear.x", "imu:angular_velocity.z"))
+    return replace(
+        result, inputs=inputs, outputs=("odom:twist.twist.linear.x", "imu:angular_velocity.z")
+    )
 
 
 @pytest.fixture

@@ -59,8 +59,10 @@ def _parameters(content: Any) -> dict[str, Any]:
     if len(own) > 1:
         raise SettingsError(f"it sets up {' and '.join(own)}; keep one identifier in it.")
     merged = {key: value for node in shared + own for key, value in sections[node].items()}
-    others = (NODE_PARAMETERS - IdentifierSettings.rules().keys()) | {*ROS_OWN}  # one file serves all nodes
-    return {key: value for key, value in merged.items() if str(key).split(".")[0] not in others}
+    foreign = (NODE_PARAMETERS - IdentifierSettings.rules().keys()) | {
+        *ROS_OWN
+    }  # one file serves all nodes
+    return {key: value for key, value in merged.items() if str(key).split(".")[0] not in foreign}
 
 
 def _sections(content: dict[Any, Any], node: str) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -1,5 +1,6 @@
 """Messages as they arrive, to a state estimate on the control clock."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -36,6 +37,17 @@ class Fusion:
         }
         self._restart(model, noise)
 
+    def _restart(self, model: Model, noise: Noise) -> None:
+        history = max(int(self._settings.max_lateness / model.dt), 300)
+        drift = self._settings.output_drift
+        self.filter = MultirateKalmanFilter(
+            model, noise, history=history, output_drift=drift, gate=GATE
+        )
+        self._commands = dict.fromkeys(self.inputs, Samples(np.empty(0), np.empty(0)))
+        self._samples: list[tuple[float, str, float]] = []
+        self._origin, self._tick, self._changed = 0.0, -1, np.inf
+        self._outputs = model.output_offset
+
     @property
     def time(self) -> float:
         """The time of the last estimate."""
@@ -63,13 +75,8 @@ class Fusion:
         if last <= self._tick:
             return None
         oldest = self._tick - int(self._settings.max_lateness / dt)
-        first = int(
-            np.clip(
-                (self._changed - self._origin) // dt if self._changed < np.inf else last,
-                oldest,
-                self._tick + 1,
-            )
-        )
+        changed = min((self._changed - self._origin) / dt, self._tick + 1)
+        first = max(math.floor(changed), oldest)
         u, y = self._held(first, last), self._sampled(last)
         for tick in range(first, self._tick + 1):
             self.filter.revise(self._tick - tick, u=u[tick - first])
@@ -81,17 +88,6 @@ class Fusion:
             )
         self._tick, self._changed, self._outputs = last, np.inf, estimate.outputs
         return estimate
-
-    def _restart(self, model: Model, noise: Noise) -> None:
-        history = max(int(self._settings.max_lateness / model.dt), 300)
-        drift = self._settings.output_drift
-        self.filter = MultirateKalmanFilter(
-            model, noise, history=history, output_drift=drift, gate=GATE
-        )
-        self._commands = dict.fromkeys(self.inputs, Samples(np.empty(0), np.empty(0)))
-        self._samples: list[tuple[float, str, float]] = []
-        self._origin, self._tick, self._changed = 0.0, -1, np.inf
-        self._outputs = model.output_offset
 
     def _held(self, first: int, last: int) -> Array:
         """Return the commands of these ticks; before its first message, an input is at rest."""

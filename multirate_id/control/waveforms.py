@@ -90,13 +90,15 @@ def _chirp(times: Array, count: int, settings: WaveformSettings, rng: np.random.
 def _steps(times: Array, count: int, settings: WaveformSettings, rng: np.random.Generator) -> Array:
     """Random levels, each held for half a period of some frequency in the band."""
 
+    low, high = np.log(settings.band)
+
     def draw() -> Array:
         most = int(2 * settings.band[1] * settings.duration) + 1
-        ends = np.cumsum(0.5 / np.exp(rng.uniform(*np.log(settings.band), most)))
+        ends = np.cumsum(0.5 / np.exp(rng.uniform(low, high, most)))
         levels = rng.uniform(0.2, 1, most + 1) * rng.choice([-1, 1], most + 1)
         return levels[np.searchsorted(ends, times)]
 
-    columns = [np.ones(len(times))]
+    columns: list[Array] = [np.ones(len(times))]
     for _ in range(count):
         draws = (draw() for _ in range(10 * ATTEMPTS if len(times) < 100_000 else 1))
         columns.append(

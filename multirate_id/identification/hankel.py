@@ -37,7 +37,7 @@ def phase_grams(
     samples interpolated from their neighbours.
     """
     V, M = pattern.V, pattern.M
-    rows = [np.flatnonzero(V[(phase + np.arange(depth)) % M]) for phase in range(M)]
+    rows: list[Indices] = [np.flatnonzero(V[(phase + np.arange(depth)) % M]) for phase in range(M)]
     needed = round(SPARE_COLUMNS * (depth * data.u.shape[1] + max(map(len, rows)))) + 1
     data = replace(data, spans=tuple(span for span in data.spans if span.length >= depth))
     available = sum(span.length - depth + 1 for span in data.spans) // M

@@ -65,7 +65,7 @@ def estimate_noise(fit: Fit, *, steps: int = 12) -> Fit:
 
 
 def jointly(fit: Fit | None, rival: Fit | None = None) -> Fit | None:
-    """Improve the plant and its noise in turn, until that stops helping or a rival is out of reach."""
+    """Improve the plant and its noise in turn, while that helps and a rival is in reach."""
     fit = fit and refine(fit.problem, fit.model, fit.noise, rough=True)
     for _ in range(3):
         if fit is None or not (start := Fit.of(fit.problem, fit.model, fit.noise)):
@@ -104,9 +104,9 @@ def _smoothed(prediction: Prediction, root: Array, variances: Array) -> tuple[Ar
     surprise = -np.einsum("kij,kj->ki", precision, prediction.misses)
     # Backwards in time: r[k] weighs the noise that enters tick k, and N[k] is its variance.
     back = transpose(np.roll(predictor.transition, -1, axis=0)[::-1])
-    r, N = np.zeros((ticks + 1, 1, n)), np.zeros((ticks + 1, n, n))
-    r[events, 0], N[events] = surprise @ C, C.T @ times(precision, C)
-    r, N = propagate(back, r[::-1].copy())[::-1, 0], _congruences(back, N[::-1].copy())[::-1]
+    pull, weight = np.zeros((ticks + 1, 1, n)), np.zeros((ticks + 1, n, n))
+    pull[ticks - events, 0], weight[ticks - events] = surprise @ C, C.T @ times(precision, C)
+    r, N = propagate(back, pull)[::-1, 0], _congruences(back, weight)[::-1]
     sensor = surprise - np.einsum("kni,kn->ki", gain, r[events + 1])
     spread = np.einsum("kii->i", precision) + np.einsum("kni,kni->i", gain, N[events + 1] @ gain)
 

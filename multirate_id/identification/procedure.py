@@ -227,7 +227,7 @@ class Identification:
             spikes=[np.flatnonzero(column).tolist() for column in self._spikes.T],
             unstable_vertices=remarks.unstable_vertices(polytope),
             samples=[int(np.count_nonzero(column)) for column in seen],
-            error=(spreads * (1 - np.array(checks.training_fit) / 100)).tolist(),
+            error=(spreads * (1 - np.fmin(checks.training_fit, fit) / 100)).tolist(),
             held_out=[list(run) for run in runs(held)],
         )
         return Result(

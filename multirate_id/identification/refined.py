@@ -12,6 +12,7 @@ from multirate_id.identification.activity import most_active
 from multirate_id.identification.cyclic import CyclicStage
 from multirate_id.identification.data import Data
 from multirate_id.identification.noise import estimate_noise, first_guess, jointly, plain_noise
+from multirate_id.identification.realisation import stabilised
 from multirate_id.identification.refinement import Fit, Problem, Progress, can_simulate, refine
 from multirate_id.identification.residuals import Residuals
 from multirate_id.identification.selection import Search, longest_delay
@@ -76,7 +77,7 @@ class Refiner:
         fit = _without_offsets(fit)
         data = data.with_history(int(fit.model.dead_time.max()))
         problem = replace(fit.problem, data=self._problem(data).data)
-        final = refine(problem, fit.model, fit.noise)
+        final = refine(problem, fit.model, fit.noise) or refine(problem, stabilised(fit.model))
         if final is None:
             raise DataError(
                 "The model of the most active part diverges on the rest of the data. "

@@ -79,7 +79,9 @@ class Fit:
         pieces = pieces_of(problem.data, model)
         try:
             with np.errstate(all="ignore"):
-                gains = [noise and kalman_gains(model, noise, piece.seen) for piece in pieces]
+                gains = [
+                    kalman_gains(model, noise, piece.seen) if noise else None for piece in pieces
+                ]
         except np.linalg.LinAlgError:
             return None
         return cls._unless_diverged(problem, model, noise, pieces, gains, None)

@@ -55,7 +55,7 @@ def _covariances(A: Array, Q: Array, J: Array, kinds: Indices) -> Array:
         merged,
     )
     before, step = P[0:-1:2].copy(), kinds[0:-1:2]
-    updated = J.any(axis=(1, 2))[step]
+    updated = np.trace(J, axis1=1, axis2=2)[step] > 0
     before[updated] = np.linalg.solve(
         np.eye(n) + before[updated] @ J[step[updated]], before[updated]
     )

@@ -23,6 +23,7 @@ from multirate_id.settings import MAX_ORDER, IdentifySettings
 
 SAMPLES_PER_PARAMETER = 3
 SLOW_MODE_GAIN = (0.15, 0.02)  # the share of a coloured or a white error that one must remove
+CHANGE_GAIN = 0.03  # the share of the error that a change of structure must remove
 Delays = tuple[Indices, Indices]
 
 
@@ -34,7 +35,7 @@ def longest_delay(settings: IdentifySettings, dt: float, ticks: int) -> int:
 
 
 def beats(larger: Fit, smaller: Fit) -> bool:
-    """Tell whether a model gains more on held-out data than its extra parameters and chance give."""
+    """Tell whether a model gains more on held-out data than its parameters and chance give."""
     gains, samples = cross_validated(smaller) - cross_validated(larger), len(larger.errors)
     extra = len(larger.directions) - len(smaller.directions)
     extra += (larger.model.order - smaller.model.order) * (len(larger.predictions) - 1)
@@ -104,7 +105,9 @@ class Search:
             smaller = order > 1 and self._fit(truncated(kept.model, order - 1))
             other = smaller if smaller and beats(smaller, other) else other
         same = np.array_equal(other.model.dead_time, previous.dead_time)
-        fit = other if (same and other.model.order == order) or beats(other, kept) else kept
+        gain = (kept.loss - other.loss) / len(kept.errors)
+        demanded = beats(other, kept) and (gain > CHANGE_GAIN or other.model.order < order)
+        fit = other if (same and other.model.order == order) or demanded else kept
         self.tried[fit.model.order] = fit
         return fit
 

@@ -11,7 +11,7 @@ from multirate_id.identification.impulse import ImpulseResponse
 from multirate_id.identification.refinement import Problem, refine
 from multirate_id.identification.scoring import simulate_spans
 from multirate_id.model import Model
-from multirate_id.numerics import Array, Mask
+from multirate_id.numerics import Array, Indices, Mask
 
 CORE = 0.6  # the share of the activity, by best fit, from which the robot's usual self is learnt
 UNUSUAL = 3.0  # times the usual error
@@ -26,7 +26,7 @@ def unusable_ticks(problem: Problem, model: Model) -> Mask:
     if data.ticks < 12 * width:
         return nothing
     window = np.arange(len(data.u)) // width
-    weight = np.bincount(window, activity(data))
+    weight = np.bincount(window, activity(data)).astype(float)
     core = weight > 0
     for attempt in range(4):
         error, motion = _window_sizes(data, model, window, core)
@@ -59,7 +59,7 @@ def unusable_ticks(problem: Problem, model: Model) -> Mask:
     return marks if activity(data)[marks].sum() < 0.55 else nothing
 
 
-def _window_sizes(data: Data, model: Model, window: Array, core: Mask) -> tuple[Array, Array]:
+def _window_sizes(data: Data, model: Model, window: Indices, core: Mask) -> tuple[Array, Array]:
     """Return the RMS (windows, l) of the simulation's error, and of the simulation itself."""
     trusted = data.without_samples(np.broadcast_to(~core[window, None], data.y.shape))
     simulated = simulate_spans(model, trusted)[1]

@@ -41,7 +41,7 @@ def held_out_ticks(data: Data, share: float) -> Mask:
 
 
 def reproduce(model: Model, noise: Noise, data: Data) -> Array:
-    """Return the model's outputs (N, l): simulated, or for an unstable one predicted a step ahead."""
+    """Return the outputs (N, l): simulated, or for an unstable model predicted a step ahead."""
     if can_simulate(model, data.longest):
         return simulate_spans(model, data)[1]
     outputs = np.full(data.y.shape, np.nan)
@@ -66,8 +66,8 @@ def failures(result: Result, settings: IdentifySettings) -> list[str]:
     parameters = model.B.size + model.C.size + model.D.size
     if sum(checks.samples) < ENOUGH_SAMPLES * parameters:
         found.append(
-            f"There are {sum(checks.samples)} samples for {parameters} parameters, too few to trust "
-            "any score. Record for longer."
+            f"There are {sum(checks.samples)} samples for {parameters} parameters, too few to "
+            "trust any score. Record for longer."
         )
     for name, sweeps, own in zip(inputs, checks.excitation, checks.independence, strict=True):
         if not sweeps:
@@ -91,8 +91,9 @@ def failures(result: Result, settings: IdentifySettings) -> list[str]:
         )
         if not value >= settings.min_fit:
             found.append(
-                f"The {kind} FIT of {name} is {max(value, -999):.0f}%, below {settings.min_fit:g}%. "
-                "Check that the inputs drive it, and record larger and more varied commands."
+                f"The {kind} FIT of {name} is {max(value, -999):.0f}%, "
+                f"below {settings.min_fit:g}%. Check that the inputs drive it, and record larger "
+                "and more varied commands."
             )
         if value > NEGLIGIBLE or not checks.autocorrelation:
             continue

@@ -65,9 +65,9 @@ def successor(
     current: Revision | None, result: Result, number: int, window: tuple[float, float]
 ) -> Revision:
     """Return the next revision, in the current one's state basis if it can be."""
-    old, new = current and current.result.centroid, result.centroid
-    if current is None or old is None or old.order != new.order:
+    if current is None or current.result.centroid.order != result.centroid.order:
         return Revision(result, number, number, window=window)
+    old, new = current.result.centroid, result.centroid
     T = _matching_basis(old, new) if old.dt == new.dt else None
     if T is not None:
         vertices = [vertex.in_basis(T) for vertex in result.polytope.vertices]

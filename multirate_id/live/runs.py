@@ -43,7 +43,7 @@ def identify(
     """Identify from the last model on, and compare the two."""
     began = time.monotonic()
     aligned = align([take], settings)
-    result = identify_aligned(aligned, settings, progress, previous and previous.centroid)
+    result = identify_aligned(aligned, settings, progress, previous.centroid if previous else None)
     ratio = continuity.error_ratio(previous, result, as_data(aligned)) if previous else np.inf
     first, last = aligned.segments[0], aligned.segments[-1]
     window = first.start, last.start + aligned.dt * len(last.u)

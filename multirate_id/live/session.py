@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -16,6 +17,7 @@ from multirate_id.live.continuity import Revision
 from multirate_id.live.health import Level, Status
 from multirate_id.live.worker import Job
 from multirate_id.report.summary import headline
+from multirate_id.result import Result
 from multirate_id.settings import IdentifierSettings
 from multirate_id.signals.alignment import Take, align
 from multirate_id.signals.buffers import Buffer
@@ -51,9 +53,11 @@ class Session:
             buffer.clear()
         if self._job:
             self._job.cancel()
-        self._started = self._checked = self._learnt = -np.inf
-        self._strayed_at: float | None = None
-        self._change = ""
+        self._started = self._checked = -np.inf  # when a run, and a check, last began
+        self._valid_from = (
+            self._learnt
+        ) = -np.inf  # the data that is this plant's, and that was used
+        self._monitor = monitor.Monitor()
 
     def reset(self) -> None:
         """Forget the model too, so that the next one owes it nothing."""
@@ -74,9 +78,9 @@ class Session:
                 self._conclude(job)
         if self._started == -np.inf:
             self._started = now
-        if now - self._checked >= CHECK_PERIOD:
+        if self.current and now - self._checked >= CHECK_PERIOD:
             self._checked = now
-            self._watch()
+            self._watch(self.current.result)
         if not self._job and now - self._started >= self.settings.identify_period:
             self.start(since=self._learnt)
 
@@ -85,20 +89,17 @@ class Session:
         if self._job:
             return "A run is in progress; runs never queue up."
         self._started = now = self._now
-        start = max(
-            now - self.settings.window,
-            self._strayed_at if self._change and self._strayed_at else -np.inf,
-        )
+        start = max(now - self.settings.window, self._monitor.since, self._valid_from)
         take = self._take(start)
         if silent := [stream.topic for stream in take.streams if not len(stream.received)]:
             self.last_run = Status(Level.WARN, f"Waiting for data on {', '.join(silent)}.")
         elif not runs.commands_moved(take, self.settings, max(start, since)):
-            level = Level.OK if self.current else Level.WARN
+            level, self._seconds = Level.OK if self.current else Level.WARN, 0.0
             self.last_run = Status(
                 level, "No excitation: the commands stand still, so the robot is idle."
             )
         else:
-            previous = self.current and self.current.result
+            previous = self.current.result if self.current else None
             self._job = Job(partial(runs.identify, take, self._at_model_rate(), previous))
             return ""
         return self.last_run.message
@@ -106,8 +107,8 @@ class Session:
     def status(self) -> Status:
         """Return the diagnostics of the model."""
         level, parts = self.last_run.level, [self.last_run.message]
-        if self._change:
-            parts.insert(0, f"The plant has changed: {self._change}. Identifying it anew.")
+        if self._monitor.change:
+            parts.insert(0, f"The plant has changed: {self._monitor.change}. Identifying it anew.")
         if self._seconds > self.settings.identify_period:
             parts.append(
                 f"A run took {self._seconds:.2f} s, longer than identify_period; runs are skipped."
@@ -138,54 +139,39 @@ class Session:
             return replace(self.settings, control_rate=1 / self.current.result.centroid.dt)
         return self.settings
 
-    def _watch(self) -> None:
-        """Raise the alarm when two checks in a row find the robot straying from its model."""
-        if not self.current or self._change:
-            return
-        result = self.current.result
-        take = self._take(self._now - (1 + monitor.LEAD_IN) * monitor.judged_seconds(result))
-        take = replace(
-            take,
-            start=max(take.start, self.current.window[0] if self._learnt > -np.inf else -np.inf),
-        )
-        try:
-            found = monitor.deviation(result, align([take], self._at_model_rate()))
-        except MultirateIdError:  # the topics' own diagnostics tell of missing data
-            found = ""
-        if found and self._strayed_at is not None:
-            # Data from before the change would blend two plants, and so would the running job.
-            self._change, self._started = found, self._strayed_at
-            if self._job:
-                self._job.cancel()
-        else:
-            self._strayed_at = self._now if found else None
+    def _watch(self, result: Result) -> None:
+        take = self._take(max(self._now - monitor.seconds_needed(result), self._valid_from))
+        with suppress(MultirateIdError):  # the topics' own diagnostics tell of missing data
+            if self._monitor.check(self._now, result, align([take], self._at_model_rate())):
+                # Data from before the change would blend two plants, and so would the running job.
+                self._started = self._monitor.since
+                if self._job:
+                    self._job.cancel()
 
     def _conclude(self, job: Job[runs.Outcome]) -> None:
         self._runs += 1
         stays = "The last good model stays" if self.current else "No model yet"
         if isinstance(job.error, MultirateIdError):
             self.last_run = Status(Level.WARN, f"{stays}. {job.error}")
-        elif job.error or not job.value:
-            trace = (
-                {"traceback": "".join(traceback.format_exception(job.error))} if job.error else {}
-            )
+            return
+        if job.value is None:
+            trace = "".join(traceback.format_exception(job.error))
             self.last_run = Status(
-                Level.ERROR, f"{stays}. The run failed: {job.error!r}", {**trace}
+                Level.ERROR, f"{stays}. The run failed: {job.error!r}", {"traceback": trace}
             )
-        else:
-            result, ratio, window, self._seconds = job.value
-            if not result.accepted:
-                self.last_run = Status(Level.WARN, f"{stays}. {' '.join(result.checks.failures)}")
-                return
-            self._change, self._strayed_at, self._learnt = "", None, window[1]
-            if why := self.current and continuity.objection(self.current.result, result, ratio):
-                self.last_run = Status(Level.OK, f"{stays}: {why}.")
-                return
-            if self.current and ratio > continuity.CLEARLY:
-                for buffer in self.buffers.values():
-                    buffer.drop_before(window[0])
-            self._adopt(continuity.successor(self.current, result, self._published + 1, window))
-            self._save()
+            return
+        result, ratio, window, self._seconds = job.value
+        if not result.accepted:
+            self.last_run = Status(Level.WARN, f"{stays}. {' '.join(result.checks.failures)}")
+            return
+        self._monitor, self._learnt = monitor.Monitor(), window[1]
+        if self.current and (why := continuity.objection(self.current.result, result, ratio)):
+            self.last_run = Status(Level.OK, f"{stays}: {why}.")
+            return
+        if self.current and ratio > continuity.CLEARLY:
+            self._valid_from = window[0]
+        self._adopt(continuity.successor(self.current, result, self._published + 1, window))
+        self._save()
 
     def _adopt(self, revision: Revision) -> None:
         self.current, self._published = revision, revision.number

@@ -14,7 +14,7 @@ class _Cancelled(BaseException):
 
 
 class Job(Generic[T]):
-    """Runs `work(progress)` at once. When `done`, it has a `value`, an `error`, or was cancelled."""
+    """Runs `work(progress)` at once. Unless cancelled, it ends with a `value` or an `error`."""
 
     def __init__(self, work: Callable[[Progress], T]) -> None:
         self.value: T | None = None

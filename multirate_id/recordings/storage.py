@@ -8,7 +8,7 @@ import shutil
 import sqlite3
 import tempfile
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -65,8 +65,8 @@ def open_storage(path: Path) -> Iterator[Storage]:
                 path = Path(stack.enter_context(tempfile.TemporaryDirectory()), path.stem)
                 with given.open("rb") as packed, path.open("wb") as unpacked:
                     zstandard.ZstdDecompressor().copy_stream(packed, unpacked)
-            kind = {".mcap": _Mcap, ".db3": _Sqlite}.get(path.suffix.lower(), _Ros1)
-            storage: Storage = kind(path, stack)
+            kinds: dict[str, Callable[..., Storage]] = {".mcap": _Mcap, ".db3": _Sqlite}
+            storage = kinds.get(path.suffix.lower(), _Ros1)(path, stack)
         except Exception as error:  # each parser fails in its own ways on a damaged file
             tool = "rosbag reindex" if ".bag" in given.suffixes else "ros2 bag reindex"
             raise RecordingError(

@@ -96,7 +96,7 @@ class TableFile:
             _is_data(r) and not _COMMENT.match(a) for r, a in zip(rows, self._lines, strict=False)
         )
         first = next((i for i, found in enumerate(is_data) if found), len(rows))
-        above = sorted(reversed(rows[:first]), key=lambda row: -sum(map(bool, row)))
+        above = sorted(rows[:first], key=lambda row: sum(map(bool, row)))[::-1]
         chosen = self._settings.time_column
         for self.columns in (row for row in above if len(row) > 1):
             index = (
@@ -118,7 +118,8 @@ class TableFile:
 
     def _cells(self, wanted: list[int]) -> tuple[list[int], list[list[str]]]:
         """Return the line number of each row of data, and the wanted columns."""
-        numbers, cells, width = [], [list[str]() for _ in wanted], len(self.columns)
+        numbers: list[int] = []
+        cells, width = [list[str]() for _ in wanted], len(self.columns)
         skipped = Counter[str]()
         lines = self._lines[self._first :]
         for number, row in enumerate(self._split(lines, self._separator), self._first + 1):

@@ -73,7 +73,8 @@ def describe(result: Result) -> str:
     for output, fit in zip(result.outputs, fits(result), strict=True):
         lines.append(f"\n{output}: FIT {fit}")
         lines += [
-            f"  from {c.input}: gain {c.gain}, time constant {c.time_constant}, dead time {c.dead_time}"
+            f"  from {c.input}: gain {c.gain}, time constant {c.time_constant}, "
+            f"dead time {c.dead_time}"
             for c in channels(result)
             if c.output == output
         ]

@@ -120,7 +120,8 @@ class Demo(SettingsNode[DemoSettings]):
         write_atomically(self.settings.plot, picture.getvalue())
         without, closed = np.sqrt(squares)
         print(
-            f"RMS tracking error: {without:.3f} {RUNS[0]}, {closed:.3f} with it ({without / closed:.1f}x smaller)."
+            f"RMS tracking error: {without:.3f} {RUNS[0]}, {closed:.3f} with it "
+            f"({without / closed:.1f}x smaller)."
         )
         print(f"Saved the plot to {self.settings.plot}", flush=True)
 

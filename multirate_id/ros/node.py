@@ -104,7 +104,11 @@ class SettingsNode(Node, Generic[SettingsT]):
     def _refuse_misspellings(self, group: type[Group]) -> None:
         """A file for `/**` may hold other nodes' parameters, so only near misses are errors."""
         for name in self._parameter_overrides:
-            if name in NODE_PARAMETERS or self.has_parameter(name) or name.startswith("qos_overrides"):
+            if (
+                name in NODE_PARAMETERS
+                or self.has_parameter(name)
+                or name.startswith("qos_overrides")
+            ):
                 continue
             if near := get_close_matches(name.lower(), group.rules(), n=1, cutoff=0.8):
                 raise SettingsError(f"'{name}' is not a parameter. Did you mean '{near[0]}'?")
@@ -120,7 +124,9 @@ class SettingsNode(Node, Generic[SettingsT]):
         try:
             for p in parameters:
                 if p.name == "use_sim_time" and p.value != self.get_parameter(p.name).value:
-                    raise SettingsError("'use_sim_time' cannot change while the node runs; restart it.")
+                    raise SettingsError(
+                        "'use_sim_time' cannot change while the node runs; restart it."
+                    )
             settings = replace(self.settings, **changes)
             for name in changes.keys() - set(self.changeable):
                 if getattr(settings, name) != getattr(self.settings, name):

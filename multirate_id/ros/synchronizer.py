@@ -49,7 +49,7 @@ class MultirateSynchronizer:
         self.time = 0.0
         topics = list(self._ticker.clocks)
         if not isinstance(filters, Mapping) and len(filters) == len(topics):
-            named = {getattr(source, "topic", None): source for source in filters}
+            named = {getattr(source, "topic", ""): source for source in filters}
             filters = (
                 named if named.keys() == {*topics} else dict(zip(topics, filters, strict=True))
             )
@@ -71,9 +71,7 @@ class MultirateSynchronizer:
     def add(self, topic: str, message: Any) -> None:
         """Take a message; the filters call this."""
         with self._lock:
-            for tick in self._ticker.add(
-                topic, message, self._clock.now().nanoseconds / 1e9
-            ):
+            for tick in self._ticker.add(topic, message, self._clock.now().nanoseconds / 1e9):
                 self.time = tick.time
                 for callback, args in self._callbacks:
                     callback(tick.u, tick.y, tick.V, *args)

@@ -58,7 +58,8 @@ def timing(stream: Stream, settings: TimingSettings) -> Timing:
         note = f"{topic}: its stamps are zero or stand still, so the receive times are used."
         return Timing(topic, stream.received, "receive", np.nan, (note,))
     received, lag = stream.received[valid], (stream.received - stream.stamps)[valid]
-    envelope = np.interp(stream.received, received, _lower_envelope(received, lag))
+    floor = _lower_envelope(received, lag)
+    envelope = np.interp(stream.received, received, floor)
     offset = -float(np.median(envelope))
     if choice == "receive":
         return Timing(topic, stream.received, "receive", offset)
@@ -80,6 +81,11 @@ def timing(stream: Stream, settings: TimingSettings) -> Timing:
             f"{topic}: {wild.sum()} stamps are zero or wild; their receive times are used."
         )
     times = np.where(wild, stream.received - envelope, stream.stamps) + shift
+    if clock != "header" and np.ptp(floor):
+        # A drifting offset must be read when the sample was taken, or it passes on the jitter.
+        drift = np.median(np.diff(floor) / np.maximum(np.diff(received), 1e-9))
+        if drift < 0.95:
+            times -= np.where(wild, 0, delivery * drift / (1 - drift))
     if swapped := int((np.diff(times[~wild]) < -1e-6).sum()):
         notes.append(f"{topic}: {swapped} samples came out of order, and were sorted.")
     return Timing(topic, times, clock, offset, tuple(notes), float(shift[-1]))

@@ -48,7 +48,7 @@ def choose_rate(commands: Sequence[Samples], sensors: Sequence[Samples]) -> floa
             return float(rate)
     wanted = min(max(2 * sensor_rate, command_rate), cap)
     coarse = np.sort(np.outer(10.0 ** np.arange(-3, 5), [1, 2, 5]), None)
-    return float(coarse[min(np.searchsorted(coarse, 0.95 * wanted), len(coarse) - 1)])
+    return float(coarse[coarse >= 0.95 * wanted].min(initial=coarse[-1]))
 
 
 def first_tick(sensors: Sequence[Samples], start: float, dt: float) -> float:

@@ -42,6 +42,11 @@ class Ticker:
         self.late = 0
         self._restart()
 
+    def _restart(self) -> None:
+        self._samples = dict.fromkeys(self._settings.signals, Samples(np.empty(0), np.empty(0)))
+        self._start: float | None = None  # the time of the next tick
+        self._latest, self._origin, self._ticks = -np.inf, 0.0, 0
+
     def add(self, topic: str, message: Any, received: float) -> list[Tick]:
         """Take a message, and return the ticks that are complete now."""
         settings, dt = self._settings, self._dt
@@ -74,8 +79,3 @@ class Ticker:
         )
         y = np.transpose([nearest_ticks(sensor, start, dt, count) for sensor in sensors])
         return [Tick(start + k * dt, u[k], y[k], ~np.isnan(y[k])) for k in range(count)]
-
-    def _restart(self) -> None:
-        self._samples = dict.fromkeys(self._settings.signals, Samples(np.empty(0), np.empty(0)))
-        self._start: float | None = None  # the time of the next tick
-        self._latest, self._origin, self._ticks = -np.inf, 0.0, 0

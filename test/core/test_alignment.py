@@ -44,7 +44,11 @@ def test_a_held_command_is_its_time_average(seed, timeout):
     fine = (np.arange(100_000) + 0.5) / 1e5
     last = np.searchsorted(times, fine) - 1
     held = np.where(fine - times[last] > (timeout or np.inf), 0, values[last])
-    assert np.allclose(held_average(Samples(times, values), 0, 0.05, 20, timeout), held.reshape(20, -1).mean(axis=1), atol=3e-3)
+    assert np.allclose(
+        held_average(Samples(times, values), 0, 0.05, 20, timeout),
+        held.reshape(20, -1).mean(axis=1),
+        atol=3e-3,
+    )
 
 
 @given(seeds)
@@ -59,7 +63,9 @@ def test_each_sample_goes_to_its_nearest_tick_and_none_is_invented(seed):
 @pytest.mark.parametrize("rate", [200, 333, 1_000])
 def test_a_fast_sensor_is_reduced_without_aliasing_or_lag(rate):
     t, ticks = np.arange(0, 4, 1 / rate), np.arange(200) / 50
-    y = nearest_ticks(Samples(t, np.sin(2 * np.pi * 2 * t) + np.sin(2 * np.pi * 47 * t)), 0, 0.02, 200)
+    y = nearest_ticks(
+        Samples(t, np.sin(2 * np.pi * 2 * t) + np.sin(2 * np.pi * 47 * t)), 0, 0.02, 200
+    )
     assert np.abs(y - np.sin(2 * np.pi * 2 * ticks))[10:-10].max() < 0.02
 
 
@@ -77,7 +83,10 @@ def test_m_is_capped():
     assert measure_pattern([np.arange(9_000)[:, None] % [29, 31] == 0], IdentifySettings()).M <= 120
 
 
-@pytest.mark.parametrize(("command", "sensors", "rate"), [(10, (20, 50), 100), (10, (10,), 10), (10, (20.6,), 50), (50, (1_000,), 100)])
+@pytest.mark.parametrize(
+    ("command", "sensors", "rate"),
+    [(10, (20, 50), 100), (10, (10,), 10), (10, (20.6,), 50), (50, (1_000,), 100)],
+)
 def test_the_automatic_rate(command, sensors, rate):
     first, *others = (Samples(np.arange(0, 30, 1 / r), None) for r in (command, *sensors))
     assert choose_rate([first], others) == rate
@@ -99,13 +108,18 @@ def test_a_clock_that_steps_and_wild_stamps_are_repaired():
     taken = EPOCH + np.arange(0, 40, 0.05)
     stamps = taken + 2 * (np.arange(800) > 300)
     stamps[[100, 500, 600]] = 0, 4e9, 12.0
-    assert np.abs(timing(stream("y", taken + 0.002, stamps=stamps), settings()).times - taken).max() < 0.01
+    assert (
+        np.abs(timing(stream("y", taken + 0.002, stamps=stamps), settings()).times - taken).max()
+        < 0.01
+    )
 
 
 @pytest.mark.parametrize(("choice", "ahead"), [("header", 0.5), ("receive", 0.0)])
 def test_the_clock_can_be_set_per_topic(choice, ahead):
     t = EPOCH + np.arange(50.0)
-    assert np.allclose(timing(stream("y", t, stamps=t + 0.5), settings(clocks=[f"y={choice}"])).times - t, ahead)
+    assert np.allclose(
+        timing(stream("y", t, stamps=t + 0.5), settings(clocks=[f"y={choice}"])).times - t, ahead
+    )
 
 
 def test_a_gap_splits_the_data():
@@ -130,12 +144,19 @@ def test_impossible_times_are_refused(times, options, words):
 
 @given(seeds)
 def test_ticks_as_they_come_equal_the_batch(seed):
-    rng, names = np.random.default_rng(seed), {"inputs": ["u:x"], "outputs": ["y:x"], "control_rate": 100}
+    rng, names = (
+        np.random.default_rng(seed),
+        {"inputs": ["u:x"], "outputs": ["y:x"], "control_rate": 100},
+    )
     times = {"u": np.append(0, np.sort(rng.uniform(0, 3, 30))), "y": np.arange(0, 3, 0.05)}
-    streams = [stream(f"{topic}:x", EPOCH + t, rng.uniform(size=len(t))) for topic, t in times.items()]
+    streams = [
+        stream(f"{topic}:x", EPOCH + t, rng.uniform(size=len(t))) for topic, t in times.items()
+    ]
     (batch,) = align([Take(streams)], AlignSettings(**names)).segments
     ticker = Ticker(AlignSettings(**names), slack=0.05)
-    events = sorted((t, s.topic[0], v) for s in streams for t, v in zip(s.received, s.values[:, 0], strict=True))
+    events = sorted(
+        (t, s.topic[0], v) for s in streams for t, v in zip(s.received, s.values[:, 0], strict=True)
+    )
     ticks = [tick for t, topic, v in events for tick in ticker.add(topic, SimpleNamespace(x=v), t)]
     assert len(ticks) > 280
     assert np.allclose([tick.u for tick in ticks], batch.u[: len(ticks)], atol=1e-3)
@@ -143,7 +164,10 @@ def test_ticks_as_they_come_equal_the_batch(seed):
 
 
 def test_a_buffer_is_bounded_and_keeps_the_held_command():
-    timed, counted = Buffer("u", [Signal("u:x")], window=1), Buffer("u", [Signal("u:x")], capacity=300)
+    timed, counted = (
+        Buffer("u", [Signal("u:x")], window=1),
+        Buffer("u", [Signal("u:x")], capacity=300),
+    )
     for k in range(5_000):
         timed.add(SimpleNamespace(x=k), 0.01 * k)
         counted.add(SimpleNamespace(x=k), 0.0)
@@ -156,8 +180,13 @@ def test_a_buffer_is_bounded_and_keeps_the_held_command():
 def test_a_quaternions_angles(roll, pitch, yaw):
     from scipy.spatial.transform import Rotation
 
-    q = SimpleNamespace(**dict(zip("xyzw", Rotation.from_euler("xyz", [roll, pitch, yaw]).as_quat(), strict=True)))
-    angles = [Signal(f"/imu:orientation.{a}").read(SimpleNamespace(orientation=q)) for a in ("roll", "pitch", "yaw")]
+    q = SimpleNamespace(
+        **dict(zip("xyzw", Rotation.from_euler("xyz", [roll, pitch, yaw]).as_quat(), strict=True))
+    )
+    angles = [
+        Signal(f"/imu:orientation.{a}").read(SimpleNamespace(orientation=q))
+        for a in ("roll", "pitch", "yaw")
+    ]
     assert np.allclose(angles, [roll, pitch, yaw], atol=1e-7)
 
 

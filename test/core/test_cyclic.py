@@ -32,7 +32,9 @@ def test_equals_dense_moesp_on_noisy_data(test, M):
 
 @pytest.mark.parametrize(("test", "least"), [(siso(0.1), 97.5), (mimo(0.1), 98.8)])
 def test_the_aligned_basis_reaches_its_fit(test, least):
-    fits = [test.fit(cyclic(*test.record(seed), order=test.plant.order).centroid) for seed in range(20)]
+    fits = [
+        test.fit(cyclic(*test.record(seed), order=test.plant.order).centroid) for seed in range(20)
+    ]
     assert np.mean(fits, axis=0).min() >= least
 
 
@@ -40,7 +42,11 @@ def test_the_aligned_basis_reaches_its_fit(test, least):
 def test_order_phases_and_offsets_come_from_the_data(instruments):
     u, y = mimo(0.01).record(2)
     result = cyclic(u[1:] + 50, y[1:] - 7, instruments=instruments, validation=0.25)
-    assert (result.centroid.order, result.pattern.periods, result.pattern.phases) == (3, (2, 3), (1, 2))
+    assert (result.centroid.order, result.pattern.periods, result.pattern.phases) == (
+        3,
+        (2, 3),
+        (1, 2),
+    )
     assert fit_percent(MIMO.simulate(u) - 7, result.centroid.simulate(u + 50)).min() > 97
     assert result.fit.min() > 97
 
@@ -89,7 +95,11 @@ def test_a_single_rate_gives_one_point_and_says_so():
 def test_the_best_point_beats_the_centroid_and_every_vertex():
     u, y = mimo(0.1).record(0)
     polytope, truth = cyclic(u, y, order=3, basis="paper").polytope, MIMO.simulate(u)
-    models = polytope.at(best_point(polytope, u, truth)), polytope.centroid, best_vertex(polytope, u, truth)
+    models = (
+        polytope.at(best_point(polytope, u, truth)),
+        polytope.centroid,
+        best_vertex(polytope, u, truth),
+    )
     best, *others = (fit_percent(truth, model.simulate(u)).min() for model in models)
     assert best > max(others)
 

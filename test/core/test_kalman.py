@@ -18,19 +18,25 @@ def run(kalman, u, y):
 
 @pytest.mark.parametrize("delays", [{}, {"input_delay": [3, 1], "output_delay": [0, 2]}])
 def test_agrees_with_filterpy(delays):
-    model = MIMO.replace(D=[[0.1, 0], [0.3, 0.2]], input_offset=[1, 2], output_offset=[3, 4], **delays)
+    model = MIMO.replace(
+        D=[[0.1, 0], [0.3, 0.2]], input_offset=[1, 2], output_offset=[3, 4], **delays
+    )
     full, (u, y) = model.with_delay_states(), mimo(0.1, ticks=200).record(0)
     other = KalmanFilter(full.order, 1, 2)
     other.x, other.F, other.B = np.zeros(full.order), full.A, full.B
     other.Q = np.pad(NOISE.process, (0, full.order - 3))
     ours = MultirateKalmanFilter(model, NOISE, P0=np.eye(3))
-    other.P = np.diag([1.0] * 3 + [100.0] * model.output_delay.sum() + [0.0] * model.input_delay.sum())
+    other.P = np.diag(
+        [1.0] * 3 + [100.0] * model.output_delay.sum() + [0.0] * model.input_delay.sum()
+    )
     for v, sample, estimate in zip(u - [1, 2], y - [3, 4], run(ours, u, y), strict=True):
         for i in np.flatnonzero(~np.isnan(sample)):
             other.update(sample[i] - full.D[i] @ v, R=0.01, H=full.C[[i]])
         assert np.allclose(estimate.state, other.x, atol=1e-8, rtol=0)
         assert np.allclose(estimate.covariance, other.P[:3, :3], atol=1e-8, rtol=0)
-        assert np.allclose(estimate.outputs, full.C @ other.x + full.D @ v + [3, 4], atol=1e-8, rtol=0)
+        assert np.allclose(
+            estimate.outputs, full.C @ other.x + full.D @ v + [3, 4], atol=1e-8, rtol=0
+        )
         other.predict(v)
 
 
@@ -38,8 +44,12 @@ def test_agrees_with_filterpy(delays):
 def test_the_scanned_gains_whiten_as_the_filter_does(seed, ticks):
     seen = np.random.default_rng(seed).random((ticks, 2)) < 0.4
     seen[0, 0] = True
-    estimates = run(MultirateKalmanFilter(MIMO, NOISE, P0=0), np.zeros((ticks, 2)), np.where(seen, 0, np.nan))
-    for W, k in zip(kalman_gains(MIMO, NOISE, seen).whitening, np.flatnonzero(seen.any(axis=1)), strict=True):
+    estimates = run(
+        MultirateKalmanFilter(MIMO, NOISE, P0=0), np.zeros((ticks, 2)), np.where(seen, 0, np.nan)
+    )
+    for W, k in zip(
+        kalman_gains(MIMO, NOISE, seen).whitening, np.flatnonzero(seen.any(axis=1)), strict=True
+    ):
         assert np.allclose(W @ estimates[k].innovation_covariance @ W.T, np.diag(seen[k]))
 
 
@@ -63,13 +73,19 @@ def test_a_late_sample_counts_as_if_on_time():
     gaps[30, 1] = np.nan
     run(late, u[:-1], gaps[:-1])
     assert late.revise(8, y=[np.nan, y[30, 1]]) and not late.revise(25, y=y[13])
-    assert np.allclose(late.step(u[-1], y[-1]).state, run(MultirateKalmanFilter(MIMO, NOISE), u, y)[-1].state)
+    assert np.allclose(
+        late.step(u[-1], y[-1]).state, run(MultirateKalmanFilter(MIMO, NOISE), u, y)[-1].state
+    )
 
 
 def test_a_switch_of_model_does_not_jump(drive_result):
     model, noise = drive_result.centroid, drive_result.noise
     other = mid.Model([[0.9]], [[0.1, 0.02]], [[1], [0.5]], dt=0.01, input_delay=[4, 4])
-    kalman, u, nothing = MultirateKalmanFilter(model, noise), np.ones((400, 2)), np.full((400, 2), np.nan)
+    kalman, u, nothing = (
+        MultirateKalmanFilter(model, noise),
+        np.ones((400, 2)),
+        np.full((400, 2), np.nan),
+    )
     before = run(kalman, u, nothing)[-1].outputs
     kalman.switch(other, mid.Noise([[1e-6]], noise.measurement))
     after = np.array([estimate.outputs for estimate in run(kalman, u, nothing)])
@@ -78,7 +94,9 @@ def test_a_switch_of_model_does_not_jump(drive_result):
 
 
 def test_the_gate_drops_a_spike_but_drift_follows_a_lasting_change(drive_result):
-    kalman = MultirateKalmanFilter(drive_result.centroid, drive_result.noise, gate=10, output_drift=2)
+    kalman = MultirateKalmanFilter(
+        drive_result.centroid, drive_result.noise, gate=10, output_drift=2
+    )
     y = np.zeros((600, 2))
     y[200], y[300:] = 50, 1
     outputs = np.array([estimate.outputs for estimate in run(kalman, 0 * y, y)])

@@ -28,7 +28,9 @@ def imports(root):
 
 
 def test_imports_point_one_way(root):
-    level = {name: index for index, layer in enumerate(LAYERS) for name in layer} | {"__version__": 0}
+    level = {name: index for index, layer in enumerate(LAYERS) for name in layer} | {
+        "__version__": 0
+    }
     own = [(part, name[1]) for part, name in imports(root) if name[0] == "multirate_id"]
     assert len(own) > 100
     assert [(part, used) for part, used in own if level[used] > level[part]] == []

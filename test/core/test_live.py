@@ -26,13 +26,21 @@ def test_the_next_model_takes_the_last_ones_basis(drive_result):
     first = Revision(with_model(drive_result, drive_result.centroid.in_basis(T)), 1, 1)
     second = successor(first, mid.identify(*DRIVE.record(1), dt=0.01, order=4), 2, (0, 1))
     assert (second.basis_number, second.order_changed) == (1, False)
-    assert np.allclose(second.result.centroid.B, first.result.centroid.B, atol=0.1 * np.abs(first.result.centroid.B).max())
+    assert np.allclose(
+        second.result.centroid.B,
+        first.result.centroid.B,
+        atol=0.1 * np.abs(first.result.centroid.B).max(),
+    )
 
 
 def test_a_new_order_or_dead_time_is_a_new_basis(drive_result):
     first = Revision(drive_result, 1, 1)
-    late = successor(first, with_model(drive_result, drive_result.centroid.replace(input_delay=2)), 2, (0, 1))
-    small = successor(first, with_model(drive_result, mid.Model([[0.5]], [[1, 1]], [[1], [1]])), 2, (0, 1))
+    late = successor(
+        first, with_model(drive_result, drive_result.centroid.replace(input_delay=2)), 2, (0, 1)
+    )
+    small = successor(
+        first, with_model(drive_result, mid.Model([[0.5]], [[1, 1]], [[1], [1]])), 2, (0, 1)
+    )
     assert [(r.basis_number, r.order_changed) for r in (late, small)] == [(2, False), (2, True)]
 
 
@@ -67,5 +75,7 @@ def test_simulation_time_is_interpolated_but_not_across_a_pause_or_a_jump():
     clock = SimClock()
     for reading in ((10.0, 1.0), (10.1, 1.5), (15.0, 1.6), (15.1, 0.2)):
         clock.note(*reading)
-    assert [clock.at(wall, 15.3) for wall in (9, 10.05, 12, 15.05)] == pytest.approx([0, 1.25, 1.5, 1.6])
+    assert [clock.at(wall, 15.3) for wall in (9, 10.05, 12, 15.05)] == pytest.approx(
+        [0, 1.25, 1.5, 1.6]
+    )
     assert (clock.at(15.2, 15.3), clock.at(15.2, 17)) == (None, 0.2)

@@ -59,7 +59,11 @@ def test_the_continuous_drive_is_the_sampled_one():
 def test_models_are_immutable_and_checked():
     with pytest.raises(ValueError, match="read-only"):
         SISO.A[0, 0] = 1
-    for change, words in (({"C": [[1, 2, 3]]}, "shape"), ({"D": [[np.nan]]}, "finite"), ({"input_delay": [0.5]}, "whole")):
+    for change, words in (
+        ({"C": [[1, 2, 3]]}, "shape"),
+        ({"D": [[np.nan]]}, "finite"),
+        ({"input_delay": [0.5]}, "whole"),
+    ):
         with pytest.raises(mid.MultirateIdError, match=words):
             SISO.replace(**change)
 

@@ -51,7 +51,9 @@ def test_a_damaged_file_is_refused(spoil, words, drive_result, tmp_path):
 
 def test_a_kill_during_a_save_leaves_the_old_file(drive_result, tmp_path, root):
     drive_result.save(path := tmp_path / "model.json")
-    assert subprocess.run([sys.executable, "-c", KILLED_WHILE_SAVING, path], cwd=root).returncode == -9
+    assert (
+        subprocess.run([sys.executable, "-c", KILLED_WHILE_SAVING, path], cwd=root).returncode == -9
+    )
     assert mid.load(path).method == "refined"
 
 

@@ -28,7 +28,10 @@ def under_feedback(plant, seed, process_noise):
 
 @pytest.mark.parametrize(
     "trials",
-    [*([(test, seed) for seed in range(3)] for test in STANDARD), [(random_plant(s), s) for s in range(100, 108)]],
+    [
+        *([(test, seed) for seed in range(3)] for test in STANDARD),
+        [(random_plant(s), s) for s in range(100, 108)],
+    ],
     ids=lambda trials: trials[0][0].name,
 )
 def test_the_error_is_near_the_limit(trials):
@@ -62,11 +65,15 @@ def test_dropped_and_jittered_samples():
     assert DRIVE.fit(mid.identify(*jittered_drive(50), dt=0.01).centroid).min() >= 95
 
 
-@pytest.mark.parametrize("delays", [{"input_delay": [7, 7]}, {"input_delay": [3, 12]}, {"output_delay": [15, 0]}])
+@pytest.mark.parametrize(
+    "delays", [{"input_delay": [7, 7]}, {"input_delay": [3, 12]}, {"output_delay": [15, 0]}]
+)
 def test_order_and_dead_time_are_found(delays):
     plant, rng = drive().replace(**delays), np.random.default_rng(4)
     u = held_commands(rng, 6_000, 2, 7)
-    model = mid.identify(u, measure(plant, u, rng, periods=(5, 2), output_noise=0.02), 0.01).centroid
+    model = mid.identify(
+        u, measure(plant, u, rng, periods=(5, 2), output_noise=0.02), 0.01
+    ).centroid
     assert model.order == 4
     assert np.abs(np.diag(model.dead_time - plant.dead_time)).max() <= 2
     assert true_fit(model, plant, hold=7).min() >= 95
@@ -75,7 +82,9 @@ def test_order_and_dead_time_are_found(delays):
 def test_units_and_offsets_do_not_matter():
     u, y = DRIVE.record(1)
     plain = mid.identify(u, y, 0.01, order=4).centroid
-    scaled = mid.identify(u * [1e3, 1] + [5e4, 0], y * [1e4, 1e-3] + [3e4, -1], 0.01, order=4).centroid
+    scaled = mid.identify(
+        u * [1e3, 1] + [5e4, 0], y * [1e4, 1e-3] + [3e4, -1], 0.01, order=4
+    ).centroid
     back = (scaled.simulate(u * [1e3, 1] + [5e4, 0]) - [3e4, -1]) / [1e4, 1e-3]
     assert np.allclose(back[200:], plain.simulate(u)[200:], atol=3e-3)
 
@@ -103,7 +112,10 @@ def test_segments_have_their_own_initial_states():
 
 
 def test_a_wrapping_heading_is_an_integrator():
-    plant, rng = mid.Model([[0.95, 0], [0.01, 1]], [[0.05], [0]], [[0, 1]], dt=0.01), np.random.default_rng(0)
+    plant, rng = (
+        mid.Model([[0.95, 0], [0.01, 1]], [[0.05], [0]], [[0, 1]], dt=0.01),
+        np.random.default_rng(0),
+    )
     u = 3 * held_commands(rng, 5_000, 1, 7) + 1
     heading = measure(plant, u, rng, periods=(5,), output_noise=0.01)
     result = mid.identify(u, (heading + np.pi) % (2 * np.pi) - np.pi, 0.01)
@@ -116,7 +128,12 @@ def test_a_wrapping_heading_is_an_integrator():
 def test_feedback_is_flagged_and_does_not_bias(plant, noise):
     result, omega = mid.identify(*under_feedback(plant, 5, noise), 0.01), np.array([1.0, 5, 15])
     assert "under feedback" in said(result)
-    assert np.abs(result.centroid.frequency_response(omega) / plant.frequency_response(omega) - 1).max() < 0.12
+    assert (
+        np.abs(
+            result.centroid.frequency_response(omega) / plant.frequency_response(omega) - 1
+        ).max()
+        < 0.12
+    )
 
 
 def test_open_loop_data_raises_no_warning(drive_result):
@@ -134,7 +151,9 @@ def test_a_stalled_stretch_is_left_out():
 def test_an_idle_end_does_not_decide_the_score():
     u, rng = DRIVE.record(5)[0], np.random.default_rng(0)
     u[3_000:] = 0
-    result = mid.identify(u, measure(DRIVE.plant, u, rng, periods=(5, 2), output_noise=0.02), 0.01, order=4)
+    result = mid.identify(
+        u, measure(DRIVE.plant, u, rng, periods=(5, 2), output_noise=0.02), 0.01, order=4
+    )
     assert result.accepted and result.fit.min() > 90
 
 

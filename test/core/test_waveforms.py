@@ -12,7 +12,9 @@ KINDS = WaveformSettings.rules()["waveform"].choices
 
 @pytest.mark.parametrize("waveform", KINDS)
 def test_limits_hold_from_neutral_to_neutral(waveform):
-    settings = WaveformSettings(waveform, amplitude=(0.2, 1), offset=(0.1, 0), rate_limit=(1, 0), duration=10)
+    settings = WaveformSettings(
+        waveform, amplitude=(0.2, 1), offset=(0.1, 0), rate_limit=(1, 0), duration=10
+    )
     excitation = Excitation(settings, 2)
     commands = (excitation.next(k / 50) for k in itertools.count())
     u = np.array([[0, 0], *itertools.takewhile(lambda command: command is not None, commands)])

@@ -36,7 +36,9 @@ def read(path, signal=IMU, **options):
 
 @pytest.fixture
 def sqlite_bag(tmp_path):
-    return next(write_drive_bag(tmp_path / "a#b?", seconds=20, storage=StoragePlugin.SQLITE3).glob("*.db3"))
+    return next(
+        write_drive_bag(tmp_path / "bag", seconds=20, storage=StoragePlugin.SQLITE3).glob("*.db3")
+    ).rename(tmp_path / "a#b?.db3")
 
 
 def execute(path, script):
@@ -47,8 +49,13 @@ def execute(path, script):
 @pytest.mark.parametrize("name", COUNTS)
 def test_every_format_gives_its_true_count(name, data, cli):
     (recording,) = open_recordings([str(data / "formats" / name)], RecordingSettings())
-    assert sum(len(topic.stream.received) for topic in recording.survey(lambda *_: None)) == COUNTS[name]
-    assert json.loads(cli("inspect", data / "formats" / name, "--json")[1])["messages"] == COUNTS[name]
+    assert (
+        sum(len(topic.stream.received) for topic in recording.survey(lambda *_: None))
+        == COUNTS[name]
+    )
+    assert (
+        json.loads(cli("inspect", data / "formats" / name, "--json")[1])["messages"] == COUNTS[name]
+    )
 
 
 @pytest.mark.parametrize("name", ["empty", "ros1_empty.bag", "sqlite3_zstd_file_empty"])
@@ -76,12 +83,17 @@ def test_a_truncated_mcap_is_read_as_far_as_it_goes(tmp_path):
 
 
 def test_a_missing_part_is_never_silent(data, tmp_path, cli):
-    copy = shutil.copytree(data / "formats/mcap_split", tmp_path / "bag", ignore=shutil.ignore_patterns("*_2.mcap"))
+    copy = shutil.copytree(
+        data / "formats/mcap_split", tmp_path / "bag", ignore=shutil.ignore_patterns("*_2.mcap")
+    )
     assert "metadata counts 6,074" in cli("inspect", copy)[1]
 
 
 def test_standard_types_need_no_definition_and_others_do_no_harm(sqlite_bag, bag):
-    execute(sqlite_bag, "DROP TABLE message_definitions; UPDATE topics SET type = 'x/msg/Y' WHERE name = '/odom'")
+    execute(
+        sqlite_bag,
+        "DROP TABLE message_definitions; UPDATE topics SET type = 'x/msg/Y' WHERE name = '/odom'",
+    )
     assert np.array_equal(read(sqlite_bag)[0], read(bag)[0])
 
 
@@ -92,11 +104,16 @@ def test_msg_path_defines_other_types(sqlite_bag, tmp_path):
         read(sqlite_bag, "/cmd_vel:turn.z")
     (tmp_path / "own/msg").mkdir(parents=True)
     (tmp_path / "own/msg/Drive.msg").write_text("float64[3] speed\ngeometry_msgs/Vector3 turn\n")
-    assert np.array_equal(read(sqlite_bag, "/cmd_vel:turn.z", msg_path=[str(tmp_path)])[0], expected)
+    assert np.array_equal(
+        read(sqlite_bag, "/cmd_vel:turn.z", msg_path=[str(tmp_path)])[0], expected
+    )
 
 
 def test_a_damaged_message_is_skipped_and_counted(sqlite_bag):
-    execute(sqlite_bag, "UPDATE messages SET data = x'0001' WHERE id = (SELECT max(id) FROM messages WHERE topic_id = 3)")
+    execute(
+        sqlite_bag,
+        "UPDATE messages SET data = x'0001' WHERE id = (SELECT max(id) FROM messages)",
+    )
     values, notes = read(sqlite_bag)
     assert len(values) == 999 and "skipped 1 damaged" in notes
 

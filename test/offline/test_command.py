@@ -30,7 +30,9 @@ def test_the_command_that_inspect_suggests_finds_the_plant(bag, cli, tmp_path, m
     monkeypatch.chdir(tmp_path)
     assert cli(*shlex.split(cli("inspect", bag)[1].splitlines()[-1])[1:])[0] == 0
     assert on_drive((5, 2)).fit(mid.load("model/model.json").centroid).min() > 98
-    imu = next(t for t in json.loads(cli("inspect", bag, "--json")[1])["topics"] if t["name"] == "/imu")
+    imu = next(
+        t for t in json.loads(cli("inspect", bag, "--json")[1])["topics"] if t["name"] == "/imu"
+    )
     assert (imu["rate"], imu["clock_offset"]) == pytest.approx((50, -0.002), abs=1e-3)
     assert list(imu["varying"]) == ["/imu:angular_velocity.z"]
 
@@ -71,7 +73,9 @@ def test_a_refusal_names_its_cause_and_keeps_the_earlier_model(flags, words, bag
 
 def test_a_rejected_model_is_written_beside_the_accepted_one(table, cli, tmp_path):
     assert cli("identify", table, *COLUMNS, "--out", tmp_path)[0] == 0
-    assert cli("identify", table, *COLUMNS, "--min-fit", 100, "--no-refine", "--out", tmp_path)[0] == 1
+    assert (
+        cli("identify", table, *COLUMNS, "--min-fit", 100, "--no-refine", "--out", tmp_path)[0] == 1
+    )
     assert not mid.load(tmp_path / "model.json").accepted
     assert mid.load(tmp_path / "model.accepted.json").accepted
     assert "Not accepted" in (tmp_path / "report.html").read_text()
@@ -80,11 +84,19 @@ def test_a_rejected_model_is_written_beside_the_accepted_one(table, cli, tmp_pat
 def test_the_report_is_self_contained_and_names_stay_text(table, cli, tmp_path):
     name, tags, texts = "<img src=x> $a_b$ & 速度", [], []
     table.write_text(table.read_text().replace("speed", name))
-    assert cli("identify", table, "-i", "cmd", "-o", name, "--validation", 0, "--out", tmp_path)[0] == 0
+    assert (
+        cli("identify", table, "-i", "cmd", "-o", name, "--validation", 0, "--out", tmp_path)[0]
+        == 0
+    )
     parser = HTMLParser()
     parser.handle_starttag, parser.handle_data = lambda *tag: tags.append(tag), texts.append
     parser.feed((tmp_path / "report.html").read_text())
-    links = [value for _, attributes in tags for key, value in attributes if key.endswith(("href", "src"))]
+    links = [
+        value
+        for _, attributes in tags
+        for key, value in attributes
+        if key.endswith(("href", "src"))
+    ]
     assert links and all(link.startswith(("#", "data:")) for link in links)
     assert not {"img", "script"} & {tag for tag, _ in tags}
     assert sum(tag == "svg" for tag, _ in tags) == 8
@@ -100,7 +112,13 @@ def test_the_demo(cli):
 
 
 @pytest.mark.parametrize(
-    "head", ["", "ros__parameters:\n", "/**:\n ros__parameters:\n", "robot:\n multirate_id:\n  ros__parameters:\n"]
+    "head",
+    [
+        "",
+        "ros__parameters:\n",
+        "/**:\n ros__parameters:\n",
+        "robot:\n multirate_id:\n  ros__parameters:\n",
+    ],
 )
 def test_a_config_with_or_without_the_nodes_name(head, tmp_path):
     (tmp_path / "p.yaml").write_text(head + "    order: 3\n    use_sim_time: true\n")
@@ -125,6 +143,8 @@ def test_a_wrong_config_is_explained(text, words, tmp_path):
         read_config(tmp_path / "p.yaml")
 
 
-@pytest.mark.parametrize("name", ["config/turtlebot3.yaml", "config/demo.yaml", "test/samples/parameters_v1.yaml"])
+@pytest.mark.parametrize(
+    "name", ["config/turtlebot3.yaml", "config/demo.yaml", "test/samples/parameters_v1.yaml"]
+)
 def test_shipped_and_released_configs_open(name, root):
     assert len(read_config(root / name)["outputs"]) == 2

@@ -13,7 +13,9 @@ from multirate_id.signals.pattern import Pattern
 from multirate_id.simulation import drive
 
 LAG = mid.Model([[0.9]], [[0.1]], [[1.0]], dt=0.1)
-LATE = mid.Polytope([LAG.replace(B=[[b]], A=[[a]], input_delay=3) for a in (0.88, 0.92) for b in (0.09, 0.11)])
+LATE = mid.Polytope(
+    [LAG.replace(B=[[b]], A=[[a]], input_delay=3) for a in (0.88, 0.92) for b in (0.09, 0.11)]
+)
 
 
 def test_one_vertex_gives_the_lqr():
@@ -37,7 +39,9 @@ def test_the_hinf_bound_is_tight_and_holds():
     gain, peaks = robust_gain(LATE, objective="hinf"), []
     for vertex in LATE.vertices:
         F, Z = gain.closed_loop(vertex)
-        response = mid.Model(F, vertex.with_delay_states().B, Z).frequency_response(np.linspace(0, np.pi, 300))
+        response = mid.Model(F, vertex.with_delay_states().B, Z).frequency_response(
+            np.linspace(0, np.pi, 300)
+        )
         peaks.append(np.linalg.norm(response, axis=(1, 2)).max())
     assert 0.8 * gain.bound < max(peaks) <= gain.bound
 
@@ -48,7 +52,10 @@ def test_a_decay_rate_bounds_every_pole():
 
 
 def track(plant, gain, noise):
-    kalman, true = MultirateKalmanFilter(gain.model, noise, output_drift=1), plant.with_delay_states()
+    kalman, true = (
+        MultirateKalmanFilter(gain.model, noise, output_drift=1),
+        plant.with_delay_states(),
+    )
     x, u, integrals = np.zeros(true.order), np.zeros(1), np.zeros(1)
     for k in range(600):
         estimate = kalman.step(u, true.C @ x if k % 3 == 0 else [np.nan])
@@ -58,7 +65,9 @@ def track(plant, gain, noise):
     return (true.C @ x).item()
 
 
-@pytest.mark.parametrize(("B", "delay", "stable"), [(0.07, 3, True), (0.1, 4, True), (0.6, 12, False)])
+@pytest.mark.parametrize(
+    ("B", "delay", "stable"), [(0.07, 3, True), (0.1, 4, True), (0.6, 12, False)]
+)
 def test_the_loop_check_foretells_whether_tracking_works(B, delay, stable):
     plant, noise = LAG.replace(B=[[B]], input_delay=delay), mid.Noise([[1e-5]], [[1e-3]])
     gain = robust_gain(LATE, integral=True, integral_weight=1)

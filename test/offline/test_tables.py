@@ -16,7 +16,9 @@ def read(*paths, signals=("cmd", "speed"), **options):
 
 
 def times(name, convert):
-    return lambda text: re.sub(r"^[\d.]+", lambda m: str(convert(float(m[0]))), text, flags=re.M).replace("time", name)
+    return lambda text: re.sub(
+        r"^[\d.]+", lambda m: str(convert(float(m[0]))), text, flags=re.M
+    ).replace("time", name)
 
 
 def iso(seconds):
@@ -63,7 +65,9 @@ def test_encodings(encoding, table):
 
 def test_plotjuggler_columns_answer_to_signal_names(table):
     expected = read(table)
-    table.write_text(table.read_text().replace("time,cmd,speed", "__time,/cmd_vel/linear/x,/odom/v"))
+    table.write_text(
+        table.read_text().replace("time,cmd,speed", "__time,/cmd_vel/linear/x,/odom/v")
+    )
     assert np.array_equal(read(table, signals=("/cmd_vel:linear.x", "/odom/v")), expected)
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from multirate_id.msg import PolytopeModel
 from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
@@ -20,7 +21,6 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from benchmarks.ros_drive import RosDrive
-from multirate_id.msg import PolytopeModel
 from multirate_id.ros import LATCHED, polytope_from_msg
 from multirate_id.simulation import true_fit
 
@@ -43,7 +43,9 @@ class Spec:
     def arguments(self):
         words = ["--ros-args", "-r", f"__ns:={self.namespace}"]
         words += [w for old, new in self.remappings for w in ("-r", f"{old}:={new}")]
-        return words + [w for k, v in self.parameters.items() for w in ("-p", f"{k}:={json.dumps(v)}")]
+        return words + [
+            w for k, v in self.parameters.items() for w in ("-p", f"{k}:={json.dumps(v)}")
+        ]
 
 
 def identifier(*where, **parameters):
@@ -146,7 +148,11 @@ class Probe(Node):
 def probing():
     context = rclpy.Context()
     rclpy.init(context=context, args=[])
-    probe, executor, done = Probe(context), SingleThreadedExecutor(context=context), threading.Event()
+    probe, executor, done = (
+        Probe(context),
+        SingleThreadedExecutor(context=context),
+        threading.Event(),
+    )
     executor.add_node(probe)
 
     def spin():
@@ -175,7 +181,9 @@ def learn(robot, polytopes, least=90, seconds=120):
 
     def good():
         if polytopes and len(polytopes) not in scores:
-            scores[len(polytopes)] = fit(polytopes[-1], robot.plant.replace(B=robot.gain * robot.plant.B))
+            scores[len(polytopes)] = fit(
+                polytopes[-1], robot.plant.replace(B=robot.gain * robot.plant.B)
+            )
         return scores.get(len(polytopes), 0) >= least
 
     assert robot.run(seconds, until=good), scores

@@ -4,9 +4,9 @@ import os
 import unittest
 
 import launch_testing
-from launch import LaunchDescription
 from launch_ros.actions import Node
 
+from launch import LaunchDescription
 from test.ros.harness import probing
 from test.ros.scenarios import SCENARIOS
 

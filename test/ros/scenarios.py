@@ -5,14 +5,25 @@ import time
 
 import numpy as np
 from geometry_msgs.msg import Twist, TwistStamped
+from multirate_id.msg import StateEstimate, StateSpaceModel
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
 from benchmarks.ros_drive import SIM_START, RosDrive
-from multirate_id.msg import StateEstimate, StateSpaceModel
 from multirate_id.ros import LATCHED, model_from_msg, polytope_from_msg
 from multirate_id.signals.names import header_stamp
-from test.ros.harness import ERROR, OK, SIGNALS, WARN, Spec, fit, identifier, learn, probing, wait_for
+from test.ros.harness import (
+    ERROR,
+    OK,
+    SIGNALS,
+    WARN,
+    Spec,
+    fit,
+    identifier,
+    learn,
+    probing,
+    wait_for,
+)
 
 SCENARIOS = {}
 
@@ -165,7 +176,12 @@ def a_payload_is_noticed_and_followed(probe):
 
 @scenario(
     identifier("/a", window=15),
-    identifier("/b", (("odom", "/a/odom"), ("imu", "/a/imu"), ("cmd_vel", "/a/cmd_vel")), order=4, control_rate=50),
+    identifier(
+        "/b",
+        (("odom", "/a/odom"), ("imu", "/a/imu"), ("cmd_vel", "/a/cmd_vel")),
+        order=4,
+        control_rate=50,
+    ),
 )
 def two_identifiers_share_a_graph(probe):
     robot = probe.drive(namespace="/a", speed=3)
@@ -197,10 +213,14 @@ def the_estimator_fuses_slow_odometry_across_models(probe):
     robot, polytopes = probe.drive(speed=1.5), probe.polytopes()
     states, held = probe.collect(StateEstimate, "/estimator/state"), {}
     robot.odom_period = 20
-    robot.distort = lambda topic, s: held.update({round(100 * s[0]): s[1]} if topic == "odom" else {}) or [s]
+    robot.distort = lambda topic, s: (
+        held.update({round(100 * s[0]): s[1]} if topic == "odom" else {}) or [s]
+    )
     assert robot.run(120, until=lambda: len({state.revision for state in states[::50]}) > 1)
     robot.run(3)
-    ticks, outputs = np.array([(round(100 * header_stamp(s)), s.outputs[0]) for s in states[150:]]).T
+    ticks, outputs = np.array(
+        [(round(100 * header_stamp(s)), s.outputs[0]) for s in states[150:]]
+    ).T
     truth = np.array([robot.truth[tick][0] for tick in ticks])
     last = np.array([*held.values()])[np.searchsorted([*held], ticks, "right") - 1]
     assert np.linalg.norm(outputs - truth) <= np.linalg.norm(last - truth) / 3
@@ -210,7 +230,15 @@ def the_estimator_fuses_slow_odometry_across_models(probe):
 
 
 @scenario(
-    Spec("excitation", {"inputs": ["cmd_vel:twist.linear.x"], "amplitude": [0.2], "rate_limit": [2.0], "duration": 2})
+    Spec(
+        "excitation",
+        {
+            "inputs": ["cmd_vel:twist.linear.x"],
+            "amplitude": [0.2],
+            "rate_limit": [2.0],
+            "duration": 2,
+        },
+    )
 )
 def excitation_waits_keeps_its_limits_and_ends_neutral(probe):
     commands = probe.collect(TwistStamped, "/cmd_vel")
@@ -251,7 +279,16 @@ def excitation_stops_when_a_sensor_falls_silent(probe):
 @scenario(
     Spec("sim_robot"),
     Spec("identifier", {**SIGNALS, "identify_period": 6}),
-    Spec("excitation", {**SIGNALS, "amplitude": [1.0], "autostart": True, "stop_when_accepted": True, "duration": 600}),
+    Spec(
+        "excitation",
+        {
+            **SIGNALS,
+            "amplitude": [1.0],
+            "autostart": True,
+            "stop_when_accepted": True,
+            "duration": 600,
+        },
+    ),
 )
 def excitation_stops_once_a_model_is_accepted(probe):
     polytopes = probe.polytopes()

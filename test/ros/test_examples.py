@@ -33,7 +33,11 @@ int main() {
 def test_the_synchronizer_keeps_every_sample(probe):
     robot, ticks = RosDrive(probe, speed=None), []
     filters = [
-        SimpleNamespace(registerCallback=partial(probe.create_subscription, p.msg_type, topic, qos_profile=SENSOR))
+        SimpleNamespace(
+            registerCallback=partial(
+                probe.create_subscription, p.msg_type, topic, qos_profile=SENSOR
+            )
+        )
         for topic, p in robot.publishers.items()
     ]
     synchronizer = MultirateSynchronizer(filters, *SIGNALS.values(), 100, slack=0.5)
@@ -56,7 +60,9 @@ def test_the_message_filters_example(probe, root):
 
 
 def test_the_demo_closes_the_loop(root, tmp_path):
-    printed = subprocess.run([root / "scripts/demo", tmp_path], capture_output=True, text=True, timeout=400)
+    printed = subprocess.run(
+        [root / "scripts/demo", tmp_path], capture_output=True, text=True, timeout=400
+    )
     print(printed.stdout, printed.stderr, *map(Path.read_text, tmp_path.glob("*.log")))
     assert printed.returncode == 0
     fits = re.search(r"true plant: ([\d.]+)% \(speed\), ([\d.]+)%", printed.stdout).groups()

@@ -20,7 +20,12 @@ LAUNCH = ["ros2", "launch", "multirate_id"]
 def test_from_launch_testing(name, root):
     path = os.pathsep.join([str(root), os.environ.get("PYTHONPATH", "")])
     environment = os.environ | {"MULTIRATE_ID_SCENARIO": name, "PYTHONPATH": path}
-    command = [sys.executable, "-m", "launch_testing.launch_test", root / "test/ros/launch_scenario.py"]
+    command = [
+        sys.executable,
+        "-m",
+        "launch_testing.launch_test",
+        root / "test/ros/launch_scenario.py",
+    ]
     assert subprocess.run(command, env=environment, timeout=300).returncode == 0
 
 

@@ -5,11 +5,10 @@ import sys
 from dataclasses import replace
 
 import pytest
-
 from geometry_msgs.msg import Twist
+from multirate_id.msg import StateEstimate
 
 import multirate_id as mid
-from multirate_id.msg import StateEstimate
 from multirate_id.ros import polytope_from_msg
 from test.ros.harness import ERROR, SIGNALS, Spec, identifier, learn, started, wait_for
 
@@ -90,7 +89,9 @@ def test_the_estimator_runs_on_a_saved_model(probe, drive_result, tmp_path):
     drive_result.save(tmp_path / "model.json")
     states = probe.collect(StateEstimate, "/estimator/state")
     with started(Spec("estimator", {"model_file": str(tmp_path / "model.json")})):
-        assert probe.drive(speed=None).run(20, until=lambda: states and abs(states[-1].outputs[1]) > 0.3)
+        assert probe.drive(speed=None).run(
+            20, until=lambda: states and abs(states[-1].outputs[1]) > 0.3
+        )
     assert states[-1].revision == 0
 
 

@@ -1,11 +1,8 @@
 """A real recording, played over DDS."""
 
+import json
 import time
 from dataclasses import replace
-
-import pytest
-
-import json
 
 from rosgraph_msgs.msg import Clock
 
@@ -28,7 +25,9 @@ def test_live_and_offline_agree_on_the_turtlebot(probe, data, cli, capsys, tmp_p
     publishers = {c: probe.create_publisher(message_class(c.type), c.topic, 100) for c in channels}
     clock = probe.create_publisher(Clock, "/clock", 10)
 
-    with started(Spec("identifier", {"inputs": [INPUT], "outputs": [OUTPUT], "use_sim_time": True})):
+    with started(
+        Spec("identifier", {"inputs": [INPUT], "outputs": [OUTPUT], "use_sim_time": True})
+    ):
         wait_for(lambda: all(p.get_subscription_count() for p in (clock, *publishers.values())))
         last = messages[0][1]
         for channel, received, raw in messages:

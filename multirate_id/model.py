@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -113,14 +112,15 @@ class Model:
 
     def replace(self, **changes: Any) -> Model:
         """Return a copy with some fields changed."""
-        if any(
-            name not in _NUMBERS or np.shape(v) != getattr(self, name).shape
-            for name, v in changes.items()
-        ):
+        shapes = {name: getattr(self, name).shape for name in _NUMBERS}
+        if any(np.shape(value) != shapes.get(name) for name, value in changes.items()):
             return Model(**{**vars(self), **changes})
-        # A polytope makes many copies of one size, and the other fields need no second check.
-        other = copy.copy(self)
-        vars(other).update({name: _frozen(name, v, np.shape(v)) for name, v in changes.items()})
+        return self._copy(**{name: _frozen(name, v, shapes[name]) for name, v in changes.items()})
+
+    def _copy(self, **checked: Array) -> Model:
+        """A polytope makes many copies of one size, whose other fields need no second check."""
+        other = object.__new__(Model)
+        vars(other).update(vars(self), **checked)
         return other
 
     @property
@@ -136,12 +136,15 @@ class Model:
     @property
     def system_matrix(self) -> Array:
         """[[A, B], [C, D]]."""
-        return np.vstack([np.hstack([self.A, self.B]), np.hstack([self.C, self.D])])
+        return np.concatenate(
+            [np.concatenate(row, axis=1) for row in ((self.A, self.B), (self.C, self.D))]
+        )
 
     def with_system_matrix(self, matrix: Array) -> Model:
-        """Return a copy with another [[A, B], [C, D]]."""
-        n = len(matrix) - len(self.C)
-        return self.replace(A=matrix[:n, :n], B=matrix[:n, n:], C=matrix[n:, :n], D=matrix[n:, n:])
+        """Return a copy with another [[A, B], [C, D]] of the same size."""
+        n, (l, m) = self.order, self.D.shape
+        S = _frozen("The system matrix", matrix, (n + l, n + m))
+        return self._copy(A=S[:n, :n], B=S[:n, n:], C=S[n:, :n], D=S[n:, n:])
 
     def in_basis(self, T: Array) -> Model:
         """Return the same system with the state z, where x = T z."""

@@ -51,6 +51,12 @@ def spectral_radius(matrix: Array) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
 
 
+def solve_normal(gram: Array, right: Array, ridge: float) -> Array:
+    """Solve normal equations, or a stack of them; what they leave open comes out as zero."""
+    size = np.einsum("...ii->...", gram)[..., None, None] * ridge + 1e-300
+    return np.linalg.solve(gram + size * np.eye(gram.shape[-1]), right)
+
+
 def square_root(matrix: Array, floor: float = 0.0) -> Array:
     """Return L with L L' = matrix, with no eigenvalue below `floor` times the largest."""
     values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)

@@ -28,7 +28,7 @@ def parser() -> ArgumentParser:
         return sub
 
     sub = command("demo", demo.run)
-    sub.add_argument("--out", metavar="DIR", help="Also write model.json and report.html here.")
+    sub.add_argument("--out", metavar="DIR", help="Keep the bags, the model and its report here.")
 
     sub = command("inspect", inspect.run)
     sub.add_argument("recordings", nargs="+", metavar="RECORDING", help="A bag, or tables.")

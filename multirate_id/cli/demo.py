@@ -1,5 +1,6 @@
 """`multirate-id demo`."""
 
+import tempfile
 from argparse import Namespace
 from pathlib import Path
 
@@ -7,13 +8,13 @@ import numpy as np
 
 from multirate_id import simulation
 from multirate_id.cli.identify import write
-from multirate_id.numerics import Array
+from multirate_id.cli.loading import load
+from multirate_id.errors import RecordingError
 from multirate_id.pipeline import identify_aligned
 from multirate_id.report.summary import describe
 from multirate_id.settings import IdentifierSettings
-from multirate_id.signals.alignment import Take, align
-from multirate_id.signals.buffers import Stream
 
+PLANT, HOLD = simulation.drive(dead_time=0.05), 7
 SETTINGS = IdentifierSettings(
     inputs=("/cmd_vel:linear.x", "/cmd_vel:angular.z"),
     outputs=("/odom:twist.twist.linear.x", "/imu:angular_velocity.z"),
@@ -21,23 +22,30 @@ SETTINGS = IdentifierSettings(
 
 
 def run(options: Namespace) -> int:
-    """Identify a simulated robot; needs no ROS and no recording."""
-    print(
-        "A differential drive with 50 ms of dead time: odometry at 20 Hz, an IMU at 50 Hz, 60 s.\n"
-    )
-    plant, rng = simulation.drive(dead_time=0.05), np.random.default_rng(0)
-    u = 0.3 * simulation.held_commands(rng, 6_000, 2, hold=17)
-    y = simulation.measure(plant, u, rng, periods=(5, 2), output_noise=0.02)
-    streams = [_stream(name, c) for name, c in zip(SETTINGS.signals, [*u.T, *y.T], strict=True)]
-    aligned = align([Take(streams)], SETTINGS)
+    """Record a simulated robot and identify it; needs no ROS."""
+    print("A differential drive with 50 ms of dead time, odometry at 20 Hz and an IMU at 50 Hz.\n")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(options.out or scratch).expanduser()
+        aligned = load(Namespace(recordings=[str(_record(folder, 1))]), SETTINGS)
     result = identify_aligned(aligned, SETTINGS)
-    fit = simulation.true_fit(result.centroid, plant, hold=17)
-    print(describe(result), f"\nFIT against the true plant: {fit[0]:.1f}%, {fit[1]:.1f}%", sep="\n")
+    speed, turn = simulation.true_fit(result.centroid, PLANT, hold=HOLD)
+    print(describe(result), f"FIT against the true plant: {speed:.1f}%, {turn:.1f}%", sep="\n\n")
     if options.out:
-        print(write(result, aligned, Path(options.out).expanduser(), "the simulated drive"))
+        print(write(result, aligned, folder, "the simulated drive"))
+        print(f"Two bags of this robot are beside them: drive1 and {_record(folder, 2).name}.")
     return 0 if result.accepted else 1
 
 
-def _stream(name: str, column: Array) -> Stream:
-    ticks = np.flatnonzero(~np.isnan(column))
-    return Stream(name, (name,), 0.01 * ticks, np.nan * ticks, column[ticks, None])
+def _record(folder: Path, seed: int) -> Path:
+    """Return a bag of one minute. One that is already there is never written over."""
+    from multirate_id.recordings.simulated import drive_records, write_bag  # slow to load
+
+    rng, path = np.random.default_rng(seed), folder / f"drive{seed}"
+    u = simulation.held_commands(rng, 6_000, 2, HOLD)
+    y = simulation.measure(PLANT, u, rng, periods=(5, 2), output_noise=0.02)
+    try:
+        return path if path.exists() else write_bag(path, drive_records(u, y))
+    except OSError as error:
+        raise RecordingError(
+            f"Cannot write {path}: {error.strerror}. Choose another --out."
+        ) from None

@@ -54,8 +54,8 @@ def _aligned(system: PeriodicSystem, horizon: int) -> Array:
     """Project each phase's reachability matrix on the row space that all of them share."""
     M, n, _ = system.B.shape
     reach = _reachability(system, 2 * horizon)
-    shared = np.linalg.svd(reach.reshape(M * n, -1), full_matrices=False)[2][:n]
-    return reach @ shared.T
+    rows = reach.reshape(M * n, -1)
+    return reach @ np.linalg.svd(rows.T, full_matrices=False)[0][:, :n]
 
 
 def _condition(T: Array) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -182,13 +183,17 @@ class Scaling:
 
     def restore(self, model: Model) -> Model:
         """Return a model of the scaled data in the user's units."""
-        return model.replace(
-            B=model.B / self.u_scale,
-            C=self.y_scale[:, None] * model.C,
-            D=self.y_scale[:, None] * model.D / self.u_scale,
-            input_offset=self.u_centre + self.u_scale * model.input_offset,
-            output_offset=self.y_centre + self.y_scale * model.output_offset,
+        return self.restore_all([model])[0]
+
+    def restore_all(self, models: Sequence[Model]) -> list[Model]:
+        """Do so for models of one size that share their offsets."""
+        states = np.ones(models[0].order)
+        factors = np.append(states, self.y_scale)[:, None] / np.append(states, self.u_scale)
+        shared = models[0].replace(
+            input_offset=self.u_centre + self.u_scale * models[0].input_offset,
+            output_offset=self.y_centre + self.y_scale * models[0].output_offset,
         )
+        return [shared.with_system_matrix(model.system_matrix * factors) for model in models]
 
     def restore_noise(self, noise: Noise) -> Noise:
         return Noise(noise.process, noise.measurement * np.outer(self.y_scale, self.y_scale))

@@ -23,6 +23,7 @@ class _Regression(NamedTuple):
     steps: Array  # (knots, m): by how much the response falls at each knot
     spread: Array  # a square root of their posterior covariance
     samples: int
+    error_size: float
 
 
 class ImpulseResponse:
@@ -38,7 +39,7 @@ class ImpulseResponse:
         levels = np.stack([np.cumsum(fit.steps[::-1], axis=0)[::-1] for fit in self._fits], axis=1)
         lags = np.arange(self._knots[-1] + 2)
         self.response = np.apply_along_axis(lambda h: np.interp(lags, middles, h), 0, levels)
-        self._starts = starts
+        self._starts, self.error_size = starts, np.array([fit.error_size for fit in self._fits])
         self._hankels: dict[bytes, _Hankel] = {}
 
     def onsets(self) -> Array:
@@ -135,8 +136,9 @@ class ImpulseResponse:
             best = min(allowed, key=cost)
         total, factor, scale = solved[best]
         root = scale[:, None] * linalg.lapack.dtrtri(factor[:-1, :-1], lower=True)[0].T
+        error_size = float(factor[-1, -1] / np.sqrt(count))
         steps = (root @ factor[-1, :-1]).reshape(-1, m)
-        return _Regression(total, steps, root * factor[-1, -1] / np.sqrt(count), count)
+        return _Regression(total, steps, root * error_size, count, error_size)
 
 
 class _Hankel:

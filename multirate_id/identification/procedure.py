@@ -261,7 +261,7 @@ class Identification:
 
     def _restored(self, polytope: Polytope, scaling: Scaling) -> Polytope:
         """Return a polytope in the user's units, with no effect from inputs that never moved."""
-        vertices = [scaling.restore(vertex) for vertex in polytope.vertices]
+        vertices = scaling.restore_all(polytope.vertices)
         if not self._moving.all():
             place = np.eye(len(self._moving))[self._moving]
             vertices = [

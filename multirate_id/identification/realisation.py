@@ -17,7 +17,8 @@ def gramian(A: Array, forcing: Array) -> Array:
     for _ in range(14):
         total = total + power @ total @ power.T
         power = power @ power
-        power[np.abs(power) < 1e-100] = 0.0
+        if np.abs(power).max() < 1e-12:
+            break
     return total
 
 

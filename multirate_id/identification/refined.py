@@ -149,11 +149,7 @@ def _borne_out(fit: Fit, plain: Fit, feedback: bool) -> bool:
         )
     # An integrator sums the noise, and its plain fit follows that walk.
     walks = plain.problem.integrators > 0
-    return (
-        residuals.white
-        and residuals.explained
-        and (walks or loss < plain.loss + 0.05 * len(plain.errors))
-    )
+    return residuals.settled and (walks or loss < plain.loss + 0.05 * len(plain.errors))
 
 
 def noise_of(fit: Fit) -> tuple[Noise, Residuals]:
@@ -178,7 +174,10 @@ def _without_offsets(fit: Fit) -> Fit:
         return fit
     model = fit.model.replace(input_offset=0, output_offset=problem.data.rest)
     chance = special.chdtri(len(model.C), 0.002) / 2 * Residuals(fit).inflation
-    plain = refine(replace(problem, offsets=False), model, fit.noise, rough=True)
+    problem = replace(problem, offsets=False)
+    plain = Fit.of(problem, model, fit.noise)
+    if plain is None or plain.loss >= fit.loss + chance:
+        plain = refine(problem, model, fit.noise, rough=True)
     return plain if plain and plain.loss < fit.loss + chance else fit
 
 

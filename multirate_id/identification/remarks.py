@@ -22,7 +22,7 @@ def unstable_vertices(polytope: Polytope) -> int:
 
 def spread(polytope: Polytope, data: Data) -> float:
     """Return the worst vertex's error against the centroid, in percent, on recorded commands."""
-    active = most_active(data, 4_000)
+    active = most_active(data, 2_400)
     u, centroid = active.u[active.in_use()], polytope.centroid
     # Shifted apart, inputs that moved together show what is not known of each alone.
     u = np.column_stack([np.roll(column, j * len(u) // 17) for j, column in enumerate(u.T)])

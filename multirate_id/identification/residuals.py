@@ -69,6 +69,11 @@ class Residuals:
         by_level = (peaks * np.sqrt(self.counts)).max()
         return bool(max(by_level, self._significance(self._on_ticks, self._news)) < 4.2)
 
+    @property
+    def settled(self) -> bool:
+        """Whether nothing but noise is left."""
+        return self.white and self.explained
+
     @cached_property
     def feedback(self) -> bool:
         """Whether errors foretell the part of later commands that their own past does not."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from multirate_id.identification.data import Data, Span
 from multirate_id.model import Model
-from multirate_id.numerics import Array
+from multirate_id.numerics import Array, solve_normal
 
 START_TICKS = 20_000  # how much of a span decides its initial state
 
@@ -22,16 +22,18 @@ def simulate_spans(model: Model, data: Data, *, fit_offset: bool = False) -> tup
         if not all(np.abs(forced).max() + np.abs(free).max() < 1e100 for forced, free in parts):
             return model.output_offset, simulated
     # Regress the error and a unit offset on the free responses, then solve for the offset.
-    weight = 1 / np.array([np.nan_to_num(c[~np.isnan(c)].std()) or 1.0 for c in data.y.T])
+    weight = 1 / np.array([np.fmax.reduce(c) - np.fmin.reduce(c) or 1.0 for c in data.y.T])
     solutions, gram = [], np.zeros((l + 1, l + 1))
     for span, (forced, free) in zip(data.spans, parts, strict=True):
         error = (data.y[span.ticks] - forced)[: len(free)]
         ticks, outputs = np.nonzero(~np.isnan(error))
         scale = weight[outputs, None]
-        left = free[ticks, :, outputs] * scale
-        right = np.column_stack([np.eye(l)[outputs], error[ticks, outputs]]) * scale
-        # The cut-off keeps a state that has died out before the first sample from blowing up.
-        solutions.append(np.linalg.pinv(left.T @ left, 1e-13, hermitian=True) @ (left.T @ right))
+        left = (
+            free.swapaxes(1, 2).reshape(-1, model.order).take(ticks * l + outputs, axis=0) * scale
+        )
+        right = np.column_stack([np.eye(l).take(outputs, axis=0), error[ticks, outputs]]) * scale
+        # The ridge keeps a state that has died out before the first sample from blowing up.
+        solutions.append(solve_normal(left.T @ left, left.T @ right, 1e-13))
         right -= left @ solutions[-1]
         gram += right.T @ right
     if fit_offset:
@@ -49,7 +51,7 @@ def simulate_spans(model: Model, data: Data, *, fit_offset: bool = False) -> tup
 def _responses(model: Model, data: Data, span: Span) -> tuple[Array, Array]:
     """Return the response to the inputs (ticks, l) and to each initial state (ticks, n, l)."""
     history = np.arange(span.start - model.dead_time.max(), span.stop).clip(span.origin)
-    forced = model.simulate(data.u[history])[-span.length :]
+    forced = model.simulate(data.u.take(history, axis=0))[-span.length :]
     states = _free_states(model, np.eye(model.order), min(span.length, START_TICKS))
     free = states.reshape(-1, model.order) @ model.C.T
     return forced, free.reshape(len(states), model.order, -1)

@@ -47,6 +47,12 @@ def beats(larger: Fit, smaller: Fit) -> bool:
     return bool(gains.sum() > max(price, np.sqrt(len(gains)) * gains.std() / 2))
 
 
+def _is_final(fit: Fit) -> bool:
+    """Tell whether a fit leaves only noise, with no dead time and no D that might stand for one."""
+    plainest = fit.noise is None and not fit.model.dead_time.any()
+    return plainest and feedthrough_evidence(fit) < 2 * fit.model.D.size and Residuals(fit).settled
+
+
 def _slow_modes(fit: Fit) -> int:
     return int(((1 - np.abs(fit.model.poles())) * fit.problem.data.longest < 20).sum())
 
@@ -81,7 +87,7 @@ class Search:
             fit = self._best_of([*self._fresh_starts(order), *hints])
             fit = self._rescued(self._tune_delays(fit, each=True))
         else:
-            fit = self._climb(self._tune_delays(self._best_of(self._fresh_starts(1))), hints)
+            fit = self._climb(self._rung(self._fresh_starts(1)), hints)
             fit = self._pruned(self._tune_delays(fit, each=True))
         self.tried[fit.model.order] = fit
         return fit
@@ -146,16 +152,16 @@ class Search:
         return bool(shortest >= 0 and input_delay.max() + output_delay.max() <= self._longest)
 
     def _fresh_starts(self, order: int) -> Iterator[Model]:
+        if self._cyclic:
+            with suppress(CyclicError):
+                centroid = self._cyclic.centroid(order)
+                yield centroid if self._with_noise else stabilised(centroid)
         for delays in self._first_delays:
             yield self._impulse.realise(order, *delays)
         if self._with_noise:
             # Under feedback the impulse response shows the controller; a mere lag may be nearer.
             lag = self._impulse.realise(order, *self._first_delays[0])
             yield lag.replace(A=np.diag(np.linspace(0.95, 0.7, order)), B=0.01 * lag.B, D=0)
-        if self._cyclic:
-            with suppress(CyclicError):
-                centroid = self._cyclic.centroid(order)
-                yield centroid if self._with_noise else stabilised(centroid)
 
     def _grown(self, model: Model, order: int) -> Model:
         return in_parallel(model, self._impulse.remainder(model, order - model.order))
@@ -165,17 +171,27 @@ class Search:
         affordable = self._samples // SAMPLES_PER_PARAMETER // (self._m + self._l)
         self.tried[best.model.order] = best
         for order in range(best.model.order + 1, min(self._settings.max_order, affordable) + 1):
-            residuals = Residuals(best)
-            patience = 1 if residuals.white and residuals.explained else 2
-            if order > best.model.order + patience:
+            settled = Residuals(best).settled
+            if order > best.model.order + (1 if settled else 2):
                 break
-            starts = [*self._fresh_starts(order), *(h for h in hints if h.order == order)]
             below = (self.tried[k].model for k in (order - 2, order - 1) if k in self.tried)
-            starts += [self._grown(model, order) for model in below]
-            fit = self.tried[order] = self._tune_delays(self._best_of(starts))
+            starts = [self._grown(model, order) for model in below]
+            if settled:  # nothing seems left to explain, so one look is enough
+                fit = self._best_of(starts[-1:])
+            else:
+                hinted = [hint for hint in hints if hint.order == order]
+                fit = self._rung([*self._fresh_starts(order), *hinted, *starts])
+            self.tried[order] = fit
             if beats(fit, best):
                 best = fit
         return best
+
+    def _rung(self, starts: Iterable[Model]) -> Fit:
+        """Fit one order. Its dead time is not worth tuning if it plainly lacks states."""
+        fit = self._best_of(starts)
+        return (
+            fit if (fit.error_size > 3 * self._impulse.error_size).any() else self._tune_delays(fit)
+        )
 
     def _pruned(self, tuned: Fit) -> Fit:
         """Drop states that only stood in for a dead time that is now known."""
@@ -220,6 +236,8 @@ class Search:
         for start in starts:
             if fit := self._fit(start, rival=min(fits, key=lambda f: f.loss, default=None)):
                 fits.append(fit)
+                if _is_final(fit):
+                    return fit
         if not fits:
             raise DataError(
                 "Every starting model diverges on this data. Lower 'order', or record for longer "
@@ -240,11 +258,11 @@ class Search:
 
     def _tune_delays(self, fit: Fit, *, each: bool = False) -> Fit:
         """Walk the common dead time downhill, and with `each` that of every input and output."""
-        if isinstance(self._settings.delay, int):
+        if isinstance(self._settings.delay, int) or _is_final(fit):
             return fit
         residuals, m = Residuals(fit), self._m
         moves = [np.append(np.ones(m, dtype=int), np.zeros(self._l, dtype=int))]
-        if each and (np.ptp(fit.model.dead_time) or not (residuals.white and residuals.explained)):
+        if each and (np.ptp(fit.model.dead_time) or not residuals.settled):
             units = np.eye(m + self._l, dtype=int)
             moves += [*units[: m * (m > 1)], *units[m : m + self._l * (self._l > 1)]]
         cost, visited = self._cost(fit, residuals.inflation), set()

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 from multirate_id.errors import CyclicError
 from multirate_id.identification.data import Data
 from multirate_id.identification.hankel import PhaseGram, phase_grams
-from multirate_id.numerics import Array, Indices
+from multirate_id.numerics import Array, Indices, solve_normal
 from multirate_id.signals.pattern import Pattern
 
 RANK_TOLERANCE = 3e-7  # on singular values, which come from their squares
@@ -131,7 +131,7 @@ class Subspaces:
             left = null @ first_column[acting[:, None], (horizon - lags[:, None]) * l + phase.rows]
             right = (null @ phase.toeplitz).reshape(len(null), horizon, m).swapaxes(0, 1)
             np.add.at(normal, acting, left.swapaxes(1, 2) @ np.concatenate([left, right], axis=2))
-        solution = np.linalg.pinv(normal[..., :-m], 1e-14, hermitian=True) @ normal[..., -m:]
+        solution = solve_normal(normal[..., :-m], normal[..., -m:], 1e-15)
         return solution[:, l:], C, solution[:, :l]
 
 

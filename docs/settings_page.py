@@ -1,0 +1,57 @@
+"""Prints docs/settings.md: `python -m docs.settings_page > docs/settings.md`."""
+
+import json
+
+from multirate_id import settings
+from multirate_id.declaration import Group
+
+INTRODUCTION = """\
+# Settings
+
+A setting has one name everywhere: `max_delay` is a keyword of `identify`, a ROS parameter, and
+the flag `--max-delay`. Only `inputs`, `outputs` and `control_rate` have other flags: `-i`, `-o`
+and `--rate`. One parameter file can serve all nodes and `--config`; flags win over it.
+
+This page is generated from `multirate_id/settings.py` by `docs/settings_page.py`.
+"""
+LIMITS = f"""\
+## Limits
+
+Past these, input is refused before memory is allocated for it.
+
+| what | at most |
+|---|---|
+| order | {settings.MAX_ORDER} |
+| inputs, and outputs | {settings.MAX_SIGNALS} each |
+| M | {settings.MAX_PERIOD:,} |
+| control rate | {settings.MAX_RATE:,g} Hz |
+| ticks | {settings.MAX_TICKS:,} |
+| time from a signal's first sample to its last | {settings.MAX_DURATION / 86_400:g} days |
+"""
+
+
+def section(group: type[Group]) -> str:
+    """Return a table of the settings that a group adds to those that it builds on."""
+    bases = [base for base in group.__bases__ if base is not Group and issubclass(base, Group)]
+    title, _, remark = str(group.__doc__).partition(". ")
+    inherited = " and ".join(str(base.__doc__).split(".")[0].split(":")[0] for base in bases)
+    lines = [f"## {title.rstrip('.')}", ""]
+    if text := f"{remark} {f'Also takes the settings under: {inherited}.' * bool(bases)}".strip():
+        lines += [text, ""]
+    lines += ["| name | default | values | meaning |", "|---|---|---|---|"]
+    for name, rule in group.rules().items():
+        if not any(name in base.rules() for base in bases):
+            default = json.dumps(rule.default)
+            lines.append(f"| `{name}` | `{default}` | {rule.allowed} | {rule.description} |")
+    return "\n".join(lines) + "\n"
+
+
+def page() -> str:
+    """Return the whole page."""
+    classes = (item for item in vars(settings).values() if isinstance(item, type))
+    groups = [item for item in classes if issubclass(item, Group) and item is not Group]
+    return "\n".join([INTRODUCTION, *map(section, groups), LIMITS])
+
+
+if __name__ == "__main__":
+    print(page(), end="")

@@ -1,0 +1,67 @@
+"""The docs' commands and code run, their links lead somewhere, and the package installs."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from docs.settings_page import page
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md"])
+def test_commands_and_code_run(name, root, bag, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "my_bag").symlink_to(bag)
+    ran = 0
+    for language, block in re.findall(
+        r"```(bash|python)\n(.*?)```", (root / name).read_text(), re.S
+    ):
+        if language == "python":
+            exec(block, {})
+            ran += 1
+        for line in re.findall(r"^multirate-id (.*)", block.replace("\\\n", ""), re.M):
+            assert cli(*shlex.split(line, comments=True))[0] == 0, line
+            ran += 1
+    assert ran >= 3
+
+
+def test_the_settings_page_is_current(root):
+    assert (root / "docs/settings.md").read_text() == page()
+
+
+def test_links_lead_somewhere(root):
+    for path in (root / "README.md", *root.glob("docs/*.md")):
+        for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", path.read_text()):
+            assert (path.parent / target).exists(), (path, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", (path.parent / target).read_text(), re.M)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_pip_installs_a_working_command(source, root, table, tmp_path):
+    def run(*command, **options):
+        subprocess.run(command, check=True, cwd=tmp_path, **options)
+
+    copy = shutil.copytree(
+        root, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "build", "*.egg-info")
+    )
+    pip, alone = (sys.executable, "-m", "pip", "-q"), ("--no-deps", "--no-build-isolation")
+    if source == "wheel":
+        run(*pip, "wheel", *alone, copy)
+        package = next(tmp_path.glob("*.whl"))
+    else:
+        git = "git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@example.org"
+        for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "test"]):
+            run(*git, *step)
+        package = f"git+file://{copy}"
+    run(*pip, "install", *alone, "--target", "site", package)
+    arguments = "identify", table, "-i", "cmd", "-o", "speed", "--out", "model"
+    run(
+        "site/bin/multirate-id", *arguments, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    )
+    assert (tmp_path / "model/report.html").exists()

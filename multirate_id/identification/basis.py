@@ -42,6 +42,8 @@ def _paper(system: PeriodicSystem) -> Array:
     M, n, m = system.B.shape
     summed = _reachability(system, M * n).reshape(M, n, M, n * m).sum(axis=2)
     best = summed @ np.kron(np.eye(n), np.ones((m, 1)))
+    if np.abs(best).max() < 1e-6 * np.abs(summed).max():
+        best = 0 * best  # the inputs cancel, and what is left is rounding
     rng = np.random.default_rng(0)
     for _ in range(RESELECTIONS):
         if _condition(best) <= WELL_CONDITIONED:

@@ -108,7 +108,7 @@ class TableFile:
                 return first, self.columns, index
         if not above or len(above[0]) < 2 or first == len(rows):
             raise RecordingError(
-                f"{self.path} is neither a bag nor a table with a header. A table needs a row of "
+                f"{self.path} is empty of data, or neither a bag nor a table. A table needs a row of "
                 "column names, one of them 'time', above rows of numbers."
             )
         raise RecordingError(
@@ -146,6 +146,11 @@ class TableFile:
         return numbers, cells
 
     def _numbers(self, name: str, cells: list[str], lines: list[int], *, strict: bool) -> Array:
+        if strict and (cell := _ambiguous_mark(cells)):
+            raise SignalError(
+                f"{self.path}, line {lines[cells.index(cell)]}: the mark in '{cell}', column '{name}', "
+                "may be a decimal or a thousands mark. Export without thousands marks."
+            )
         commas = [cell for cell in cells if "," in cell]
         if commas and any("." in cell for cell in cells):
             # With both marks in a column, the one that stands last in a number is the decimal one.
@@ -181,6 +186,16 @@ class TableFile:
             f"{self.path}, line {line}: '{cell[:40]}' in the column '{name}' is not a number. Use "
             "plain numbers with one decimal mark (or ISO dates for time), or choose another column."
         )
+
+
+def _ambiguous_mark(cells: list[str]) -> str:
+    """Return a cell such as 5,880 if the column's other numbers, such as 941, suggest thousands."""
+    marked = [cell for cell in cells if "," in cell or "." in cell]
+    if not marked or not all(re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in marked):
+        return ""
+    whole = [abs(int(cell)) for cell in cells if re.fullmatch(r"-?\d+", cell)]
+    largest = max(abs(int(cell[:-4])) for cell in marked)
+    return marked[0] if largest + 1 < max(whole, default=0) < 1_000 else ""
 
 
 def _loose(name: str) -> str:

@@ -57,6 +57,11 @@ def unit_of(name: str, values: Array, source: str) -> float:
     for seconds in SECONDS.values():
         if 6e8 < middle * seconds < 5e9 and 1e-7 <= step * seconds <= 100:  # a date since 1989
             return seconds
+    if 20_000 < middle < 80_000 and step < 5e-5:
+        raise RecordingError(
+            f"{source}: the time column '{name}' looks like a spreadsheet's count of days. "
+            "Export it as ISO dates or seconds, or give --time-unit."
+        )
     if step <= 1.001:
         return 1.0
     raise RecordingError(

@@ -90,6 +90,8 @@ def test_one_file_per_source(table, rows, tmp_path):
         (lambda text: text.replace("time", "index"), "no time column"),
         (lambda text: text.replace("speed", "sped"), "Did you mean 'sped'"),
         (lambda text: text.replace(",\n", ",fast\n", 1), "line 3: 'fast'"),
+        (times("time", lambda t: 45_000 + t / 86_400), "count of days"),
+        (lambda text: "t;cmd;speed\n0;941;1\n1;5,880;2\n", "decimal or a thousands mark"),
         (lambda text: text + text, "several runs"),
         (lambda text: text.partition("\n")[2], "column names"),
         (lambda text: "", "is empty"),

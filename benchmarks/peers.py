@@ -15,9 +15,9 @@ from benchmarks.plants import STANDARD, on_drive
 from multirate_id.identification.realisation import stabilised
 from multirate_id.numerics import Array
 
-TRIALS = 5
+TRIALS = 3
 HORIZON = 40
-EM_STEPS = 200
+EM_STEPS = 150
 
 
 def ours(u: Array, y: Array, order: int) -> mid.Model:

@@ -23,7 +23,7 @@ class _Regression(NamedTuple):
     steps: Array  # (knots, m): by how much the response falls at each knot
     spread: Array  # a square root of their posterior covariance
     samples: int
-    error_size: float
+    error_size: float  # of a simulation, to which a model of enough states comes near
 
 
 class ImpulseResponse:
@@ -96,10 +96,10 @@ class ImpulseResponse:
         table = np.concatenate(regressors).reshape(len(later), (len(self._knots) + 1) * m)
         table = np.column_stack([table, np.concatenate(samples)])
         differences = np.diff(table, axis=0)[later[1:]]
+        plain = self._with_best_prior(table[later], m, lasting=False)
+        differenced = self._with_best_prior(differences, m, lasting=True)
         return min(
-            self._with_best_prior(table[later], m, lasting=False),
-            self._with_best_prior(differences, m, lasting=True),
-            key=lambda fit: fit.cost,
+            plain, differenced._replace(error_size=plain.error_size), key=lambda fit: fit.cost
         )
 
     def _with_best_prior(self, table: Array, m: int, *, lasting: bool) -> _Regression:

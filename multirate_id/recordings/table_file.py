@@ -108,8 +108,8 @@ class TableFile:
                 return first, self.columns, index
         if not above or len(above[0]) < 2 or first == len(rows):
             raise RecordingError(
-                f"{self.path} is empty of data, or neither a bag nor a table. A table needs a row of "
-                "column names, one of them 'time', above rows of numbers."
+                f"{self.path} is empty of data, or neither a bag nor a table. A table needs a "
+                "row of column names, one of them 'time', above rows of numbers."
             )
         raise RecordingError(
             f"{self.path} has no time column{f' {chosen!r}' * bool(chosen)}. Name it with "
@@ -148,8 +148,8 @@ class TableFile:
     def _numbers(self, name: str, cells: list[str], lines: list[int], *, strict: bool) -> Array:
         if strict and (cell := _ambiguous_mark(cells)):
             raise SignalError(
-                f"{self.path}, line {lines[cells.index(cell)]}: the mark in '{cell}', column '{name}', "
-                "may be a decimal or a thousands mark. Export without thousands marks."
+                f"{self.path}, line {lines[cells.index(cell)]}: the mark in '{cell}', column "
+                f"'{name}', may be a decimal or a thousands mark. Export without thousands marks."
             )
         commas = [cell for cell in cells if "," in cell]
         if commas and any("." in cell for cell in cells):

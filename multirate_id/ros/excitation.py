@@ -16,6 +16,7 @@ from multirate_id.ros.qos import LATCHED
 from multirate_id.settings import ExcitationSettings, WaveformSettings
 from multirate_id.signals.names import header_stamp
 
+DISCOVERY_PATIENCE = 1.0  # seconds
 REPEATS = 3  # of the neutral command, for subscribers that may lose one
 
 
@@ -38,7 +39,7 @@ class Exciter(SettingsNode[ExcitationSettings]):
         self._status, self._upkeeps = Status(Level.OK, "Waiting for ~/start."), 0
         self._active = self.create_publisher(Bool, "~/active", LATCHED)
         self._active.publish(Bool(data=False))
-        self.serve("start", self._start)
+        self.serve("start", self._start_on_request)
         self.serve("stop", lambda: (True, self._halt(Level.OK, "Stopped on request.")))
         if settings.stop_when_accepted:
             check_topics(self, [topic := f"{settings.identifier}/centroid"])
@@ -63,6 +64,14 @@ class Exciter(SettingsNode[ExcitationSettings]):
     def close(self) -> None:
         self._halt(Level.OK, "Stopped by a signal.")
         self._commands.flush()
+
+    def _start_on_request(self) -> tuple[bool, str]:
+        # A caller may find this service a moment before this node has found the robot.
+        deadline = time.monotonic() + DISCOVERY_PATIENCE
+        while self._started is None and self._commands.obstacle() and time.monotonic() < deadline:
+            time.sleep(0.02)
+            self._commands.discover()
+        return self._start()
 
     def _start(self) -> tuple[bool, str]:
         if self._started is not None:

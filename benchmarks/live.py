@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ import numpy as np
 import rclpy
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
+from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from sensor_msgs.msg import Imu
 
@@ -38,7 +39,8 @@ def bare() -> None:
     node = rclpy.create_node("bare")
     for kind, topic in ((Twist, "cmd_vel"), (Odometry, "odom"), (Imu, "imu")):
         node.create_subscription(kind, topic, lambda message: None, SENSOR)
-    rclpy.spin(node)
+    with suppress(ExternalShutdownException):
+        rclpy.spin(node)
 
 
 def watched() -> None:

@@ -4,6 +4,7 @@ import resource
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stdout
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -26,7 +27,9 @@ def one_hour() -> None:
 def from_bag(bag: Path) -> None:
     """Run the command, report included."""
     signals = ["-i", "/cmd_vel:angular.z", "-o", "/imu:angular_velocity.z"]
-    if command(["identify", str(bag), *signals, "--out", str(bag / "model")]):
+    with redirect_stdout(None):
+        status = command(["identify", str(bag), *signals, "--out", str(bag / "model")])
+    if status:
         raise RuntimeError("the model was not accepted")
 
 

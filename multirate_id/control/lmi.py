@@ -71,19 +71,16 @@ class Vertices:
         _, n, width = self.step.shape
         S, bound = cp.Variable((width, width), PSD=True), cp.Variable()
         X, constraints = S[:n, :n], list[Any]()
-        for step, cost, entry, passage in zip(
-            self.step, self.cost, self.entry, self.passage, strict=True
-        ):
-            if self.radius < 1 or not self.hinf:
-                margin = MARGIN if self.hinf else 1.0
-                constraints.append(X - step @ S @ step.T / self.radius**2 >> margin * np.eye(n))
-            if self.hinf:
-                states, noise = np.vstack([step, cost]), np.vstack([entry, passage])
-                top, bottom = np.split(np.eye(len(states)), [n], axis=1)
-                limit = top @ (X - MARGIN * np.eye(n)) @ top.T + bound * (bottom @ bottom.T)
-                constraints.append(limit - states @ S @ states.T >> noise @ noise.T)
-            else:
-                constraints.append(cp.sum(cp.multiply(cost.T @ cost, S)) <= bound)
+        if self.radius < 1 or not self.hinf:
+            limit = X - (MARGIN if self.hinf else 1.0) * np.eye(n)
+            constraints += _at_every_vertex(cp, limit, self.step / self.radius, S)
+        if self.hinf:
+            maps = np.block([[self.step, self.entry], [self.cost, self.passage]])
+            limit = _diagonal(cp, X - MARGIN * np.eye(n), bound * np.eye(self.cost.shape[1]))
+            constraints += _at_every_vertex(cp, limit, maps, _diagonal(cp, S, np.eye(width - n)))
+        else:
+            squares = (self.cost.swapaxes(1, 2) @ self.cost).reshape(len(self.cost), -1)
+            constraints.append(squares @ cp.vec(S, order="F") <= bound)
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")  # it is rechecked
@@ -95,3 +92,32 @@ class Vertices:
         if S.value is None:
             return None
         return -linalg.solve(S.value[:n, :n], S.value[:n, n:], assume_a="sym").T, S.value[:n, :n]
+
+
+def _at_every_vertex(cp: Any, limit: Any, maps: Array, S: Any) -> list[Any]:
+    """Return constraints that are equivalent to M S M' ⪯ limit for each M in `maps`.
+
+    The vertices differ in few rows and columns, and not in the delay lines. A multiplier on just
+    those leaves one large inequality and many small ones, which is many times faster to solve.
+    """
+    centre = maps.mean(axis=0)
+    changes = maps - centre
+    if np.abs(changes).max() < 1e-12:
+        return [limit - centre @ S @ centre.T >> 0]
+    rows, columns = (
+        linalg.orth(np.hstack(list(changes)), 1e-10),
+        linalg.orth(np.vstack(list(changes)).T, 1e-10),
+    )
+    both, ends = np.vstack([centre, columns.T]), linalg.block_diag(rows, np.eye(columns.shape[1]))
+    multiplier = cp.Variable((ends.shape[1],) * 2, symmetric=True)
+    padded = _diagonal(cp, limit, np.zeros((columns.shape[1],) * 2))
+    constraints = [padded - both @ S @ both.T - ends @ multiplier @ ends.T >> 0]
+    for change in changes:
+        graph = np.hstack([np.eye(rows.shape[1]), rows.T @ change @ columns])
+        constraints.append(graph @ multiplier @ graph.T >> 0)
+    return constraints
+
+
+def _diagonal(cp: Any, first: Any, second: Any) -> Any:
+    zeros = np.zeros((first.shape[0], second.shape[1]))
+    return cp.bmat([[first, zeros], [zeros.T, second]])

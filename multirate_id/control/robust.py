@@ -15,7 +15,7 @@ from multirate_id.model import Model, Polytope
 from multirate_id.numerics import Array, square_root
 
 OBJECTIVES = ("cost", "hinf")
-MOST_STATES = 40  # the solver's time grows with their sixth power
+MOST_STATES = 50  # the solver's time grows with their sixth power
 
 
 @dataclass(frozen=True, eq=False)

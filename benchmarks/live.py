@@ -28,8 +28,9 @@ from multirate_id.ros.node import run
 from multirate_id.ros.qos import SENSOR
 
 CONFIG = Path(__file__).parents[1] / "config" / "diff_drive.yaml"
-SECONDS = 40
-REPEATS = 14  # of each sensor message, which makes 994 a second with the commands
+SECONDS = 25
+RATE = 1_000 / (1 / 7 + 1 / 5 + 1 / 2)  # ticks per second that give 1,000 messages
+BURST = 14  # copies of each sensor message that do so at 100 ticks per second
 SOAK_SPEED = 10.0
 
 
@@ -95,11 +96,20 @@ def executor_seconds(pid: int) -> float:
 
 
 def load(node: Node) -> list[list[str]]:
-    """Publish 1,000 messages a second to each kind of subscriber in turn."""
-    robot, seconds = RosDrive(node, speed=None), []
-    robot.distort = lambda topic, sample: [
-        (sample[0] + 1e-4 * k, sample[1]) for k in range(REPEATS)
-    ]
+    """Publish 1,000 evenly spread messages a second."""
+    return _costs(RosDrive(node, speed=None, tick=1 / RATE))
+
+
+def bursts(node: Node) -> list[list[str]]:
+    """Publish as many in bursts of up to 29."""
+    robot = RosDrive(node, speed=None)
+    robot.distort = lambda topic, sample: [(sample[0] + 1e-4 * k, sample[1]) for k in range(BURST)]
+    return _costs(robot)
+
+
+def _costs(robot: RosDrive) -> list[list[str]]:
+    """Drive for each kind of subscriber in turn."""
+    seconds = []
     for command in (
         ["benchmarks.live", "bare"],
         ["multirate_id.ros.identifier"],
@@ -134,9 +144,9 @@ def soak(node: Node) -> list[list[str]]:
 
 
 def main() -> None:
-    """Print the table; with the argument `load` or `soak`, that part alone."""
+    """Print the table; with the argument `load`, `bursts` or `soak`, that part alone."""
     rclpy.init()
-    for part in (load, soak):
+    for part in (load, bursts, soak):
         if sys.argv[1:] in ([], [part.__name__]):
             node = rclpy.create_node(part.__name__)
             show(f"The identifier: {part.__name__}", ["what", "measured"], part(node))

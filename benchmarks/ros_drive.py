@@ -26,9 +26,9 @@ class RosDrive:
     """
 
     def __init__(
-        self, node: Node, *, speed: float | None = 5.0, namespace: str = "", seed: int = 0
+        self, node: Node, *, speed: float | None = 5.0, namespace: str = "", tick: float = 0.01
     ) -> None:
-        self.plant, self.rng = drive(), np.random.default_rng(seed)
+        self.plant, self.rng = drive(tick), np.random.default_rng(0)
         self.gain, self.amplitude, self.odom_period = 1.0, 1.0, 5
         self.silent: set[str] = set()
         self.distort: Callable[[str, Sample], list[Sample]] = lambda topic, sample: [sample]
@@ -43,15 +43,15 @@ class RosDrive:
 
     def run(self, seconds: float, until: Callable[[], object] = lambda: False) -> bool:
         """Drive for this long, or until the condition holds; return whether it does."""
-        start = time.time()
-        for k in range(round(100 * seconds)):
+        start, tick = time.time(), self.plant.dt
+        for k in range(round(seconds / tick)):
             if until():
                 return True
-            due = start + 0.01 * k / (self.speed or 1)
+            due = start + tick * k / (self.speed or 1)
             time.sleep(max(due - time.time(), 0))
             if self.speed and time.time() - due > 0.005:  # never catch up in a burst
-                start = time.time() - 0.01 * k / self.speed
-            self.step(self.time + 0.01 if self.speed else due)
+                start = time.time() - tick * k / self.speed
+            self.step(self.time + tick if self.speed else due)
         return bool(until())
 
     def step(self, now: float) -> None:
@@ -59,7 +59,7 @@ class RosDrive:
         self.time = now
         if self._clock:
             self._clock.publish(Clock(clock=time_msg(now)))
-        self.truth[round(100 * now)] = y = self.plant.C @ self._x
+        self.truth[round(now / self.plant.dt)] = y = self.plant.C @ self._x
         if self._tick % 7 == 0:
             self._u, command = self.amplitude * self.rng.standard_normal(2), Twist()
             command.linear.x, command.angular.z = self._u.tolist()

@@ -34,9 +34,9 @@ def section(group: type[Group]) -> str:
     """Return a table of the settings that a group adds to those that it builds on."""
     bases = [base for base in group.__bases__ if base is not Group and issubclass(base, Group)]
     title, _, remark = str(group.__doc__).partition(". ")
-    inherited = " and ".join(str(base.__doc__).split(".")[0].split(":")[0] for base in bases)
+    inherited = " and ".join(f"*{str(base.__doc__).split('.')[0].split(':')[0]}*" for base in bases)
     lines = [f"## {title.rstrip('.')}", ""]
-    if text := f"{remark} {f'Also takes the settings under: {inherited}.' * bool(bases)}".strip():
+    if text := f"{remark} {f'Also takes the settings of {inherited}.' * bool(bases)}".strip():
         lines += [text, ""]
     lines += ["| name | default | values | meaning |", "|---|---|---|---|"]
     for name, rule in group.rules().items():

@@ -1,13 +1,16 @@
 """Array types and the few numerical tools that every layer shares."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[np.floating[Any]]
-Indices = NDArray[np.integer[Any]]
-Mask = NDArray[np.bool_]
+if TYPE_CHECKING:
+    Array = NDArray[np.floating[Any]]
+    Indices = NDArray[np.integer[Any]]
+    Mask = NDArray[np.bool_]
+else:  # numpy 1.21 cannot subscript its scalar types
+    Array = Indices = Mask = np.ndarray
 
 
 def propagate(transition: Array, forcing: Array) -> Array:

@@ -51,9 +51,8 @@ class DriveMotion:
         elapsed, before = max(time - self._time, 0.0), self._modes
         settled = -self.motor_gain * (self._B @ self._u) / self._rates
         self._modes = settled + np.exp(self._rates * elapsed) * (before - settled)
-        distance, turned = (
-            self._C @ (settled * elapsed + (self._modes - before) / self._rates)
-        ).real
+        integral = settled * elapsed + (self._modes - before) / self._rates
+        distance, turned = (self._C @ integral).real
         heading = self.pose[2] + turned / 2
         self.pose += distance * np.cos(heading), distance * np.sin(heading), turned
         self._time += elapsed

@@ -104,10 +104,8 @@ def _at_every_vertex(cp: Any, limit: Any, maps: Array, S: Any) -> list[Any]:
     changes = maps - centre
     if np.abs(changes).max() < 1e-12:
         return [limit - centre @ S @ centre.T >> 0]
-    rows, columns = (
-        linalg.orth(np.hstack(list(changes)), 1e-10),
-        linalg.orth(np.vstack(list(changes)).T, 1e-10),
-    )
+    rows = linalg.orth(np.hstack(list(changes)), 1e-10)
+    columns = linalg.orth(np.vstack(list(changes)).T, 1e-10)
     both, ends = np.vstack([centre, columns.T]), linalg.block_diag(rows, np.eye(columns.shape[1]))
     multiplier = cp.Variable((ends.shape[1],) * 2, symmetric=True)
     padded = _diagonal(cp, limit, np.zeros((columns.shape[1],) * 2))

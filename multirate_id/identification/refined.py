@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from multirate_id.errors import DataError
 from multirate_id.identification.activity import most_active
@@ -16,6 +15,7 @@ from multirate_id.identification.realisation import stabilised
 from multirate_id.identification.refinement import Fit, Problem, Progress, can_simulate, refine
 from multirate_id.identification.residuals import Residuals
 from multirate_id.identification.selection import Search, longest_delay
+from multirate_id.identification.simplification import with_pinned_integrators, without_offsets
 from multirate_id.identification.trimming import unusable_ticks
 from multirate_id.identification.uncertainty import cross_validated
 from multirate_id.model import Model, Noise
@@ -64,7 +64,7 @@ class Refiner:
         if spikes.any() or left_out.any():
             fit = refine(self._sample(data), fit.model, rough=True) or fit
 
-        fit = _with_integrators(fit)
+        fit = with_pinned_integrators(fit)
         residuals = Residuals(fit)
         feedback = residuals.feedback
         if not feedback and not residuals.white and fit.sigma.max() > 0.5:
@@ -74,7 +74,7 @@ class Refiner:
             feedback = bool(guess and not can_simulate(guess.model, data.longest))
         if feedback or not residuals.white:
             search, fit = self._with_noise_model(search, fit, feedback)
-        fit = _without_offsets(fit)
+        fit = without_offsets(fit)
         data = data.with_history(int(fit.model.dead_time.max()))
         problem = replace(fit.problem, data=self._problem(data).data)
         final = refine(problem, fit.model, fit.noise) or refine(problem, stabilised(fit.model))
@@ -131,7 +131,7 @@ class Refiner:
             return search, plain
         if Residuals(fit).white:
             # States may have been spent on slow noise, which now has a model of its own.
-            fit = _with_integrators(searched.shrunk(fit))
+            fit = with_pinned_integrators(searched.shrunk(fit))
         if not _borne_out(fit, plain, feedback):
             return search, plain
         return searched if feedback else search, fit
@@ -165,32 +165,3 @@ def noise_of(fit: Fit) -> tuple[Noise, Residuals]:
             return filtered.noise, Residuals(filtered)
     # White errors only bound the process noise; this is the most that would go unnoticed.
     return plain_noise(fit.model, fit.sigma, len(fit.errors) ** -0.5), residuals
-
-
-def _without_offsets(fit: Fit) -> Fit:
-    """Drop offsets that noise could have made, since they would only add that noise."""
-    problem = fit.problem
-    if not problem.offsets or problem.data.rest is None:
-        return fit
-    model = fit.model.replace(input_offset=0, output_offset=problem.data.rest)
-    chance = special.chdtri(len(model.C), 0.002) / 2 * Residuals(fit).inflation
-    problem = replace(problem, offsets=False)
-    plain = Fit.of(problem, model, fit.noise)
-    if plain is None or plain.loss >= fit.loss + chance:
-        plain = refine(problem, model, fit.noise, rough=True)
-    return plain if plain and plain.loss < fit.loss + chance else fit
-
-
-def _with_integrators(fit: Fit) -> Fit:
-    """Pin poles to exactly 1 where the data cannot tell them from it."""
-    near = int((np.abs(fit.model.poles() - 1) * fit.problem.data.longest < 5).sum())
-    for count in range(min(near, len(fit.model.C)), fit.problem.integrators, -1):
-        pinned = refine(replace(fit.problem, integrators=count), fit.model, fit.noise, rough=True)
-        if pinned is None:
-            continue
-        rise = cross_validated(pinned) - cross_validated(fit)
-        if rise.sum() < max(
-            4.5 * count**2 * Residuals(fit).inflation, np.sqrt(len(rise)) * rise.std()
-        ):
-            return pinned
-    return fit

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from multirate_id.numerics import Array
 from multirate_id.pipeline import as_data, compare
@@ -102,7 +102,10 @@ def intervals(aligned: Aligned) -> str:
     axes[0, 0].set(
         yscale="log", xlabel="share of the intervals that are shorter, %", ylabel="interval, ms"
     )
-    axes[0, 0].yaxis.set(major_formatter="{x:g}", minor_formatter="")
+    low, high = axes[0, 0].get_ylim()
+    ticks = LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,))
+    axes[0, 0].yaxis.set(major_locator=ticks, major_formatter="{x:g}", minor_formatter="")
+    axes[0, 0].set_ylim(low / 1.6, high * 1.6)
     axes[0, 0].figure.legend(loc="outside right upper")
     return svg(axes)
 

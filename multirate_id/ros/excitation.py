@@ -80,12 +80,8 @@ class Exciter(SettingsNode[ExcitationSettings]):
         if obstacle := clock or self._commands.obstacle() or self._silent_sensor():
             return False, f"Cannot start. {obstacle}"
         self._wave = Excitation(self.settings, len(self.settings.inputs))
-        self._started, self._elapsed, self._winding_down, self._autostart = (
-            self.now(),
-            0.0,
-            False,
-            False,
-        )
+        self._started, self._elapsed = self.now(), 0.0
+        self._winding_down = self._autostart = False
         self._active.publish(Bool(data=True))
         return True, self._say(
             Level.OK, f"Running {self.settings.waveform} for {self.settings.duration:g} s."

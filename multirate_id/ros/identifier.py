@@ -47,12 +47,8 @@ class Identifier(SettingsNode[IdentifierSettings]):
         self.serve("identify", self._identify)
         self.serve("reset", self._reset)
         self.serve("save", self._save)
-        self._time, self._advanced, self._jumped, self._reported = (
-            0.0,
-            time.monotonic(),
-            -RECENT,
-            0.0,
-        )
+        self._time = 0.0  # on the node's clock; the next three are in real time
+        self._advanced, self._jumped, self._reported = time.monotonic(), -RECENT, 0.0
         self._logged: dict[str, str] = {}
         self._unreadable: dict[str, Status] = {}
         self._stop = threading.Event()

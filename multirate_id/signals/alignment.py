@@ -133,8 +133,6 @@ def _stretches(
 
 
 def _between(samples: Samples, start: float, end: float) -> Samples:
-    first, last = (
-        np.searchsorted(samples.times, start),
-        np.searchsorted(samples.times, end, "right"),
-    )
+    first = np.searchsorted(samples.times, start)
+    last = np.searchsorted(samples.times, end, "right")
     return Samples(samples.times[first:last], samples.values[first:last])

@@ -104,10 +104,8 @@ class LiveClock:
             self._buffer.clear()
         values = self._buffer.add(message, received)
         if len(self._buffer) < 20 or abs(received - self._judged) > 0.5:
-            self._shift, self._judged = (
-                timing(self._buffer.stream(), self._settings).shift,
-                received,
-            )
+            self._shift = timing(self._buffer.stream(), self._settings).shift
+            self._judged = received
         time = header_stamp(message) + self._shift
         named = zip(self._buffer.signals, values, strict=True)
         finite = {signal.name: value for signal, value in named if abs(value) < 1e100}

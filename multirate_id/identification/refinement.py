@@ -180,6 +180,10 @@ class Fit:
             for old, piece in zip(self._gains, self._pieces, strict=True)
         ]
         model = with_integrators(model, self.problem.integrators)
+        # A growing mode can mimic any oddity near the end, so only a predictor may discover one.
+        allowed = max(spectral_radius(self.model.A), 1 + 0.5 / self.problem.data.longest)
+        if self.noise is None and spectral_radius(model.A) > allowed:
+            return None
         return self._unless_diverged(
             self.problem, model, self.noise, self._pieces, gains, self.weights
         )

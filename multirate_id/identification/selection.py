@@ -22,7 +22,7 @@ from multirate_id.numerics import Indices
 from multirate_id.settings import MAX_ORDER, IdentifySettings
 
 SAMPLES_PER_PARAMETER = 3
-SLOW_MODE_GAIN = (0.15, 0.02)  # the share of a coloured or a white error that one must remove
+SLOW_MODE_GAIN = (0.15, 0.03)  # the share of a coloured or a white error that one must remove
 CHANGE_GAIN = 0.03  # the share of the error that a change of structure must remove
 Delays = tuple[Indices, Indices]
 
@@ -40,10 +40,10 @@ def beats(larger: Fit, smaller: Fit) -> bool:
     extra = len(larger.directions) - len(smaller.directions)
     extra += (larger.model.order - smaller.model.order) * (len(larger.predictions) - 1)
     residuals = Residuals(larger)
-    price = max(extra, 2) * np.log(samples) / 4 * np.sqrt(residuals.inflation)
+    price = max(extra, 2) * np.log(samples) / 4 * residuals.inflation
     # A mode that outlasts a fold can follow any drift, and held-out folds do not expose it.
     slow = max(_slow_modes(larger) - _slow_modes(smaller), 0)
-    price += SLOW_MODE_GAIN[residuals.white] * slow * residuals.counts.min()
+    price = max(price, SLOW_MODE_GAIN[residuals.white] * slow * residuals.counts.max())
     return bool(gains.sum() > max(price, np.sqrt(len(gains)) * gains.std() / 2))
 
 
@@ -108,14 +108,26 @@ class Search:
         other = self._tune_delays(other, each=True)
         if self._settings.order == AUTO:
             other = self._climb(other, [])
-            smaller = order > 1 and self._fit(truncated(kept.model, order - 1))
-            other = smaller if smaller and beats(smaller, other) else other
+            if other.model.order == order and (smaller := self._without_idle_states(other)):
+                self.tried[smaller.model.order] = smaller
+                return smaller
         same = np.array_equal(other.model.dead_time, previous.dead_time)
         gain = (kept.loss - other.loss) / len(kept.errors)
-        demanded = beats(other, kept) and (gain > CHANGE_GAIN or other.model.order < order)
+        demanded = gain > CHANGE_GAIN and beats(other, kept)
         fit = other if (same and other.model.order == order) or demanded else kept
         self.tried[fit.model.order] = fit
         return fit
+
+    def _without_idle_states(self, fit: Fit) -> Fit | None:
+        """Return a smaller fit that does no worse on held-out data, if there is one."""
+        delays = fit.model.input_delay, fit.model.output_delay
+        for order in range(max(fit.model.order - 2, 1), fit.model.order):
+            smaller = self._best_of(
+                [self._impulse.realise(order, *delays), stabilised(truncated(fit.model, order))]
+            )
+            if cross_validated(smaller).sum() <= cross_validated(fit).sum():
+                return smaller
+        return None
 
     def shrunk(self, fit: Fit) -> Fit:
         """Drop the weakest state for as long as it does not earn its place."""

@@ -8,6 +8,7 @@ from scipy import special
 from multirate_id.identification.refinement import Fit, refine
 from multirate_id.identification.residuals import Residuals
 from multirate_id.identification.uncertainty import cross_validated
+from multirate_id.numerics import spectral_radius
 
 
 def without_offsets(fit: Fit) -> Fit:
@@ -33,6 +34,7 @@ def with_pinned_integrators(fit: Fit) -> Fit:
             continue
         rise = cross_validated(pinned) - cross_validated(fit)
         chance = max(4.5 * count**2 * Residuals(fit).inflation, np.sqrt(len(rise)) * rise.std())
-        if rise.sum() < chance:
+        barely_unstable = 1 < spectral_radius(fit.model.A) < 1 + 1 / fit.problem.data.longest
+        if rise.sum() < chance or (barely_unstable and count == 1):
             return pinned
     return fit

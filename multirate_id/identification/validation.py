@@ -6,14 +6,15 @@ from multirate_id.identification import activity
 from multirate_id.identification.data import Data
 from multirate_id.identification.predictor import Prediction, Predictor, pieces_of
 from multirate_id.identification.refinement import can_simulate
+from multirate_id.identification.remarks import TOO_WIDE
 from multirate_id.identification.riccati import kalman_gains
 from multirate_id.identification.scoring import simulate_spans
 from multirate_id.model import Model, Noise
-from multirate_id.numerics import Array, Mask, fit_percent
+from multirate_id.numerics import Array, Mask, fit_percent, spectral_radius
 from multirate_id.result import Result
 from multirate_id.settings import IdentifySettings
 
-ENOUGH_SAMPLES = 8  # per parameter
+ENOUGH_SAMPLES = (8, 50)  # per parameter, for a model that the data bounds and one that it does not
 NEGLIGIBLE = 98.0  # above this FIT, the shape of the remaining error does not matter
 
 
@@ -64,10 +65,20 @@ def failures(result: Result, settings: IdentifySettings) -> list[str]:
     fit, checks, inputs, outputs = result.fit, result.checks, result.inputs, result.outputs
     found, model = [], result.centroid
     parameters = model.B.size + model.C.size + model.D.size
-    if sum(checks.samples) < ENOUGH_SAMPLES * parameters:
+    if sum(checks.samples) < ENOUGH_SAMPLES[checks.spread > TOO_WIDE] * parameters:
         found.append(
             f"There are {sum(checks.samples)} samples for {parameters} parameters, too few to "
             "trust any score. Record for longer."
+        )
+    growth = (
+        np.log(max(spectral_radius(model.A), 1.0))
+        * max(checks.samples)
+        * min(result.pattern.periods)
+    )
+    if 0.1 < growth < 3:
+        found.append(
+            "The model is slightly unstable, which the recording is too short to confirm. "
+            "Record for longer, or lower 'order'."
         )
     for name, sweeps, own in zip(inputs, checks.excitation, checks.independence, strict=True):
         if not sweeps:

@@ -1,16 +1,12 @@
 """One job at a time, in a thread of its own."""
 
-import os
-import sys
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Generic, TypeVar
 
 from multirate_id.identification.refinement import Progress
 
 T = TypeVar("T")
-NICENESS = 10
 
 
 class _Cancelled(BaseException):
@@ -38,10 +34,6 @@ class Job(Generic[T]):
         self._thread.join(wait)
 
     def _run(self, work: Callable[[Progress], T]) -> None:
-        # On Linux this lowers one thread alone, so callbacks and controllers get the CPU first.
-        if sys.platform == "linux":
-            with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), NICENESS)
         try:
             self.value = work(self._progress)
         except _Cancelled:

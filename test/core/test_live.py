@@ -79,3 +79,9 @@ def test_simulation_time_is_interpolated_but_not_across_a_pause_or_a_jump():
         [0, 1.25, 1.5, 1.6]
     )
     assert (clock.at(15.2, 15.3), clock.at(15.2, 17)) == (None, 0.2)
+
+
+def test_a_warm_start_sheds_useless_states():
+    data = gather(*DRIVE.record(4), 0.01)
+    bloated = Identification(gather(*DRIVE.record(5), 0.01), IdentifySettings(order=6)).run()
+    assert Identification(data, IdentifySettings()).run(bloated.centroid).centroid.order == 4

@@ -197,3 +197,13 @@ def test_too_high_an_order_is_not_bounded():
 def test_unusable_input_is_refused(spoil, options, words):
     with pytest.raises(mid.MultirateIdError, match=words):
         mid.identify(*spoil(*siso(0.1).record(0)), **options)
+
+
+def test_a_short_record_with_mistimed_commands_gives_no_bad_accepted_model():
+    test = on_drive((5, 2), ticks=500)
+    for seed in range(4):
+        u, y = test.record(seed)
+        for k in 7 * np.random.default_rng(seed).choice(np.arange(1, 70), 15):
+            u[k : k + 2] = u[k - 1]
+        result = mid.identify(u, y, 0.01)
+        assert not result.accepted or test.fit(result.centroid).min() > 85

@@ -65,9 +65,9 @@ class Inbox:
         self._sim_clock = None
         if KNOWS_ARRIVAL and node.get_parameter("use_sim_time").value:
             self._sim_clock, callback = SimClock(), self._callback("/clock", Clock)
-            # Only the newest reading matters, so a fast /clock cannot build a backlog.
-            newest = QoSProfile(depth=1, reliability=SENSOR.reliability)
-            subscription = node.create_subscription(Clock, "/clock", callback, newest, raw=True)
+            # Deep enough to ride out a stall, but a fast /clock cannot build a long backlog.
+            recent = QoSProfile(depth=50, reliability=SENSOR.reliability)
+            subscription = node.create_subscription(Clock, "/clock", callback, recent, raw=True)
             self._subscriptions["/clock"] = "rosgraph_msgs/msg/Clock", subscription
 
     def discover(self) -> None:

@@ -4,6 +4,7 @@ Run it as `scripts/with-ros scripts/on-loopback python -m benchmarks.live`.
 """
 
 import json
+import mmap
 import subprocess
 import sys
 import time
@@ -15,6 +16,7 @@ from typing import Any
 import numpy as np
 import rclpy
 from geometry_msgs.msg import Twist
+from multirate_id.msg import StateSpaceModel
 from nav_msgs.msg import Odometry
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
@@ -25,10 +27,11 @@ from benchmarks.ros_drive import RosDrive
 from multirate_id.ros.identifier import Identifier
 from multirate_id.ros.inbox import Inbox
 from multirate_id.ros.node import run
-from multirate_id.ros.qos import SENSOR
+from multirate_id.ros.qos import LATCHED, SENSOR
 
 CONFIG = Path(__file__).parents[1] / "config" / "diff_drive.yaml"
-SECONDS = 25
+SECONDS = 40
+IDENTIFY_PERIOD = 8.0  # leaves idle time between the runs, so both see the same machine
 RATE = 1_000 / (1 / 7 + 1 / 5 + 1 / 2)  # ticks per second that give 1,000 messages
 BURST = 14  # copies of each sensor message that do so at 100 ticks per second
 SOAK_SPEED = 10.0
@@ -45,26 +48,21 @@ def bare() -> None:
 
 
 def watched() -> None:
-    """Run the identifier, noting each callback's latency and whether a run was under way."""
+    """Run the identifier, noting how long each message waited and whether a run was under way."""
     nodes: list[Identifier] = []
     latencies: tuple[list[float], list[float]] = [], []
-    make_callback = Inbox._callback
+    arrival = Inbox._arrival
 
-    def timed(inbox: Inbox, topic: str, kind: Any) -> Any:
-        inner = make_callback(inbox, topic, kind)
-
-        def callback(data: bytes, info: Any) -> None:
-            running = nodes[0]._session._job is not None
-            latencies[running].append((time.time_ns() - info["received_timestamp"]) / 1e6)
-            inner(data, info)
-
-        return callback
+    def timed(inbox: Inbox, info: Any) -> int:
+        received, running = arrival(inbox, info), nodes[0]._session._job is not None
+        latencies[running].append((time.time_ns() - received) / 1e6)
+        return received
 
     def make() -> Identifier:
         nodes.append(Identifier())
         return nodes[0]
 
-    Inbox._callback = timed  # type: ignore[method-assign, assignment]
+    Inbox._arrival = timed  # type: ignore[method-assign, assignment]
     run(make)
     print(json.dumps([[len(part), np.quantile(part, 0.99)] for part in latencies]))
 
@@ -95,6 +93,21 @@ def executor_seconds(pid: int) -> float:
     return (int(fields[11]) + int(fields[12])) / 100
 
 
+def megabytes(pid: int) -> float:
+    """Return a process's resident memory."""
+    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * mmap.PAGESIZE / 1e6
+
+
+def latest_revision(node: Node) -> int:
+    """Return the number of the identifier's standing model."""
+    models: list[StateSpaceModel] = []
+    node.create_subscription(StateSpaceModel, "multirate_id/centroid", models.append, LATCHED)
+    deadline = time.monotonic() + 10
+    while not models and time.monotonic() < deadline:
+        rclpy.spin_once(node, timeout_sec=0.1)
+    return models[-1].revision if models else 0
+
+
 def load(node: Node) -> list[list[str]]:
     """Publish 1,000 evenly spread messages a second."""
     return _costs(RosDrive(node, speed=None, tick=1 / RATE))
@@ -115,7 +128,7 @@ def _costs(robot: RosDrive) -> list[list[str]]:
         ["multirate_id.ros.identifier"],
         ["benchmarks.live", "watched"],
     ):
-        with started(robot, command, "identify_period:=2.0") as process:
+        with started(robot, command, f"identify_period:={IDENTIFY_PERIOD}") as process:
             before, robot.sent = executor_seconds(process.pid), 0
             robot.run(SECONDS)
             time.sleep(1)
@@ -126,21 +139,22 @@ def _costs(robot: RosDrive) -> list[list[str]]:
         ["messages lost", f"{robot.sent - idle_count - busy_count} of {robot.sent}"],
         ["executor CPU per message, bare", f"{1e3 * seconds[0]:.2f} ms"],
         ["the same, identifier", f"{1e3 * seconds[1]:.2f} ms ({seconds[1] / seconds[0]:.2f}×)"],
-        ["99th percentile of latency, idle", f"{idle:.1f} ms"],
-        ["the same, during a run", f"{busy:.1f} ms"],
+        ["99th percentile of latency, idle", f"{idle:.1f} ms, of {idle_count} messages"],
+        ["the same, during a run", f"{busy:.1f} ms, of {busy_count}"],
     ]
 
 
 def soak(node: Node) -> list[list[str]]:
-    """Feed an hour of data, and read the memory every ten minutes."""
-    robot, sizes = RosDrive(node, speed=SOAK_SPEED), []
+    """Feed an hour of data, and read the memory as it goes."""
+    robot, rows = RosDrive(node, speed=SOAK_SPEED), []
     with started(robot, ["multirate_id.ros.identifier"], "use_sim_time:=true") as process:
-        for _ in range(6):
-            robot.run(600)
-            sizes.append(
-                int(Path(f"/proc/{process.pid}/statm").read_text().split()[1]) * 4096 / 1e6
-            )
-    return [["memory every 10 minutes of data, MB", ", ".join(f"{size:.0f}" for size in sizes)]]
+        for minutes in range(10, 61, 10):
+            sizes = []
+            for _ in range(60):  # memory rises and falls with each run
+                robot.run(10)
+                sizes.append(megabytes(process.pid))
+            rows.append([f"median memory up to minute {minutes}", f"{np.median(sizes):.0f} MB"])
+        return [*rows, ["models published", str(latest_revision(node))]]
 
 
 def main() -> None:

@@ -27,7 +27,7 @@ INTAKE_PERIOD = 0.02
 REPORT_PERIOD = 0.5
 PAUSED_AFTER = 1.0
 JUMP = 0.05
-GIL_TURN = 0.0002  # the longest that the worker keeps a callback waiting, per turn
+GIL_TURN = 0.001  # the longest that the worker keeps a callback waiting, per turn
 FIXED = ("inputs", "outputs", "control_rate", "model_file", "blas_threads")
 
 

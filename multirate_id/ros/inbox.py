@@ -5,11 +5,11 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from importlib import import_module
+from itertools import islice
 from typing import Any
 
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
-from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 from rosgraph_msgs.msg import Clock
@@ -25,6 +25,7 @@ BACKLOG = 100_000  # messages
 RECHECK = 1.0  # seconds between looks at a topic that is already subscribed
 # The middleware's receive stamp is not delayed by a busy executor. Humble does not pass it on.
 KNOWS_ARRIVAL = hasattr(Subscription, "CallbackType")
+Queue = deque[tuple[str, Any, bytes, int]]  # topic, class, message and arrival in nanoseconds
 
 
 def message_class(name: str) -> Any:
@@ -56,19 +57,16 @@ class Inbox:
     def __init__(self, node: SettingsNode[Any], topics: Mapping[str, Sequence[Signal]]) -> None:
         check_topics(node, topics)
         self._node, self._topics = node, topics
-        self._queue: deque[tuple[str, Any, bytes, int]] = deque(maxlen=BACKLOG)
+        self._queue: Queue = deque(maxlen=BACKLOG)
         self._subscriptions: dict[str, tuple[str, Subscription]] = {}
         self._rechecked = 0.0
         self.faults = {topic: Status(Level.OK, f"Looking for {topic}.") for topic in topics}
         self.counts = Counter[str]()
-        self._readings: deque[tuple[str, Any, bytes, int]] = deque(maxlen=BACKLOG)
+        self._readings: Queue = deque(maxlen=BACKLOG)
         self._sim_clock = None
         if KNOWS_ARRIVAL and node.get_parameter("use_sim_time").value:
-            self._sim_clock, callback = SimClock(), self._callback("/clock", Clock)
-            # Deep enough to ride out a stall, but a fast /clock cannot build a long backlog.
-            recent = QoSProfile(depth=50, reliability=SENSOR.reliability)
-            subscription = node.create_subscription(Clock, "/clock", callback, recent, raw=True)
-            self._subscriptions["/clock"] = "rosgraph_msgs/msg/Clock", subscription
+            self._sim_clock = SimClock()
+            self._listen("/clock", "rosgraph_msgs/msg/Clock", self._readings)
 
     def discover(self) -> None:
         """Subscribe to each topic that has a publisher of a type with the wanted fields."""
@@ -125,23 +123,29 @@ class Inbox:
                     Level.ERROR, f"{topic} has the unexpected type {name}. {error}"
                 )
                 continue
-            if topic in self._subscriptions:
-                self._node.destroy_subscription(self._subscriptions.pop(topic)[1])
-            subscription = self._node.create_subscription(
-                kind, topic, self._callback(topic, kind), SENSOR, raw=True
-            )
-            self._subscriptions[topic] = name, subscription
+            self._listen(topic, name, self._queue)
             self.faults.pop(topic, None)
             return
 
-    def _callback(self, topic: str, kind: Any) -> Any:
-        append = (self._readings if kind is Clock else self._queue).append
-        clock = self._node.get_clock()
+    def _listen(self, topic: str, name: str, queue: Queue) -> None:
+        if topic in self._subscriptions:
+            self._node.destroy_subscription(self._subscriptions.pop(topic)[1])
+        kind = message_class(name)
 
-        def on_node_clock(data: bytes) -> None:
-            append((topic, kind, data, clock.now().nanoseconds))
+        def drain(data: bytes, info: Any) -> None:
+            # The executor hands over one message per wake-up, and each wake-up waits for the GIL.
+            # Taking the rest as it does keeps a backlog from building up beside a worker.
+            queue.append((topic, kind, data, self._arrival(info)))
+            with subscription.handle:
+                waiting = iter(lambda: subscription.handle.take_message(kind, True), None)
+                for more, about in islice(waiting, SENSOR.depth):
+                    queue.append((topic, kind, more, self._arrival(about)))
 
-        def on_arrival(data: bytes, info: Any) -> None:
-            append((topic, kind, data, info["received_timestamp"] or time.time_ns()))
+        callback = drain if KNOWS_ARRIVAL else lambda data: drain(data, None)
+        subscription = self._node.create_subscription(kind, topic, callback, SENSOR, raw=True)
+        self._subscriptions[topic] = name, subscription
 
-        return on_arrival if KNOWS_ARRIVAL else on_node_clock
+    def _arrival(self, info: Any) -> int:
+        if KNOWS_ARRIVAL:
+            return int(info["received_timestamp"] or time.time_ns())
+        return int(self._node.get_clock().now().nanoseconds)

@@ -11,7 +11,7 @@ from typing import Any
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
 from rclpy.serialization import deserialize_message
-from rclpy.subscription import Subscription
+from rclpy.subscription import Subscription, SubscriptionEventCallbacks
 from rosgraph_msgs.msg import Clock
 
 from multirate_id.errors import MissingElementError, SignalError, suggest
@@ -142,7 +142,11 @@ class Inbox:
                     queue.append((topic, kind, more, self._arrival(about)))
 
         callback = drain if KNOWS_ARRIVAL else lambda data: drain(data, None)
-        subscription = self._node.create_subscription(kind, topic, callback, SENSOR, raw=True)
+        # Each event handler costs time at every wake-up, and `discover` reports what they would.
+        events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        subscription = self._node.create_subscription(
+            kind, topic, callback, SENSOR, raw=True, event_callbacks=events
+        )
         self._subscriptions[topic] = name, subscription
 
     def _arrival(self, info: Any) -> int:

@@ -120,10 +120,10 @@ def _stretches(
     times = np.unique(np.concatenate(inside))
     earliest = min(sensor.times[0] for sensor in sensors)
     if not all(map(len, inside)) or all(command.times[-1] < earliest for command in commands):
-        window = f", and the window {max(take.start, 0):g} to {take.end:g} s"
+        if take.start > 0 or take.end < math.inf:
+            described += f", and the window {max(take.start, 0):g} to {take.end:g} s"
         raise DataError(
-            f"The signals do not overlap in time: {described}"
-            f"{window * (take.start > 0 or take.end < math.inf)}. Record commands and sensors "
+            f"The signals do not overlap in time: {described}. Record commands and sensors "
             "together on one clock, and choose a window that holds both."
         )
     gap = max(settings.max_gap, 5 / max(max(sensor.rate for sensor in sensors), 1e-9))

@@ -19,10 +19,13 @@ def wrapping_turn(values: Array) -> float:
             continue
         steps = np.abs(np.diff(values))
         wraps = steps > turn / 2
-        if not wraps.any() or wraps.all():
+        # A jump that the next one undoes may be a spike.
+        lasting = wraps & (np.convolve(wraps, np.ones(3), "same") == 1)
+        if not lasting.any():
             continue
         ordinary = np.quantile(steps[~wraps], 0.99)
-        if ordinary < turn / 5 and np.median(np.abs(turn - steps[wraps])) <= 3 * ordinary:
+        remainder = np.median(np.abs(turn - steps[wraps]))
+        if ordinary < turn / 5 and remainder <= min(3 * ordinary, turn / 5):
             return turn
     return 0.0
 

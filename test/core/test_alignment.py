@@ -10,6 +10,7 @@ from multirate_id import MultirateIdError
 from multirate_id.settings import AlignSettings, IdentifySettings
 from multirate_id.signals.alignment import Take, align
 from multirate_id.signals.buffers import Buffer, Stream
+from multirate_id.signals.cleaning import wrapping_turn
 from multirate_id.signals.clocks import timing
 from multirate_id.signals.grid import Samples, choose_rate, held_average, nearest_ticks
 from multirate_id.signals.names import Signal
@@ -212,3 +213,12 @@ def test_array_elements_by_index_and_by_name():
 def test_a_wrong_signal_is_explained(name, words):
     with pytest.raises(MultirateIdError, match=words):
         Signal(name).read(Joints(["left"], [1.0]))
+
+
+@pytest.mark.parametrize("spike", [-3.0, -3.8])
+def test_a_spike_a_turn_away_is_not_a_wrapping_angle(spike):
+    values = 2.6 * np.sin(0.35 * np.arange(200))
+    assert not any(
+        wrapping_turn(np.where(np.arange(200) == k, spike, values)) for k in range(1, 40)
+    )
+    assert wrapping_turn((0.35 * np.arange(200) + np.pi) % (2 * np.pi) - np.pi) == 2 * np.pi

@@ -28,6 +28,9 @@ class Checks:
     error: list[float] = field(default_factory=list)  # the RMS error to expect, per output
     excitation: list[float] = field(default_factory=list)  # sweeps of its range, per input
     independence: list[float] = field(default_factory=list)  # from the other inputs, 0 to 1
+    spectrum: list[list[float]] = field(
+        default_factory=list
+    )  # RMS per input and octave, fast first
     autocorrelation: list[list[float]] = field(default_factory=list)  # per output, lags from 1
     input_correlation: list[list[float]] = field(default_factory=list)  # peak, per output and input
     samples: list[int] = field(default_factory=list)  # per output

@@ -30,17 +30,13 @@ class Prepared:
         self.moving = self._check_data()
         self.place = np.eye(len(self.moving))[self.moving]  # moving inputs among all
         self.pattern = measure_pattern([~np.isnan(data.y[s.ticks]) for s in data.spans], settings)
-        moving = replace(self.raw, u=np.ascontiguousarray(data.u[:, self.moving]))
-        self.scaling = Scaling.of(moving, centre=settings.offsets)
-        self.data = self.scaling.apply(moving)
+        self.scaling, self.data = self._in_units(scale=True)
 
     def paper_units(self) -> tuple[Scaling, Data]:
         """The paper's basis depends on the units, so it keeps the user's."""
         if self._settings.basis != "paper":
             return self.scaling, self.data
-        moving = replace(self.raw, u=self.raw.u[:, self.moving])
-        scaling = Scaling.of(moving, centre=self._settings.offsets, scale=False)
-        return scaling, scaling.apply(moving)
+        return self._in_units(scale=False)
 
     def scaled(self, model: Model | None) -> Model | None:
         """Return a model in the user's units as one of the scaled, moving inputs."""
@@ -69,6 +65,11 @@ class Prepared:
                 for v in vertices
             ]
         return Polytope(vertices)
+
+    def _in_units(self, *, scale: bool) -> tuple[Scaling, Data]:
+        moving = replace(self.raw, u=np.ascontiguousarray(self.raw.u[:, self.moving]))
+        scaling = Scaling.of(moving, centre=self._settings.offsets, scale=scale)
+        return scaling, scaling.apply(moving)
 
     def _check_data(self) -> Mask:
         """Refuse data that cannot give a model, and return which inputs move."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from multirate_id.declaration import AUTO
 from multirate_id.errors import CyclicError
-from multirate_id.identification import activity, remarks, validation
+from multirate_id.identification import activity, remarks, spectrum, validation, width
 from multirate_id.identification.cyclic import CyclicStage
 from multirate_id.identification.data import Data, gather
 from multirate_id.identification.noise import plain_noise
@@ -62,7 +62,7 @@ class Identification:
     def run(self, previous: Model | None = None) -> Result:
         """Return the result. With a `previous` model, start there and keep its structure."""
         result = self._refined(previous) if self._settings.refine else self._cyclic()
-        failures = validation.failures(result, self._settings)
+        failures = validation.failures(result, self._given.raw, self._settings)
         checks = replace(result.checks, failures=failures)
         result = replace(result, checks=checks, accepted=not failures)
         warnings = [*failures, *remarks.remarks(result, self._given.data.longest), *self._warnings]
@@ -128,7 +128,7 @@ class Identification:
             left_out=[list(run) for run in runs(refined.left_out)],
             orders=refined.orders,
             feedback=refined.feedback,
-            spread=remarks.spread(polytope, data),
+            spread=width.spread(polytope, width.recorded_commands(data)),
         )
         self._warnings += remarks.echoes(self._given.raw, self._given.inputs, self._given.outputs)
         return self._result(
@@ -172,8 +172,9 @@ class Identification:
             checks,
             excitation=(activity.sweeps(data) @ place).tolist(),
             independence=(activity.independence(data) @ place).tolist(),
+            spectrum=spectrum.octaves(self._given.raw.u[data.in_use()]).tolist(),
             spikes=[np.flatnonzero(column).tolist() for column in self._given.spikes.T],
-            unstable_vertices=remarks.unstable_vertices(polytope),
+            unstable_vertices=width.unstable_vertices(polytope),
             samples=[int(np.count_nonzero(column)) for column in seen],
             error=(spreads * (1 - np.fmin(checks.training_fit, fit) / 100)).tolist(),
             held_out=[list(run) for run in runs(held)],

@@ -65,7 +65,7 @@ class Refiner:
             fit = refine(self._sample(data), fit.model, rough=True) or fit
 
         fit = with_pinned_integrators(fit)
-        residuals = Residuals(fit)
+        residuals = fit.residuals
         feedback = residuals.feedback
         if not feedback and not residuals.white and fit.sigma.max() > 0.5:
             # No stable simulation follows an unstable plant, but a predictor may show its loop.
@@ -73,7 +73,7 @@ class Refiner:
             guess = guess and refine(guess.problem, guess.model, guess.noise, rough=True)
             feedback = bool(guess and not can_simulate(guess.model, data.longest))
         if feedback or not residuals.white:
-            search, fit = self._with_noise_model(search, fit, feedback)
+            search, fit = self._with_noise_model(search, fit, feedback, previous)
         fit = without_offsets(fit)
         data = data.with_history(int(fit.model.dead_time.max()))
         problem = replace(fit.problem, data=self._problem(data).data)
@@ -110,12 +110,14 @@ class Refiner:
     def _faults(self, data: Data, fit: Fit) -> tuple[Mask, Mask]:
         """Return the spikes (N, l) and the unusable ticks (N,)."""
         data = data.with_history(int(fit.model.dead_time.max()))
-        spikes = Residuals(Fit.of(self._problem(data), fit.model) or fit).spikes()
+        spikes = (Fit.of(self._problem(data), fit.model) or fit).residuals.spikes()
         if not self._settings.trim:
             return spikes, np.zeros(len(data.u), dtype=bool)
         return spikes, unusable_ticks(self._problem(data.without_samples(spikes)), fit.model)
 
-    def _with_noise_model(self, search: Search, plain: Fit, feedback: bool) -> tuple[Search, Fit]:
+    def _with_noise_model(
+        self, search: Search, plain: Fit, feedback: bool, previous: Model | None
+    ) -> tuple[Search, Fit]:
         """Return the fit with a noise model if the data bears it out, and otherwise the plain one.
 
         It is right under feedback and process noise. On a nonlinear robot it trades away the slow
@@ -126,12 +128,17 @@ class Refiner:
             # Without dead time, the controller's own reaction would pass for the plant's D.
             problem = replace(problem, integrators=0, feedthrough=bool(plain.model.dead_time.min()))
         searched = search.with_noise(problem)
-        fit = searched.best(plain.model) if feedback else jointly(first_guess(problem, plain.model))
+        if feedback:
+            fit: Fit | None = (
+                searched.continuing(previous) if previous else searched.best(plain.model)
+            )
+        else:
+            fit = jointly(first_guess(problem, plain.model))
         if fit is None:
             return search, plain
-        if Residuals(fit).white:
+        if fit.residuals.white:
             # States may have been spent on slow noise, which now has a model of its own.
-            fit = with_pinned_integrators(searched.shrunk(fit))
+            fit = with_pinned_integrators(searched.shrunk(fit, previous.order if previous else 1))
         if not _borne_out(fit, plain, feedback):
             return search, plain
         return searched if feedback else search, fit
@@ -139,7 +146,7 @@ class Refiner:
 
 def _borne_out(fit: Fit, plain: Fit, feedback: bool) -> bool:
     """Tell whether a fit with a noise model simulates as well as its theory says it must."""
-    simulated, residuals = Fit.of(plain.problem, fit.model), Residuals(fit)
+    simulated, residuals = Fit.of(plain.problem, fit.model), fit.residuals
     loss = simulated.loss if simulated else np.inf
     if loss <= min(cross_validated(plain).sum(), plain.loss + 0.005 * len(plain.errors)):
         return True
@@ -154,7 +161,7 @@ def _borne_out(fit: Fit, plain: Fit, feedback: bool) -> bool:
 
 def noise_of(fit: Fit) -> tuple[Noise, Residuals]:
     """Return the covariances for a final model, and the prediction errors that they leave."""
-    residuals = Residuals(fit)
+    residuals = fit.residuals
     if fit.noise is not None:
         return fit.noise, residuals
     if not residuals.white:
@@ -162,6 +169,6 @@ def noise_of(fit: Fit) -> tuple[Noise, Residuals]:
         if guess := first_guess(sample, fit.model):
             filtered = estimate_noise(guess)
             assert filtered.noise is not None
-            return filtered.noise, Residuals(filtered)
+            return filtered.noise, filtered.residuals
     # White errors only bound the process noise; this is the most that would go unnoticed.
     return plain_noise(fit.model, fit.sigma, len(fit.errors) ** -0.5), residuals

@@ -12,12 +12,14 @@ from multirate_id.identification import activity
 from multirate_id.identification.data import Data
 from multirate_id.identification.predictor import Piece, Prediction, Predictor, pieces_of
 from multirate_id.identification.realisation import balancing, tangent_directions, with_integrators
+from multirate_id.identification.residuals import Residuals
 from multirate_id.identification.riccati import Gains, kalman_gains
 from multirate_id.model import Model, Noise
 from multirate_id.numerics import Array, Indices, spectral_radius
 
 HUBER = 3.0  # errors beyond this many standard deviations count linearly
 NOISE_FLOOR = 1e-7  # of an output's spread; below it lies rounding
+EXACT = 1e-5  # errors below this share of an output's spread are rounding, whatever their shape
 BLOCKS = 36  # for cross-validation and the jackknife
 Progress = Callable[[str], None]
 
@@ -113,6 +115,13 @@ class Fit:
         logs = np.concatenate([prediction.log_scales() for prediction in self.predictions])
         counts = np.bincount(self.outputs, minlength=len(self.sigma)).clip(1)
         return self.sigma * np.exp(np.bincount(self.outputs, logs, len(counts)) / counts)
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        """What the errors say."""
+        capped = (self.errors / self.sigma[self.outputs]).clip(-HUBER, HUBER)
+        capped[self.error_size[self.outputs] < EXACT] = 0.0
+        return Residuals(self.problem.data, self.ticks, self.outputs, self.errors, capped)
 
     @cached_property
     def directions(self) -> Array:

@@ -4,33 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from multirate_id.identification.activity import most_active
 from multirate_id.identification.data import Data
 from multirate_id.identification.refinement import can_simulate
-from multirate_id.model import Polytope
-from multirate_id.numerics import fit_percent
+from multirate_id.identification.width import TOO_WIDE
 from multirate_id.result import Result
-
-TOO_WIDE = 50.0  # percent
-
-
-def unstable_vertices(polytope: Polytope) -> int:
-    """Count the vertices with a pole outside the unit circle."""
-    poles = np.linalg.eigvals([vertex.A for vertex in polytope.vertices])
-    return int((np.abs(poles).max(axis=1) > 1 + 1e-6).sum())
-
-
-def spread(polytope: Polytope, data: Data) -> float:
-    """Return the worst vertex's error against the centroid, in percent, on recorded commands."""
-    active = most_active(data, 2_400)
-    u, centroid = active.u[active.in_use()], polytope.centroid
-    # Shifted apart, inputs that moved together show what is not known of each alone.
-    u = np.column_stack([np.roll(column, j * len(u) // 17) for j, column in enumerate(u.T)])
-    while not can_simulate(centroid, len(u)) and len(u) > 20:
-        u = u[: len(u) // 2]
-    reference = centroid.simulate(u)
-    fits = np.array([fit_percent(reference, vertex.simulate(u)) for vertex in polytope.vertices])
-    return float(min(100 - np.nan_to_num(fits, nan=100).min(), 1e6))
 
 
 def remarks(result: Result, ticks: int) -> Iterator[str]:

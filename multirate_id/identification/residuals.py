@@ -5,24 +5,27 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, linalg, ndimage, special
 
-from multirate_id.identification.refinement import HUBER, Fit
-from multirate_id.numerics import Array, Mask
+from multirate_id.identification.data import Data
+from multirate_id.numerics import Array, Indices, Mask
 from multirate_id.signals.cleaning import local_median
 
 SAMPLE_LAGS = 20
-EXACT = 1e-5  # errors below this share of an output's spread are rounding, whatever their shape
+CHANCE = 4.2  # standard errors that the largest of many correlations stays within
 SPIKE = 8.0  # standard deviations
 
 
 class Residuals:
-    """Statistics of a fit's errors, each capped as in the loss so that no spike decides them."""
+    """Statistics of a fit's errors, each of which belongs to one of `ticks` and `outputs`.
 
-    def __init__(self, fit: Fit) -> None:
-        self._fit, self._data = fit, fit.problem.data
-        l = len(fit.sigma)
-        self._of_output = [np.flatnonzero(fit.outputs == i) for i in range(l)]
-        self._errors = (fit.errors / fit.sigma[fit.outputs]).clip(-HUBER, HUBER)
-        self._errors[fit.error_size[fit.outputs] < EXACT] = 0.0
+    `capped` are the `errors` in standard deviations, limited so that no spike decides a test.
+    """
+
+    def __init__(
+        self, data: Data, ticks: Indices, outputs: Indices, errors: Array, capped: Array
+    ) -> None:
+        self._data, self._ticks, self._outputs = data, ticks, outputs
+        self._raw, self._errors = errors, capped
+        self._of_output = [np.flatnonzero(outputs == i) for i in range(data.y.shape[1])]
         self.counts = np.array([max(len(samples), 1) for samples in self._of_output])
         self._lags = int(
             min(max(20, 5 * self._data.ticks / self.counts.min()), self._data.longest + 1)
@@ -67,7 +70,12 @@ class Residuals:
         """Whether errors follow neither the inputs nor their changes by more than chance."""
         peaks = np.abs(self.input_correlation).max(axis=(1, 2))
         by_level = (peaks * np.sqrt(self.counts)).max()
-        return bool(max(by_level, self._significance(self._on_ticks, self._news)) < 4.2)
+        return bool(by_level < CHANCE and not self.follow_changes)
+
+    @cached_property
+    def follow_changes(self) -> bool:
+        """Whether errors follow the commands' changes, as no disturbance does, however slow."""
+        return self._significance(self._on_ticks, self._news) >= CHANCE
 
     @property
     def settled(self) -> bool:
@@ -77,43 +85,47 @@ class Residuals:
     @cached_property
     def feedback(self) -> bool:
         """Whether errors foretell the part of later commands that their own past does not."""
-        fresh = np.zeros_like(self._on_ticks)
+        fresh = np.zeros(self._data.y.shape)
         for i, samples in enumerate(self._of_output):
-            fresh[self._fit.ticks[samples], i] = _innovations(self._errors[samples])
-        return any(self._significance(self._news, e) > 5 for e in (fresh, self._on_ticks))
+            fresh[self._ticks[samples], i] = _innovations(self._errors[samples])
+        news, errors = self._news, self._on_ticks
+        # The news of held commands is not quite white, so slow errors match it by chance more.
+        alike = _autocorrelations(news, self._lags) @ _autocorrelations(errors, self._lags).T
+        inflation = (1 + 2 * alike).clip(1)[..., None]
+        return max(self._significance(news, fresh), self._significance(news, errors, inflation)) > 5
 
-    @cached_property
+    @property
     def _news(self) -> Array:
         """The inputs' innovations, capped so that a few large steps do not drown the rest."""
         news = np.column_stack([_innovations(column) for column in self._data.u.T])
         cap = np.maximum(np.quantile(np.abs(news), 0.98, axis=0), 0.1 * news.std(axis=0))
         return news.clip(-cap, cap) * self._data.in_use()[:, None]
 
-    def _significance(self, later: Array, earlier: Array) -> float:
+    def _significance(self, later: Array, earlier: Array, inflation: Array | float = 1.0) -> float:
         """Return the largest lagged product in standard errors, which allow for uneven variance."""
         sums = _lagged_products(later, earlier, self._lags)[..., 1:]
         spread = _lagged_products(later**2, earlier**2, self._lags)[..., 1:]
-        ratios = sums**2 / (spread + 1e-6 * spread.max(initial=0) + 1e-12)
+        ratios = sums**2 / inflation / (spread + 1e-6 * spread.max(initial=0) + 1e-12)
         return float(np.sqrt(ratios.max(initial=0)))
 
     def spikes(self) -> Mask:
         """Mark (N, l) the samples whose error stands alone, far from those around it."""
-        fit, marks = self._fit, np.zeros(self._data.y.shape, dtype=bool)
+        marks = np.zeros(self._data.y.shape, dtype=bool)
         for i, samples in enumerate(self._of_output):
             if len(samples) > SAMPLE_LAGS:
-                errors = fit.errors[samples]
+                errors = self._raw[samples]
                 distance = np.abs(errors - local_median(errors))
                 # The floor spares a clean or quantised signal, whose usual distance is nothing.
                 limit: Array | float = max(SPIKE * np.quantile(distance, 0.9) / 1.6, 0.2)
                 # Beside quick motion a slightly wrong model errs on many samples, not on one.
                 limit = np.maximum(limit, 6 * ndimage.percentile_filter(distance, 70, size=15))
-                marks[fit.ticks[samples[distance > limit]], i] = True
+                marks[self._ticks[samples[distance > limit]], i] = True
         return marks
 
-    @cached_property
+    @property
     def _on_ticks(self) -> Array:
         errors = np.zeros(self._data.y.shape)
-        errors[self._fit.ticks, self._fit.outputs] = self._errors
+        errors[self._ticks, self._outputs] = self._errors
         return errors
 
 
@@ -124,6 +136,12 @@ def _lagged_products(later: Array, earlier: Array, lags: int) -> Array:
     return np.array(
         [fft.irfft(fft.rfft(a, size) * spectra, size)[:, :lags].copy() for a in later.T]
     )
+
+
+def _autocorrelations(columns: Array, lags: int) -> Array:
+    """Return each column's autocorrelation from lag 1, as (columns, lags - 1)."""
+    sums = np.diagonal(_lagged_products(columns, columns, lags)).T
+    return sums[:, 1:] / (sums[:, :1] + 1e-300)
 
 
 def _innovations(series: Array, order: int = 12) -> Array:

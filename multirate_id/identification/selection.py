@@ -5,25 +5,26 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from multirate_id.declaration import AUTO
 from multirate_id.errors import CyclicError, DataError
+from multirate_id.identification.comparison import beats, gain, is_final
 from multirate_id.identification.cyclic import CyclicStage
 from multirate_id.identification.impulse import ImpulseResponse
 from multirate_id.identification.noise import first_guess, jointly
 from multirate_id.identification.realisation import in_parallel, stabilised, truncated
 from multirate_id.identification.refinement import Fit, Problem, refine
-from multirate_id.identification.residuals import Residuals
 from multirate_id.identification.uncertainty import cross_validated, feedthrough_evidence
 from multirate_id.model import Model, Noise
 from multirate_id.numerics import Indices
 from multirate_id.settings import MAX_ORDER, IdentifySettings
 
 SAMPLES_PER_PARAMETER = 3
-SLOW_MODE_GAIN = (0.15, 0.03)  # the share of a coloured or a white error that one must remove
 CHANGE_GAIN = 0.03  # the share of the error that a change of structure must remove
+DISTURBED_GAIN = 0.3  # the same, if that error looks like a disturbance
 Delays = tuple[Indices, Indices]
 
 
@@ -32,29 +33,6 @@ def longest_delay(settings: IdentifySettings, dt: float, ticks: int) -> int:
     if isinstance(settings.delay, int):
         return settings.delay
     return min(int(settings.max_delay / dt + 1e-9), ticks // 8)
-
-
-def beats(larger: Fit, smaller: Fit) -> bool:
-    """Tell whether a model gains more on held-out data than its parameters and chance give."""
-    gains, samples = cross_validated(smaller) - cross_validated(larger), len(larger.errors)
-    extra = len(larger.directions) - len(smaller.directions)
-    extra += (larger.model.order - smaller.model.order) * (len(larger.predictions) - 1)
-    residuals = Residuals(larger)
-    price = max(extra, 2) * np.log(samples) / 4 * residuals.inflation
-    # A mode that outlasts a fold can follow any drift, and held-out folds do not expose it.
-    slow = max(_slow_modes(larger) - _slow_modes(smaller), 0)
-    price = max(price, SLOW_MODE_GAIN[residuals.white] * slow * residuals.counts.max())
-    return bool(gains.sum() > max(price, np.sqrt(len(gains)) * gains.std() / 2))
-
-
-def _is_final(fit: Fit) -> bool:
-    """Tell whether a fit leaves only noise, with no dead time and no D that might stand for one."""
-    plainest = fit.noise is None and not fit.model.dead_time.any()
-    return plainest and feedthrough_evidence(fit) < 2 * fit.model.D.size and Residuals(fit).settled
-
-
-def _slow_modes(fit: Fit) -> int:
-    return int(((1 - np.abs(fit.model.poles())) * fit.problem.data.longest < 20).sum())
 
 
 class Search:
@@ -66,9 +44,10 @@ class Search:
         settings: IdentifySettings,
         cyclic: CyclicStage | None,
         longest: int,
+        plain: Search | None = None,
     ) -> None:
         self._problem, self._settings, self._cyclic = problem, settings, cyclic
-        self._longest, self._with_noise = longest, False
+        self._longest, self._plain, self._with_noise = longest, plain, plain is not None
         data = problem.data
         self._m, self._l = data.u.shape[1], data.y.shape[1]
         self._samples = int(data.seen().sum())
@@ -76,15 +55,13 @@ class Search:
 
     def with_noise(self, problem: Problem) -> Search:
         """Return a new search whose fits have a noise model."""
-        search = Search(problem, self._settings, self._cyclic, self._longest)
-        search._with_noise, search._impulse = True, self._impulse
-        return search
+        return Search(problem, self._settings, self._cyclic, self._longest, plain=self)
 
     def best(self, hint: Model | None = None) -> Fit:
         """Return the fit of the best structure. A `hint` is one more starting point."""
         order, hints = self._settings.order, [hint] if hint else []
         if isinstance(order, int):
-            fit = self._best_of([*self._fresh_starts(order), *hints])
+            fit = self._best_of(chain(self._fresh_starts(order), hints))
             fit = self._rescued(self._tune_delays(fit, each=True))
         else:
             fit = self._climb(self._rung(self._fresh_starts(1)), hints)
@@ -101,19 +78,21 @@ class Search:
         ):
             return self.best()
         kept = self._best_of([previous, self._impulse.realise(order, *delays)])
-        residuals = Residuals(kept)
         other = kept
-        if not residuals.explained:
-            other = self._best_of([kept.model, *self._fresh_starts(order)])
+        if not kept.residuals.explained:
+            other = self._best_of(chain([kept.model], self._fresh_starts(order)))
         other = self._tune_delays(other, each=True)
         if self._settings.order == AUTO:
-            other = self._climb(other, [])
+            larger = self._climb(other, [])
+            # More states would also follow a slow disturbance, and differently in every window.
+            disturbed = not (other.residuals.white or other.residuals.follow_changes)
+            if not disturbed or gain(larger, other) > DISTURBED_GAIN:
+                other = larger
             if other.model.order == order and (smaller := self._without_idle_states(other)):
                 self.tried[smaller.model.order] = smaller
                 return smaller
         same = np.array_equal(other.model.dead_time, previous.dead_time)
-        gain = (kept.loss - other.loss) / len(kept.errors)
-        demanded = gain > CHANGE_GAIN and beats(other, kept)
+        demanded = gain(other, kept) > CHANGE_GAIN and beats(other, kept)
         fit = other if (same and other.model.order == order) or demanded else kept
         self.tried[fit.model.order] = fit
         return fit
@@ -129,9 +108,9 @@ class Search:
                 return smaller
         return None
 
-    def shrunk(self, fit: Fit) -> Fit:
+    def shrunk(self, fit: Fit, lowest: int) -> Fit:
         """Drop the weakest state for as long as it does not earn its place."""
-        while self._settings.order == AUTO and fit.model.order > 1:
+        while self._settings.order == AUTO and fit.model.order > lowest:
             smaller = self._fit(truncated(fit.model, fit.model.order - 1))
             if smaller is None or beats(fit, smaller):
                 break
@@ -140,7 +119,7 @@ class Search:
 
     @cached_property
     def _impulse(self) -> ImpulseResponse:
-        return ImpulseResponse(self._problem.data)
+        return self._plain._impulse if self._plain else ImpulseResponse(self._problem.data)
 
     @cached_property
     def _first_delays(self) -> list[Delays]:
@@ -183,7 +162,7 @@ class Search:
         affordable = self._samples // SAMPLES_PER_PARAMETER // (self._m + self._l)
         self.tried[best.model.order] = best
         for order in range(best.model.order + 1, min(self._settings.max_order, affordable) + 1):
-            settled = Residuals(best).settled
+            settled = best.residuals.settled
             if order > best.model.order + (1 if settled else 2):
                 break
             below = (self.tried[k].model for k in (order - 2, order - 1) if k in self.tried)
@@ -192,7 +171,7 @@ class Search:
                 fit = self._best_of(starts[-1:])
             else:
                 hinted = [hint for hint in hints if hint.order == order]
-                fit = self._rung([*self._fresh_starts(order), *hinted, *starts])
+                fit = self._rung(chain(self._fresh_starts(order), hinted, starts))
             self.tried[order] = fit
             if beats(fit, best):
                 best = fit
@@ -225,7 +204,7 @@ class Search:
         """Leave a poor local optimum by way of a larger model."""
         order = fit.model.order
         for _ in range(2):
-            if Residuals(fit).explained or order + 2 > MAX_ORDER:
+            if fit.residuals.explained or order + 2 > MAX_ORDER:
                 break
             larger = self._fit(self._grown(fit.model, order + 2))
             other = larger and self._fit(stabilised(truncated(larger.model, order)))
@@ -248,14 +227,14 @@ class Search:
         for start in starts:
             if fit := self._fit(start, rival=min(fits, key=lambda f: f.loss, default=None)):
                 fits.append(fit)
-                if _is_final(fit):
+                if is_final(fit):
                     return fit
         if not fits:
             raise DataError(
                 "Every starting model diverges on this data. Lower 'order', or record for longer "
                 "with commands that vary more."
             )
-        inflation = Residuals(min(fits, key=lambda fit: fit.loss)).inflation
+        inflation = min(fits, key=lambda fit: fit.loss).residuals.inflation
         return min(fits, key=lambda fit: self._cost(fit, inflation))
 
     def _cost(self, fit: Fit, inflation: float) -> float:
@@ -270,9 +249,9 @@ class Search:
 
     def _tune_delays(self, fit: Fit, *, each: bool = False) -> Fit:
         """Walk the common dead time downhill, and with `each` that of every input and output."""
-        if isinstance(self._settings.delay, int) or _is_final(fit):
+        if isinstance(self._settings.delay, int) or is_final(fit):
             return fit
-        residuals, m = Residuals(fit), self._m
+        residuals, m = fit.residuals, self._m
         moves = [np.append(np.ones(m, dtype=int), np.zeros(self._l, dtype=int))]
         if each and (np.ptp(fit.model.dead_time) or not residuals.settled):
             units = np.eye(m + self._l, dtype=int)

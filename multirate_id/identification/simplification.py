@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 
 from multirate_id.identification.refinement import Fit, refine
-from multirate_id.identification.residuals import Residuals
 from multirate_id.identification.uncertainty import cross_validated
 from multirate_id.numerics import spectral_radius
 
@@ -17,7 +16,7 @@ def without_offsets(fit: Fit) -> Fit:
     if not problem.offsets or problem.data.rest is None:
         return fit
     model = fit.model.replace(input_offset=0, output_offset=problem.data.rest)
-    chance = special.chdtri(len(model.C), 0.002) / 2 * Residuals(fit).inflation
+    chance = special.chdtri(len(model.C), 0.002) / 2 * fit.residuals.inflation
     problem = replace(problem, offsets=False)
     plain = Fit.of(problem, model, fit.noise)
     if plain is None or plain.loss >= fit.loss + chance:
@@ -33,7 +32,7 @@ def with_pinned_integrators(fit: Fit) -> Fit:
         if pinned is None:
             continue
         rise = cross_validated(pinned) - cross_validated(fit)
-        chance = max(4.5 * count**2 * Residuals(fit).inflation, np.sqrt(len(rise)) * rise.std())
+        chance = max(4.5 * count**2 * fit.residuals.inflation, np.sqrt(len(rise)) * rise.std())
         barely_unstable = 1 < spectral_radius(fit.model.A) < 1 + 1 / fit.problem.data.longest
         if rise.sum() < chance or (barely_unstable and count == 1):
             return pinned

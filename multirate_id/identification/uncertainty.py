@@ -54,7 +54,7 @@ def calibrated_polytope(fit: Fit, model: Model, confidence: float) -> Polytope:
     # The noise level is itself an estimate, from samples that the parameters have used up.
     ratios /= max(1 - 2 * count / len(fit.errors), 0.1)
     axes, lengths, _ = np.linalg.svd(root @ (vectors * np.sqrt(ratios)))
-    reach = np.tensordot((axes * lengths).T, fit.directions, 1) * _radius(count, confidence)
+    reach = np.tensordot((axes * lengths).T, fit.directions, 1) * radius(count, confidence)
     centre = model.system_matrix
     return Polytope(
         [model.with_system_matrix(centre + s * axis) for axis in reach for s in (1, -1)]
@@ -76,7 +76,7 @@ def _steps_without(grams: Array) -> Array:
 
 
 @cache
-def _radius(count: int, confidence: float) -> float:
+def radius(count: int, confidence: float) -> float:
     """Return the quantile of the 1-norm of `count` standard normal numbers."""
     draws = np.random.default_rng(0).standard_normal((max(400_000 // count, 4_000), count))
     return float(np.quantile(np.abs(draws).sum(axis=1), confidence))

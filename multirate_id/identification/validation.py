@@ -6,15 +6,19 @@ from multirate_id.identification import activity
 from multirate_id.identification.data import Data
 from multirate_id.identification.predictor import Prediction, Predictor, pieces_of
 from multirate_id.identification.refinement import can_simulate
-from multirate_id.identification.remarks import TOO_WIDE
 from multirate_id.identification.riccati import kalman_gains
 from multirate_id.identification.scoring import simulate_spans
+from multirate_id.identification.spectrum import is_single_sine
+from multirate_id.identification.width import expected_error, recorded_commands
 from multirate_id.model import Model, Noise
 from multirate_id.numerics import Array, Mask, fit_percent, spectral_radius
 from multirate_id.result import Result
 from multirate_id.settings import IdentifySettings
 
-ENOUGH_SAMPLES = (8, 50)  # per parameter, for a model that the data bounds and one that it does not
+FEWEST_SAMPLES, AMPLE_SAMPLES = 8, 50  # per parameter
+# Between the two, a model must also meet these.
+TIME_CONSTANTS = 3  # of its slowest mode, in the longest segment
+EXPECTED_ERROR = 5.0  # percent
 NEGLIGIBLE = 98.0  # above this FIT, the shape of the remaining error does not matter
 
 
@@ -60,16 +64,12 @@ def score(model: Model, noise: Noise, data: Data, ticks: Mask) -> Array:
     return fit_percent(data.y[ticks], outputs[ticks])
 
 
-def failures(result: Result, settings: IdentifySettings) -> list[str]:
+def failures(result: Result, data: Data, settings: IdentifySettings) -> list[str]:
     """Return why the model cannot be accepted, each with what to do; nothing if it can."""
     fit, checks, inputs, outputs = result.fit, result.checks, result.inputs, result.outputs
     found, model = [], result.centroid
-    parameters = model.B.size + model.C.size + model.D.size
-    if sum(checks.samples) < ENOUGH_SAMPLES[checks.spread > TOO_WIDE] * parameters:
-        found.append(
-            f"There are {sum(checks.samples)} samples for {parameters} parameters, too few to "
-            "trust any score. Record for longer."
-        )
+    if shortage := _shortage(result, data):
+        found.append(f"{shortage} Record for longer.")
     growth = (
         np.log(max(spectral_radius(model.A), 1.0))
         * max(checks.samples)
@@ -80,7 +80,8 @@ def failures(result: Result, settings: IdentifySettings) -> list[str]:
             "The model is slightly unstable, which the recording is too short to confirm. "
             "Record for longer, or lower 'order'."
         )
-    for name, sweeps, own in zip(inputs, checks.excitation, checks.independence, strict=True):
+    for j, name in enumerate(inputs):
+        sweeps = checks.excitation[j]
         if not sweeps:
             found.append(
                 f"The input {name} never moves, so its effect is unknown and set to zero. "
@@ -91,7 +92,12 @@ def failures(result: Result, settings: IdentifySettings) -> list[str]:
                 f"The input {name} has too little excitation: it crosses its range {sweeps:.1f} "
                 f"times, below {settings.min_excitation:g}. Record more steps up and down."
             )
-        elif own < 0.01:
+        elif is_single_sine(data.u[:, j]):
+            found.append(
+                f"The input {name} is a single sine, too little excitation for more than the "
+                "response at that frequency. Record steps, a sweep or several sines."
+            )
+        elif checks.independence[j] < 0.01:
             found.append(
                 f"The input {name} only moves together with the others, so their effects cannot be "
                 "told apart. Vary each on its own, or leave one out."
@@ -119,3 +125,20 @@ def failures(result: Result, settings: IdentifySettings) -> list[str]:
                 "Raise 'order' or 'max_delay'."
             )
     return found
+
+
+def _shortage(result: Result, data: Data) -> str:
+    """Say why the record is too short for this model, which its held-out FIT would not show."""
+    model, samples = result.centroid, sum(result.checks.samples)
+    parameters = model.B.size + model.C.size + model.D.size
+    if samples >= AMPLE_SAMPLES * parameters:
+        return ""
+    counts = f"There are {samples} samples for {parameters} parameters"
+    if samples < FEWEST_SAMPLES * parameters:
+        return f"{counts}, too few to trust any score."
+    if (1 - spectral_radius(model.A)) * data.longest < TIME_CONSTANTS:
+        return f"{counts}, too few to trust a mode that does not settle within the recording."
+    error = expected_error(result.polytope, result.confidence, recorded_commands(data))
+    if error > EXPECTED_ERROR:
+        return f"{counts}, which leaves the response uncertain by about {min(error, 999):.0f}%."
+    return ""

@@ -6,7 +6,7 @@ import matplotlib
 import numpy as np
 from jinja2 import Environment, StrictUndefined
 
-from multirate_id.identification.remarks import TOO_WIDE
+from multirate_id.identification.width import TOO_WIDE
 from multirate_id.report import data_figures, model_figures, summary
 from multirate_id.report.drawing import STYLE
 from multirate_id.result import Result

@@ -29,6 +29,7 @@ def test_the_sample_of_format_1_opens_whole(root):
     stored, loaded = json.loads(path.read_text()), mid.load(path).as_dict()
     assert stored["format"] == 1
     assert np.allclose(loaded.pop("centroid")["A"], stored.pop("centroid")["A"])
+    assert loaded.pop("checks").items() >= stored.pop("checks").items()
     assert loaded == stored
 
 

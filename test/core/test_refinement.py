@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import multirate_id as mid
 from benchmarks.accuracy import against_limit
@@ -167,6 +170,7 @@ def test_an_idle_end_does_not_decide_the_score():
         (lambda u, y: (u, y), {"min_excitation": 1e4}, "too little excitation"),
         (lambda u, y: (u, y), {"max_autocorrelation": 0.001}, "far from white"),
         (lambda u, y: (u, y), {"max_input_correlation": 0.001}, "still follow the inputs"),
+        (lambda u, y: (np.c_[u, np.sin(0.05 * np.arange(len(u)))], y), {}, "u1 is a single sine"),
         (lambda u, y: (u[:90], y[:90]), {}, "too few to trust"),
     ],
 )
@@ -207,3 +211,20 @@ def test_a_short_record_with_mistimed_commands_gives_no_bad_accepted_model():
             u[k : k + 2] = u[k - 1]
         result = mid.identify(u, y, 0.01)
         assert not result.accepted or test.fit(result.centroid).min() > 85
+
+
+def test_few_samples_do_if_they_pin_down_the_response():
+    test = on_drive((5, 2), ticks=800)
+    assert mid.identify(*test.record(0), 0.01, order=4).accepted
+    noisy = mid.identify(*replace(test, output_noise=0.15).record(0), 0.01, order=4)
+    assert not noisy.accepted
+    assert "leaves the response uncertain" in said(noisy)
+
+
+@pytest.mark.parametrize("seed", [6, 13])
+def test_a_slow_disturbance_is_not_taken_for_feedback(seed):
+    rng = np.random.default_rng(seed)
+    u = held_commands(rng, 3_000, 2, 30)
+    push = np.repeat(lfilter([0.03], [1, -0.9], rng.standard_normal((600, 2)), axis=0), 5, axis=0)
+    y = measure(DRIVE.plant, u + push, rng, periods=(5, 2), output_noise=0.02)
+    assert not mid.identify(u, y, 0.01).checks.feedback

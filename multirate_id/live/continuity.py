@@ -8,12 +8,14 @@ from scipy import linalg
 from multirate_id.identification.activity import activity
 from multirate_id.identification.data import Data
 from multirate_id.identification.realisation import gramian
+from multirate_id.identification.spectrum import commands_like
+from multirate_id.identification.width import distances, expected_error, recorded_commands
 from multirate_id.model import Model, Polytope
 from multirate_id.numerics import Array
 from multirate_id.pipeline import compare
 from multirate_id.result import Result
 
-CLEARLY = 1.25  # the ratio of errors at which one model is plainly worse than another
+HARMLESS = 3.0  # percent by which a response may be uncertain, or change, without evidence
 ALIKE = 1e3  # the largest condition number of a change of basis between like models
 
 
@@ -51,13 +53,27 @@ def error_ratio(current: Result, candidate: Result, data: Data) -> float:
     return float(np.exp(np.log(ratios).mean()))
 
 
-def objection(current: Result, candidate: Result, ratio: float) -> str:
-    """Say why the current model should stay, given `error_ratio`; nothing if it should not."""
+def objection(current: Result, candidate: Result, ratio: float, data: Data) -> str:
+    """Say why the current model should stay, given `error_ratio`; nothing if it should not.
+
+    Any fit wins on its own data, however little that shows. So the candidate must also hold up on
+    commands like those that the current model was learnt from.
+    """
+    old, new = current.centroid, candidate.centroid
     if ratio < 1:
         return "the new one is no better on recent data"
-    # Any fit wins on its own few samples; that alone must not displace a well-founded model.
-    if ratio < CLEARLY and candidate.checks.spread > 2 * current.checks.spread > 0:
+    if old.dt != new.dt or not current.checks.spectrum:
+        return ""
+    earlier = old.input_offset + commands_like(current.checks.spectrum)
+    before, after = (
+        expected_error(r.polytope, r.confidence, earlier) for r in (current, candidate)
+    )
+    if after > max(2 * before, HARMLESS) * ratio**2:
         return "the new one rests on much less excitation"
+    if not _same_structure(old, new):
+        shown, unseen = (distances([new], old, u) for u in (recorded_commands(data), earlier))
+        if (unseen > np.maximum(3 * shown, HARMLESS)).any():
+            return "the recent commands are too narrow to justify another order or dead time"
     return ""
 
 
@@ -72,9 +88,13 @@ def successor(
     if T is not None:
         vertices = [vertex.in_basis(T) for vertex in result.polytope.vertices]
         result = replace(result, polytope=Polytope(vertices), noise=result.noise.in_basis(T))
-    delays = [[*model.input_delay, *model.output_delay] for model in (old, new)]
-    basis = current.basis_number if T is not None and delays[0] == delays[1] else number
+    basis = current.basis_number if T is not None and _same_structure(old, new) else number
     return Revision(result, number, basis, order_changed=False, window=window)
+
+
+def _same_structure(old: Model, new: Model) -> bool:
+    first, second = ((m.order, *m.input_delay, *m.output_delay) for m in (old, new))
+    return first == second
 
 
 def _matching_basis(old: Model, new: Model) -> Array | None:

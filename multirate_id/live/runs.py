@@ -21,6 +21,7 @@ class Outcome(NamedTuple):
 
     result: Result
     ratio: float  # the standing model's error over this one's
+    objection: str  # why the standing model should stay, if it should
     window: tuple[float, float]
     seconds: float
 
@@ -44,10 +45,13 @@ def identify(
     began = time.monotonic()
     aligned = align([take], settings)
     result = identify_aligned(aligned, settings, progress, previous.centroid if previous else None)
-    ratio = continuity.error_ratio(previous, result, as_data(aligned)) if previous else np.inf
+    ratio, objection = np.inf, ""
+    if previous and result.accepted:
+        ratio = continuity.error_ratio(previous, result, data := as_data(aligned))
+        objection = continuity.objection(previous, result, ratio, data)
     first, last = aligned.segments[0], aligned.segments[-1]
     window = first.start, last.start + aligned.dt * len(last.u)
-    return Outcome(result, ratio, window, time.monotonic() - began)
+    return Outcome(result, ratio, objection, window, time.monotonic() - began)
 
 
 def restore(settings: IdentifierSettings) -> Result | None:

@@ -54,15 +54,16 @@ class Session:
         if self._job:
             self._job.cancel()
         self._started = self._checked = -np.inf  # when a run, and a check, last began
-        self._valid_from = (
-            self._learnt
-        ) = -np.inf  # the data that is this plant's, and that was used
+        self._valid_from = -np.inf  # older data is another plant's
+        self._learnt = -np.inf  # the end of the last accepted run's data
         self._monitor = monitor.Monitor()
+        if self.current:
+            self._monitor.settle(self.current.result)
 
     def reset(self) -> None:
         """Forget the model too, so that the next one owes it nothing."""
-        self.restart()
         self.current, self.last_run = None, Status(Level.WARN, "No model yet: reset on request.")
+        self.restart()
 
     def close(self) -> None:
         """End the running job."""
@@ -160,26 +161,31 @@ class Session:
                 Level.ERROR, f"{stays}. The run failed: {job.error!r}", {"traceback": trace}
             )
             return
-        result, ratio, window, self._seconds = job.value
+        result, ratio, objection, window, self._seconds = job.value
         if not result.accepted:
             self.last_run = Status(Level.WARN, f"{stays}. {' '.join(result.checks.failures)}")
             return
-        self._monitor, self._learnt = monitor.Monitor(), window[1]
-        if self.current and (why := continuity.objection(self.current.result, result, ratio)):
-            self.last_run = Status(Level.OK, f"{stays}: {why}.")
+        self._learnt = window[1]
+        if self.current and objection:
+            if ratio < 1:  # a fresh fit does no better, so any alarm was false
+                self._settle(self.current.result)
+            self.last_run = Status(Level.OK, f"{stays}: {objection}.")
             return
-        if self.current and ratio > continuity.CLEARLY:
-            self._valid_from = window[0]
         self._adopt(continuity.successor(self.current, result, self._published + 1, window))
         self._save()
 
     def _adopt(self, revision: Revision) -> None:
         self.current, self._published = revision, revision.number
+        self._settle(revision.result)
         verb = "Restored" if revision.restored else "Published"
         self.last_run = Status(
             Level.OK, f"{verb} revision {revision.number}: {headline(revision.result)}."
         )
         self._publish(revision)
+
+    def _settle(self, result: Result) -> None:
+        self._valid_from = max(self._valid_from, self._monitor.since)
+        self._monitor.settle(result)
 
     def _save(self) -> None:
         self._unsaved = ""

@@ -12,6 +12,7 @@ from multirate_id.live.continuity import Revision, error_ratio, objection, succe
 from multirate_id.live.sim_clock import SimClock
 from multirate_id.live.worker import Job
 from multirate_id.settings import IdentifySettings
+from multirate_id.simulation import measure
 
 DRIVE = on_drive((5, 2))
 
@@ -55,10 +56,25 @@ def test_a_warm_start_keeps_its_structure_unless_the_data_objects(dead_time, fou
 def test_only_a_model_that_is_no_worse_replaces_another(drive_result):
     data, model = gather(*DRIVE.record(3), 0.01), drive_result.centroid
     worse = with_model(drive_result, model.replace(B=0.9 * model.B))
-    assert "no better" in objection(drive_result, worse, error_ratio(drive_result, worse, data))
-    assert not objection(worse, drive_result, error_ratio(worse, drive_result, data))
-    vague = replace(drive_result, checks=replace(drive_result.checks, spread=80))
-    assert "less excitation" in objection(drive_result, vague, 1.02)
+    assert error_ratio(drive_result, worse, data) < 1 < error_ratio(worse, drive_result, data)
+    assert "no better" in objection(drive_result, worse, 0.99, data)
+    assert not objection(drive_result, drive_result, 1.0, data)
+
+
+def test_a_model_of_faint_commands_must_be_clearly_better(drive_result):
+    u, y = replace(DRIVE, output_noise=0.3).record(3)
+    vague, data = mid.identify(u / 15, y / 15, 0.01, order=4), gather(u / 15, y / 15, 0.01)
+    assert "less excitation" in objection(drive_result, vague, 1.02, data)
+    assert not objection(drive_result, vague, 3.0, data)
+
+
+def test_slow_commands_do_not_justify_a_lower_order(drive_result):
+    t = np.arange(3_000)[:, None] * 0.01
+    u = np.sin(t * [0.5, 0.8]) + np.sin(t * [0.2, 0.35])
+    y = measure(DRIVE.plant, u, np.random.default_rng(0), periods=(5, 2), output_noise=0.002)
+    simple = mid.identify(u, y, 0.01, order=2)
+    certain = replace(simple, confidence=0.0)
+    assert "too narrow" in objection(drive_result, certain, 1.02, gather(u, y, 0.01))
 
 
 def test_a_cancelled_job_stops_at_its_next_step():

@@ -158,15 +158,25 @@ def the_clock_may_pause_and_loop_and_the_robot_idle(probe):
     assert fit(polytopes[-1], robot.plant) >= 90
 
 
-@scenario(identifier(order=4))
+@scenario(identifier(order=14, identify_period=1000))
+def a_jump_back_discards_the_running_job(probe):
+    robot, polytopes = probe.drive(speed=8), probe.polytopes()
+    robot.run(20)
+    assert probe.call("/multirate_id/identify").success
+    robot.time = SIM_START
+    assert robot.run(10, until=probe.says("clock", "jumped back", WARN))
+    assert robot.run(60, until=lambda: probe.value("model", "running") == "False")
+    assert (probe.value("model", "runs"), polytopes) == ("0", [])
+
+
+@scenario(identifier(order=4, delay=0))
 def a_payload_is_noticed_and_followed(probe):
     robot, polytopes = probe.drive(), probe.polytopes()
     learn(robot, polytopes)
     assert not robot.run(20, until=probe.says("model", "plant has changed"))
     first, last = (model_from_msg(message.centroid) for message in (polytopes[-2], polytopes[-1]))
-    if not polytopes[-1].centroid.basis_changed:
-        assert np.allclose(first.C, last.C, atol=0.1 * np.abs(first.C).max())
-    assert not any(message.centroid.order_changed for message in polytopes[1:])
+    assert np.allclose(first.C, last.C, atol=0.1 * np.abs(first.C).max())
+    assert not any(message.centroid.basis_changed for message in polytopes[1:])
 
     robot.gain, robot.speed, changed = 0.5, 2.0, robot.time
     assert robot.run(5, until=probe.says("model", "plant has changed", WARN))

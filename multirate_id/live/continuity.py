@@ -65,11 +65,12 @@ def objection(current: Result, candidate: Result, ratio: float, data: Data) -> s
     if old.dt != new.dt or not current.checks.spectrum:
         return ""
     earlier = old.input_offset + commands_like(current.checks.spectrum)
-    before, after = (
-        expected_error(r.polytope, r.confidence, earlier) for r in (current, candidate)
-    )
-    if after > max(2 * before, HARMLESS) * ratio**2:
-        return "the new one rests on much less excitation"
+    if _less_excited(candidate, current):
+        before, after = (
+            expected_error(r.polytope, r.confidence, earlier) for r in (current, candidate)
+        )
+        if after > max(2 * before, HARMLESS) * ratio**2:
+            return "the new one rests on much less excitation"
     if not _same_structure(old, new):
         shown, unseen = (distances([new], old, u) for u in (recorded_commands(data), earlier))
         if (unseen > np.maximum(3 * shown, HARMLESS)).any():
@@ -90,6 +91,12 @@ def successor(
         result = replace(result, polytope=Polytope(vertices), noise=result.noise.in_basis(T))
     basis = current.basis_number if T is not None and _same_structure(old, new) else number
     return Revision(result, number, basis, order_changed=False, window=window)
+
+
+def _less_excited(candidate: Result, current: Result) -> bool:
+    """Tell whether some octave that mattered to the current model has lost half of its energy."""
+    new, old = (np.square(r.checks.spectrum) * min(r.checks.samples) for r in (candidate, current))
+    return bool(((new < old / 2) & (old > 0.01 * old.sum(axis=1, keepdims=True))).any())
 
 
 def _same_structure(old: Model, new: Model) -> bool:

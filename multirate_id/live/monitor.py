@@ -15,6 +15,7 @@ LEAD_IN = 4  # times as much again settles the simulation's state
 AGREES = 0.25  # the share of the motion below which an error speaks for the model
 STRAYS = 2.5  # times the usual error
 CREEP = 1.2  # the factor by which the usual error may grow with each model
+BRIEF = 0.25  # the share of the data that an alarm may span and still leave it in use
 TO_RAISE, TO_CLEAR = 2, 6  # checks in a row
 
 
@@ -28,10 +29,11 @@ def seconds_needed(result: Result) -> float:
 
 
 class Monitor:
-    """`change` says how the plant differs from the model, if at all; it has held `since` then."""
+    """`change` says how the plant differs from the model, if it does."""
 
     def __init__(self) -> None:
-        self.change, self.since = "", -math.inf
+        self.change = ""
+        self.since = -math.inf  # older data is not of the plant as it is now
         self._usual: Array = np.zeros(0)  # error, per output
         self._dissent: list[float] = []  # times of the last checks that spoke against `change`
 
@@ -42,8 +44,11 @@ class Monitor:
         self._usual = np.minimum(usual, CREEP * self._usual) if gradual else usual
         self.change, self._dissent = "", self._dissent if gradual else []
 
-    def check(self, now: float, result: Result, aligned: Aligned) -> bool:
-        """Judge recent data, and tell whether that has just raised or cleared the alarm."""
+    def check(self, now: float, result: Result, aligned: Aligned, oldest: float) -> bool:
+        """Judge recent data, and tell whether that has just raised or cleared the alarm.
+
+        `oldest` is where the usable data would begin without an alarm.
+        """
         found = _deviation(result, self._usual, aligned)
         if found is None or bool(found) == bool(self.change):
             self._dissent = []
@@ -51,7 +56,10 @@ class Monitor:
         self._dissent.append(now)
         if len(self._dissent) < (TO_RAISE if found else TO_CLEAR):
             return False
-        self.change, self.since, self._dissent = found, self._dissent[0], []
+        turned = self._dissent[0]
+        # A nonlinear robot strays now and then, and a run itself leaves out a short stall.
+        brief = not found and turned - self.since < BRIEF * (now - oldest)
+        self.change, self.since, self._dissent = found, -math.inf if brief else turned, []
         return True
 
 

@@ -81,7 +81,7 @@ class Session:
             self._started = now
         if self.current and now - self._checked >= CHECK_PERIOD:
             self._checked = now
-            self._watch(self.current.result)
+            self._watch(self.current)
         if not self._job and now - self._started >= self.settings.identify_period:
             self.start(since=self._learnt)
 
@@ -140,14 +140,19 @@ class Session:
             return replace(self.settings, control_rate=1 / self.current.result.centroid.dt)
         return self.settings
 
-    def _watch(self, result: Result) -> None:
+    def _watch(self, current: Revision) -> None:
+        result, watcher = current.result, self._monitor
         take = self._take(max(self._now - monitor.seconds_needed(result), self._valid_from))
+        oldest = max(self._now - self.settings.window, self._valid_from, current.window[0])
         with suppress(MultirateIdError):  # the topics' own diagnostics tell of missing data
-            if self._monitor.check(self._now, result, align([take], self._at_model_rate())):
-                # Data from before the change would blend two plants, and so would the running job.
-                self._started = self._monitor.since
+            turned = watcher.check(self._now, result, align([take], self._at_model_rate()), oldest)
+            if turned and watcher.since > -np.inf:
+                # Data from before would blend two plants, and so would the running job.
+                self._started = watcher.since
                 if self._job:
                     self._job.cancel()
+                if not watcher.change:
+                    self._valid_from = watcher.since
 
     def _conclude(self, job: Job[runs.Outcome]) -> None:
         self._runs += 1

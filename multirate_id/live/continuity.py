@@ -65,16 +65,16 @@ def objection(current: Result, candidate: Result, ratio: float, data: Data) -> s
     if old.dt != new.dt or not current.checks.spectrum:
         return ""
     earlier = old.input_offset + commands_like(current.checks.spectrum)
-    if _less_excited(candidate, current):
+    if weaker := _less_excited(candidate, current):
         before, after = (
             expected_error(r.polytope, r.confidence, earlier) for r in (current, candidate)
         )
         if after > max(2 * before, HARMLESS) * ratio**2:
             return "the new one rests on much less excitation"
-    if not _same_structure(old, new):
+    if weaker or not _same_structure(old, new):
         shown, unseen = (distances([new], old, u) for u in (recorded_commands(data), earlier))
-        if (unseen > np.maximum(3 * shown, HARMLESS)).any():
-            return "the recent commands are too narrow to justify another order or dead time"
+        if (unseen > np.maximum(2 * shown, HARMLESS)).any():
+            return "the recent commands are too narrow to justify how the new one differs"
     return ""
 
 

@@ -53,6 +53,14 @@ def error_ratio(current: Result, candidate: Result, data: Data) -> float:
     return float(np.exp(np.log(ratios).mean()))
 
 
+def less_excited(candidate: Result, current: Result) -> bool:
+    """Tell whether some octave that mattered to the current model has lost half of its energy."""
+    if not current.checks.spectrum:
+        return False
+    new, old = (np.square(r.checks.spectrum) * min(r.checks.samples) for r in (candidate, current))
+    return bool(((new < old / 2) & (old > 0.01 * old.sum(axis=1, keepdims=True))).any())
+
+
 def objection(current: Result, candidate: Result, ratio: float, data: Data) -> str:
     """Say why the current model should stay, given `error_ratio`; nothing if it should not.
 
@@ -65,7 +73,7 @@ def objection(current: Result, candidate: Result, ratio: float, data: Data) -> s
     if old.dt != new.dt or not current.checks.spectrum:
         return ""
     earlier = old.input_offset + commands_like(current.checks.spectrum)
-    if weaker := _less_excited(candidate, current):
+    if weaker := less_excited(candidate, current):
         before, after = (
             expected_error(r.polytope, r.confidence, earlier) for r in (current, candidate)
         )
@@ -91,12 +99,6 @@ def successor(
         result = replace(result, polytope=Polytope(vertices), noise=result.noise.in_basis(T))
     basis = current.basis_number if T is not None and _same_structure(old, new) else number
     return Revision(result, number, basis, order_changed=False, window=window)
-
-
-def _less_excited(candidate: Result, current: Result) -> bool:
-    """Tell whether some octave that mattered to the current model has lost half of its energy."""
-    new, old = (np.square(r.checks.spectrum) * min(r.checks.samples) for r in (candidate, current))
-    return bool(((new < old / 2) & (old > 0.01 * old.sum(axis=1, keepdims=True))).any())
 
 
 def _same_structure(old: Model, new: Model) -> bool:

@@ -1,6 +1,7 @@
 """Where the identifier's models come from: a run on the buffered data, or its own file."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,6 +46,15 @@ def identify(
     began = time.monotonic()
     aligned = align([take], settings)
     result = identify_aligned(aligned, settings, progress, previous.centroid if previous else None)
+    if (
+        previous
+        and settings.order == AUTO
+        and result.centroid.order < previous.centroid.order
+        and continuity.less_excited(result, previous)
+    ):
+        # States that these commands leave unused are still the robot's.
+        kept = replace(settings, order=previous.centroid.order)
+        result = identify_aligned(aligned, kept, progress, previous.centroid)
     ratio, objection = np.inf, ""
     if previous and result.accepted:
         ratio = continuity.error_ratio(previous, result, data := as_data(aligned))

@@ -36,6 +36,15 @@ def test_a_payload_is_followed_within_a_window_with_slow_sensors():
     assert day.basis_changes == 0
 
 
+def test_a_payload_on_a_smooth_path_keeps_the_order():
+    def laden(t, u):
+        return weaving(t / 3, u)[0], 0.5
+
+    day = live(DRIVE, [(11, excited), (WINDOW, laden)], seed=0)
+    assert day.published[-1][0] > day.alarms[0]
+    assert {revision.result.centroid.order for _, revision in day.published} == {4}
+
+
 def test_a_disturbance_does_not_change_the_order():
     day = live(DISTURBED, [(31, excited)], seed=0)
     assert len(day.published) >= 3

@@ -14,7 +14,7 @@ from multirate_id.live import continuity
 from multirate_id.pipeline import as_data, identify_aligned
 from multirate_id.result import Result, load
 from multirate_id.settings import IdentifierSettings
-from multirate_id.signals.alignment import Take, align
+from multirate_id.signals.alignment import Aligned, Take, align
 
 
 class Outcome(NamedTuple):
@@ -45,16 +45,10 @@ def identify(
     """Identify from the last model on, and compare the two."""
     began = time.monotonic()
     aligned = align([take], settings)
-    result = identify_aligned(aligned, settings, progress, previous.centroid if previous else None)
-    if (
-        previous
-        and settings.order == AUTO
-        and result.centroid.order < previous.centroid.order
-        and continuity.less_excited(result, previous)
-    ):
-        # States that these commands leave unused are still the robot's.
-        kept = replace(settings, order=previous.centroid.order)
-        result = identify_aligned(aligned, kept, progress, previous.centroid)
+    if previous:
+        result = _continued(aligned, settings, previous, progress)
+    else:
+        result = identify_aligned(aligned, settings, progress)
     ratio, objection = np.inf, ""
     if previous and result.accepted:
         ratio = continuity.error_ratio(previous, result, data := as_data(aligned))
@@ -62,6 +56,18 @@ def identify(
     first, last = aligned.segments[0], aligned.segments[-1]
     window = first.start, last.start + aligned.dt * len(last.u)
     return Outcome(result, ratio, objection, window, time.monotonic() - began)
+
+
+def _continued(
+    aligned: Aligned, settings: IdentifierSettings, previous: Result, progress: Progress
+) -> Result:
+    result = identify_aligned(aligned, settings, progress, previous.centroid)
+    order = previous.centroid.order
+    shrank = settings.order == AUTO and result.centroid.order < order
+    if not (shrank and continuity.less_excited(result, previous)):
+        return result
+    # States that these commands leave unused are still the robot's.
+    return identify_aligned(aligned, replace(settings, order=order), progress, previous.centroid)
 
 
 def restore(settings: IdentifierSettings) -> Result | None:

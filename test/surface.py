@@ -63,8 +63,9 @@ def flags():
 
 
 def messages(root):
-    """Return each message's fields."""
-    lines = {path.stem: path.read_text().splitlines() for path in sorted(root.glob("msg/*.msg"))}
+    """Return the fields of each message and action."""
+    paths = sorted([*root.glob("msg/*.msg"), *root.glob("action/*.action")])
+    lines = {path.stem: path.read_text().splitlines() for path in paths}
     return {
         name: [" ".join(words) for line in text if (words := line.partition("#")[0].split())]
         for name, text in lines.items()

@@ -88,6 +88,16 @@ def test_a_file_of_format_2_keeps_its_meaning():
     assert (speed, turn) == pytest.approx((3 * (0.7 - 0.2), 2 * 0.25 * 1.5), rel=0.01)
 
 
+@each("*/recording.csv")
+def test_a_calibrations_recording_still_gives_its_model(path, cli, tmp_path):
+    released = mid.load(path.with_name("model.json"))
+    flags = [word for name in released.inputs for word in ("-i", name)]
+    flags += [word for name in released.outputs for word in ("-o", name)]
+    assert cli("identify", path, *flags, "--nonlinear", "--out", tmp_path)[0] == 0
+    now = mid.load(tmp_path / "model.json")
+    assert now.limits[0].found == pytest.approx(released.limits[0].found, rel=0.05)
+
+
 @each("*/*.yaml")
 def test_a_parameter_file_opens(path):
     assert len(read_config(path)["outputs"]) == 2

@@ -13,9 +13,6 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/StateEstimate.msg msg/StateSpaceModel.msg msg/Vertex.msg action/Calibrate.action
   DEPENDENCIES action_msgs builtin_interfaces std_msgs)
 
-# ament_python_install_package would clash with the generated package of the same name.
-ament_get_python_install_dir(python_dir)
-install(DIRECTORY ${PROJECT_NAME} DESTINATION ${python_dir} PATTERN "*.pyc" EXCLUDE)
 install(DIRECTORY config examples launch DESTINATION share/${PROJECT_NAME} PATTERN "*.pyc" EXCLUDE)
 
 foreach(node calibration controller demo estimator excitation identifier sim_robot)
@@ -33,3 +30,8 @@ endif()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
+
+# ament_python_install_package would clash with the generated package of the same name. From
+# Lyrical on, ament_package() installs that one, so ours must follow it to keep its __init__.py.
+ament_get_python_install_dir(python_dir)
+install(DIRECTORY ${PROJECT_NAME} DESTINATION ${python_dir} PATTERN "*.pyc" EXCLUDE)

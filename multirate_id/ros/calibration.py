@@ -1,5 +1,6 @@
 """The `calibration` node. It moves a real robot, so it is silent until it gets a goal."""
 
+import inspect
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -41,6 +42,19 @@ class Goal:
     experiment: Experiment | None = None  # once it has started
     folder: Path | None = None
     job: Job[tuple[bool, str] | None] | None = None  # while the robot stands between rounds
+
+
+def _conclude(handle: Any, result: Any) -> Any:
+    """End a goal. Where rclpy takes the result here, it may otherwise send an empty one."""
+    if handle.is_cancel_requested:
+        end = handle.canceled
+    else:
+        end = handle.succeed if result.success else handle.abort
+    if inspect.signature(end).parameters:
+        end(result)
+    else:
+        end()
+    return result
 
 
 class Calibration(SettingsNode[CalibrationSettings]):
@@ -99,8 +113,7 @@ class Calibration(SettingsNode[CalibrationSettings]):
             require_bounds(settings := replace(self.settings, **stated))
             check_writable(results.free_folder(settings.out))
         except MultirateIdError as error:
-            handle.abort()
-            return Calibrate.Result(message=f"Cannot start. {error}")
+            return _conclude(handle, Calibrate.Result(message=f"Cannot start. {error}"))
         self._goal = goal = Goal(handle, settings, time.monotonic() + STEADY + DISCOVERY_PATIENCE)
         await goal.outcome
         return goal.outcome.result()
@@ -212,15 +225,9 @@ class Calibration(SettingsNode[CalibrationSettings]):
                         goal.experiment.plan, goal.experiment.takes(), goal.folder
                     )
                     message += f" What was driven is in {goal.folder}/recording.csv."
-        if goal.handle.is_cancel_requested:
-            goal.handle.canceled()
-        elif success:
-            goal.handle.succeed()
-        else:
-            goal.handle.abort()
-        goal.outcome.set_result(
-            Calibrate.Result(success=success, message=message, folder=str(goal.folder or ""))
-        )
+        result = Calibrate.Result(success=success, message=message, folder=str(goal.folder or ""))
+        goal.outcome.set_result(result)
+        _conclude(goal.handle, result)
         return self._say(Level.OK if success else Level.ERROR, message)
 
     def _say(self, level: Level, message: str) -> str:

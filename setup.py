@@ -29,7 +29,6 @@ setup(
         "python-dateutil",
         "pyyaml",
         "rosbags>=0.10.11",
-        "ruamel.yaml",
         "scipy>=1.8",
         "tabulate",
         "threadpoolctl",

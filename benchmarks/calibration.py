@@ -22,7 +22,6 @@ from benchmarks import downstream
 from benchmarks.harness import listed, run, show
 from benchmarks.mujoco_robots import ACKERMANN, DESIGNS, DIFFERENTIAL, SKID_STEER, Design
 from benchmarks.ros_base import RosBase
-from multirate_id.numerics import Array
 
 SEEDS = 10
 # A quarter beyond what each robot can do, so that its own limits show.
@@ -87,12 +86,6 @@ def pid_swings(trial: Trial) -> Iterator[float]:
             yield downstream.pid_swing(trial.design, axis, factor * gains, late, step)
 
 
-def separation(trial: Trial) -> float:
-    """Return the tuned multiplier of the wheel separation, or 1."""
-    known = downstream.tuned(trial.result, "diff_drive").get("wheel_separation_multiplier")
-    return known.value if known else 1.0
-
-
 def _figures(design: Design, trials: list[Trial]) -> Iterator[list[str]]:
     for axis, key in enumerate(("max_speed", "max_turn")[: 1 if design.steering else 2]):
         found = [downstream.found(trial.result, axis) for trial in trials]
@@ -106,27 +99,9 @@ def _figures(design: Design, trials: list[Trial]) -> Iterator[list[str]]:
             yield [design.name, key[4:], name, f"{truth:.3g}", spread, str(within.sum())]
 
 
-def mppi_ratios(trial: Trial, u: Array) -> Array:
-    """Return the errors over the defaults': tuned for Jazzy, for Rolling, and the least."""
-    drive = downstream.mppi_drive(trial.design, separation(trial), u)
-    tuned = (downstream.tuned(trial.result, "nav2", distro) for distro in ("jazzy", "rolling"))
-    errors = [downstream.mppi_errors({k: v.value for k, v in t.items()}, *drive) for t in tuned]
-    errors.append(downstream.least_mppi_errors(*drive))
-    return np.array(errors) / downstream.mppi_errors({}, *downstream.mppi_drive(trial.design, 1, u))
-
-
-def _predictions(design: Design, trials: list[Trial]) -> Iterator[list[str]]:
-    top = design.top_speed
-    straight = {"vx_min": -top, "vx_max": top, "wz_max": 0.0}
-    for name, speeds in (("default speeds", downstream.DEFAULTS), ("straight", straight)):
-        ratios = np.array([mppi_ratios(t, downstream.planned(t.seed, speeds)) for t in trials])
-        shown = ratios[..., : 2 if speeds["wz_max"] else 1]
-        yield [design.name, name, *(listed(pair, 2) for pair in shown.mean(axis=0))]
-
-
 def tables(trials: list[Trial]) -> None:
     """Print what the trials show."""
-    runs, figures, uses, predictions = [], list[list[str]](), [], list[list[str]]()
+    runs, figures, uses = [], list[list[str]](), []
     for design in DESIGNS:
         own = [trial for trial in trials if trial.design == design]
         good = sum(trial.result.accepted and trial.result.bounded for trial in own)
@@ -134,20 +109,17 @@ def tables(trials: list[Trial]) -> None:
         runs.append([design.name, good, f"{driven:.0f} s", f"{farthest:.2f} m"])
         figures += _figures(design, own)
         headings = [
-            downstream.heading_error(design, separation(t), t.seed)
+            downstream.heading_error(design, downstream.separation(t.result), t.seed)
             / downstream.heading_error(design, 1.0, t.seed)
             for t in own
         ]
         heading = listed(np.quantile(headings, [0.5, 1]), 2)
         swings = np.array([[*pid_swings(t)] for t in own]).reshape(-1, 3)
         uses.append([design.name, heading, listed(swings.max(axis=0), 3)])
-        predictions += _predictions(design, own)
     show("Runs", ["robot", "accepted and bounded", "most driving", "farthest"], runs)
     show("Figures", ["robot", "axis", "figure", "direct", "found", "within"], figures)
     headers = ["robot", "heading error over nominal: median, worst", "PID: most left of a step"]
     show("In use", headers, uses)
-    headers = ["robot", "drive", "Jazzy", "Rolling", "any acceleration limits"]
-    show("MPPI's error over the defaults': position, heading", headers, predictions)
 
 
 def trials() -> list[Trial]:

@@ -13,7 +13,7 @@ MAX_RATE = 10_000.0  # Hz
 MAX_TICKS = 10_000_000
 MAX_DURATION = 7 * 86_400.0  # seconds, from a recording's first sample to its last
 CLOCKS = ("auto", "header", "receive")
-DISTROS = ("humble", "jazzy", "kilted", "rolling")
+DISTROS = ("humble", "jazzy", "kilted", "lyrical", "rolling")  # oldest first
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,9 @@ from multirate_id.report.summary import ranged, verdict
 from multirate_id.result import Result
 from multirate_id.signals.alignment import Take
 from multirate_id.tuning.axes import Axis, base_of
-from multirate_id.tuning.parameters import Known, Tuning, as_yaml
-from multirate_id.tuning.targets import TARGETS, distribution, tuning
+from multirate_id.tuning.parameters import Tuning, as_yaml
+from multirate_id.tuning.request import Request, distribution
+from multirate_id.tuning.targets import TARGETS, tuning
 
 FIGURES = {
     "upper": "top",
@@ -80,8 +81,9 @@ def review(experiment: Experiment, folder: Path, progress: Progress) -> tuple[bo
 
 
 def _tuned(experiment: Experiment, result: Result, folder: Path) -> Iterator[str]:
-    motions, distro = (result.outputs[0], ""), distribution(experiment.settings.distro)
-    speed, turn, _ = base_of(result, *motions)
+    distro, heading = distribution(experiment.settings.distro)
+    request = Request(distro, motions=(result.outputs[0], ""))
+    speed, turn, _ = base_of(result, *request.motions)
     rows = zip(
         ["gain", "dead time", "rise time", *FIGURES.values()],
         _cells(speed),
@@ -91,11 +93,12 @@ def _tuned(experiment: Experiment, result: Result, folder: Path) -> Iterator[str
     yield f"\n{tabulate(rows, ['', 'speed, m/s', 'yaw rate, rad/s'], disable_numparse=True)}\n"
     for target in TARGETS:
         if not (target == "diff_drive" and experiment.plan.is_car):
-            found = tuning(result, target, distro, motions=motions)
-            write_atomically(folder / f"{target}.yaml", _commented(found, distro).encode())
+            found = tuning(result, target, request)
+            write_atomically(folder / f"{target}.yaml", _commented(found, heading).encode())
             for each in found.parameters:
-                if each.key.endswith("_multiplier") and isinstance(each.content, Known):
-                    yield f"{each.key}: {each.comment}."
+                if each.key.endswith("_multiplier") and each.reason:
+                    yield f"{each.key}: {each.reason}."
+    yield heading
 
 
 def _cells(axis: Axis) -> Iterator[str]:
@@ -108,6 +111,6 @@ def _cells(axis: Axis) -> Iterator[str]:
         yield ranged(figure) if figure else "" if axis.scheduled else "none showed"
 
 
-def _commented(found: Tuning, distro: str) -> str:
-    notes = [f"For ROS 2 {distro.title()}.", *found.notes]
+def _commented(found: Tuning, heading: str) -> str:
+    notes = [heading, *found.notes]
     return "".join(f"# {note}\n" for note in notes) + as_yaml(found.parameters)

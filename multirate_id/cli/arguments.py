@@ -6,9 +6,9 @@ from typing import Any
 
 from multirate_id import __version__
 from multirate_id.cli import demo, identify, inspect, tune, validate
-from multirate_id.declaration import Group
+from multirate_id.declaration import AUTO, Group
 from multirate_id.settings import DISTROS, AlignSettings, IdentifySettings, RecordingSettings
-from multirate_id.tuning.targets import TARGETS, distribution
+from multirate_id.tuning.targets import TARGETS
 
 SHORT_FLAGS = {
     "inputs": ["-i", "--input"],
@@ -65,12 +65,17 @@ def parser() -> ArgumentParser:
     sub.add_argument("--for", dest="target", required=True, choices=TARGETS)
     sub.add_argument(
         "--distro",
-        choices=DISTROS,
-        default=distribution(),
+        choices=(AUTO, *DISTROS),
+        default=AUTO,
         help="Default: the sourced one, or jazzy.",
     )
     sub.add_argument("--params", metavar="FILE", help="Your parameter file, which stays as it is.")
     sub.add_argument("--out", metavar="FILE", help="Where to write its changed copy.")
+    sub.add_argument(
+        "--raise-limits",
+        action="store_true",
+        help="Also lift the file's speeds to the robot's. Without it they are only lowered.",
+    )
     for flag in ("--speed", "--yaw-rate"):
         sub.add_argument(flag, metavar="OUTPUT", default="", help="Default: found by its name.")
     return top

@@ -9,7 +9,8 @@ from multirate_id.errors import ModelError, SettingsError
 from multirate_id.files import write_atomically
 from multirate_id.result import load
 from multirate_id.tuning.parameters import as_yaml
-from multirate_id.tuning.targets import tuning
+from multirate_id.tuning.request import Request, distribution
+from multirate_id.tuning.targets import tune_copy, tuning
 from multirate_id.tuning.user_file import UserFile
 
 
@@ -18,26 +19,18 @@ def run(options: Namespace) -> int:
     result, file = load(options.model), _user_file(options)
     if not result.accepted:
         raise ModelError(f"{options.model} was not accepted. {' '.join(result.checks.failures)}")
-    current = file.current if file else lambda section, key: None
+    distro, heading = distribution(options.distro)
     motions = options.speed, options.yaw_rate
-    parameters, notes = tuning(result, options.target, options.distro, current, motions)
-    if not result.bounded:
-        notes = ["The data bounds this model only loosely; mind the ranges.", *notes]
+    request = Request(distro, raise_limits=options.raise_limits, motions=motions)
     if file:
-        sections = dict.fromkeys(each.section for each in parameters)
-        if not any(map(file.places, sections)):
-            titles = " or ".join(section.title for section in sections)
-            raise SettingsError(
-                f"{file.path} does not configure {titles}. Give the file that does."
-            )
-        parameters = [each for each in parameters if file.places(each.section)]
-        file.apply(parameters)
-        write_atomically(options.out, file.text.encode())
-        before, after = (text.splitlines(keepends=True) for text in (file.original, file.text))
-        sys.stderr.writelines(difflib.unified_diff(before, after, options.params, options.out, n=1))
-        notes = [*notes, f"Wrote {options.out}. What was not measured is as you had it."]
+        parameters, notes = tune_copy(result, options.target, request, file)
+        write_atomically(options.out, file.content)
+        _show_difference(file, options.out)
+        notes = [*notes, f"Wrote {options.out}. All else is as you had it."]
+    else:
+        parameters, notes = tuning(result, options.target, request)
     print(as_yaml(parameters), end="")
-    print(f"For ROS 2 {options.distro.title()}.", *notes, sep="\n", file=sys.stderr)
+    print(heading, *notes, sep="\n", file=sys.stderr)
     return 0
 
 
@@ -52,3 +45,9 @@ def _user_file(options: Namespace) -> UserFile | None:
             f"--out {out} is an input, which is never overwritten. Name another file."
         )
     return file
+
+
+def _show_difference(file: UserFile, out: str) -> None:
+    before, after = file.original.splitlines(), file.text.splitlines()
+    for line in difflib.unified_diff(before, after, str(file.path), out, n=1, lineterm=""):
+        print(line, file=sys.stderr)

@@ -16,9 +16,12 @@ _MARKS = (
 
 def read_text(path: Path) -> str:
     """Return the file's text with plain newlines, whatever its encoding."""
-    data = path.read_bytes()
-    text = data.decode(_encoding(data), errors="replace")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
+    return decoded(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decoded(data: bytes) -> str:
+    """Return a file's text with its own line ends, and without the marks at its start and end."""
+    return data.decode(_encoding(data), errors="replace").lstrip("\ufeff").rstrip("\0\x1a")
 
 
 def _encoding(data: bytes) -> str:

@@ -8,7 +8,8 @@ from multirate_id.actuators import Limits
 from multirate_id.channels import Channel, Range
 from multirate_id.errors import SettingsError, suggest
 from multirate_id.result import Result
-from multirate_id.tuning.parameters import Finding, Missing, measured, product, scaled
+from multirate_id.tuning.figures import is_known, product, scaled, shifted, spanned
+from multirate_id.tuning.parameters import Known, Missing, larger, measured
 
 # Matched against a name's words, so that `/odom:twist.linear.x` and `/odom/twist/linear/x` agree.
 NAMES = {
@@ -33,6 +34,8 @@ ORIGINS = {
     "slow_down": "fastest fall of the {}",
     "dead_band": "dead band of the {}",
 }
+GAIN_OFF = 3.0  # slip or a wrong radius explain a gain within this factor of 1
+PROMPT = 0.05  # seconds; a shorter lag is within one period of the usual controllers
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,25 @@ class Axis:
         """Whether its sensor sees the true rotation, where odometry sees that of the wheels."""
         return bool(self.channel and _GYRO.search(self.channel.output))
 
+    @property
+    def unusable(self) -> Missing | None:
+        """Why nothing can be tuned from this motion, if that is so."""
+        if not self.channel:
+            return Missing(f"identify with a sensor of the {self.name}, and vary its command")
+        if self.scheduled:
+            return Missing(
+                f"the {self.name} follows {self.scheduled}, so it has no limit of its own"
+            )
+        gain = self.channel.gain
+        if not is_known(gain):
+            return self._not_known("gain", gain, f"hold several steps of the {self.name}")
+        if not 1 / GAIN_OFF <= gain.value <= GAIN_OFF:
+            return Missing(
+                f"the {self.name} is {gain.value:.3g} times its command, so the two are not in "
+                "one unit; identify from a velocity command and a sensor in SI units"
+            )
+        return None
+
     def figure(self, name: str, *, achieved: bool = True) -> Range | None:
         """Return a limit as the motion that the robot achieves, or else as the command."""
         limits = self.limits
@@ -58,28 +80,41 @@ class Axis:
         if not achieved:
             return figure
         lost = {"upper": 1, "lower": -1}.get(name, 0) * (limits.friction or 0.0)
-        left = Range(figure.value - lost, figure.low - lost, figure.high - lost)
-        return product(left, self.channel.gain)
+        return product(shifted(figure, -lost), self.channel.gain)
 
-    def limit(self, name: str, sign: float = 1.0, *, achieved: bool = True) -> Finding:
-        """Return that figure times `sign` as a parameter, or say how to measure it."""
-        if figure := self.figure(name, achieved=achieved):
-            return measured(scaled(figure, sign), ORIGINS[name].format(self.name))
-        return self.lacking(name)
-
-    def lacking(self, name: str = "") -> Missing:
-        """Say why a limit, or else the whole axis, is not known."""
-        if not self.channel:
-            return Missing(f"identify with a sensor of the {self.name}, and vary its command")
-        if self.scheduled:
-            return Missing(
-                f"the {self.name} follows {self.scheduled}, so it has no limit of its own"
-            )
+    def limit(self, name: str, factor: float = 1.0) -> Known | Missing:
+        """Return the command beyond which the robot does no more, times `factor`."""
+        if self.unusable:
+            return self.unusable
         manoeuvre = MANOEUVRES[name].format(self.name)
-        if name not in self.limits.tested:
+        figure = self.figure(name, achieved=False)
+        if figure is None and name not in self.limits.tested:
             return Missing(f"{manoeuvre}, and identify with --nonlinear")
-        way = "down to" if name in ("dead_band", "lower") else "up to"
-        return Missing(f"{manoeuvre}; none showed in commands {way} {self.limits.tested[name]:.3g}")
+        if figure is None:
+            way = "down to" if name in ("dead_band", "lower") else "up to"
+            tested = self.limits.tested[name]
+            return Missing(f"{manoeuvre}; none showed in commands {way} {tested:.3g}")
+        origin = ORIGINS[name].format(self.name)
+        if not is_known(figure) or (figure.value < 0) != (name == "lower"):
+            return Missing(f"the {origin} is not known ({spanned(figure)}); {manoeuvre}")
+        return measured(scaled(figure, factor), origin)
+
+    def acceleration(self, factor: float) -> Known | Missing:
+        """Return one limit for speeding up and slowing down, times `factor`."""
+        return larger(self.limit("speed_up", factor), self.limit("slow_down", factor))
+
+    def rise_time(self) -> Range | Missing:
+        """Return the dead time plus the lag, which the data tells far better than either."""
+        if self.unusable:
+            return self.unusable
+        assert self.channel
+        if not is_known(self.channel.rise_time, PROMPT):
+            remedy = f"command small, quick steps of the {self.name}"
+            return self._not_known("lag", self.channel.rise_time, remedy)
+        return self.channel.rise_time
+
+    def _not_known(self, what: str, figure: Range, remedy: str) -> Missing:
+        return Missing(f"the {self.name}'s {what} is not known ({spanned(figure)}); {remedy}")
 
 
 class Base(NamedTuple):
@@ -151,7 +186,7 @@ def _outputs(result: Result, motion: str, given: str) -> list[str]:
 def _axis(result: Result, name: str, outputs: list[str]) -> Axis:
     if not (channel := outputs and main_channel(result, outputs[0])):
         return Axis(name)
-    if channel.integrators or not channel.gain.low > 0:
+    if channel.integrators or channel.gain.high < 0:
         raise SettingsError(
             f"{channel.output} is no {name} that settles with {channel.input}: its gain is "
             f"{channel.gain.value:.3g}{' per s' * bool(channel.integrators)}. Name another "

@@ -1,67 +1,93 @@
-"""Nav2's MPPI assumes rate limits, a delay and no lag. This fits that form to an axis."""
+"""How Nav2's MPPI should sample for a base. These values were chosen by their closed loop.
 
-import numpy as np
-from scipy import optimize
+MPPI's accelerations are no model of the robot. They bound its samples about the present speed,
+so true ones make it crawl. And if `ax_max` and `ax_min` differ in size, the samples drift towards
+the larger: the robot then crawls, or overshoots its goal.
+"""
 
-from multirate_id.actuators import UNLIMITED, Limits
+import math
+
 from multirate_id.channels import Range
-from multirate_id.numerics import Array, filtered
-from multirate_id.tuning.axes import Axis
+from multirate_id.tuning.axes import PROMPT, Axis, Base
+from multirate_id.tuning.figures import at_least, inverse, scaled, shifted
+from multirate_id.tuning.parameters import Finding, Kept, Known, Missing, measured
+from multirate_id.tuning.request import Request
+from multirate_id.tuning.sections import Section
 
-STEP = 0.01  # seconds
-OWN_DELAY = 0.025  # MPPI holds each velocity for its step, which is 0.05 s by default
-LEVELS = np.array([0.3, 0, 1, 0.6, 1, 0, 0.6, 0.3, 0])  # of the largest motion, held in turn
+# Nav2's defaults, which suit a base without lag.
+AX, AZ, WZ_STD, ALIGN_FROM = 3.0, 3.5, 0.4, 20
+SPEED_DOUBLES, TURN_DOUBLES = 0.25, 0.1  # the rise times at which each bound is twice its default
+SLOWEST = 0.5  # seconds of rise time; at 0.8 these values did harm
+# From Lyrical on, samples are not bounded, and MPPI starts from its own last command.
+TURN_AHEAD = 0.65  # rad/s by which the planned yaw rate may be ahead of the robot's
+TURN_RESERVE = 2.0  # the planned yaw acceleration, over the robot's own limit
+WIDE_WZ_STD, EARLY_ALIGN = 0.8, 15
 
 
-def equivalent(axis: Axis, reach: float, *, symmetric: bool, delayed: bool) -> list[Range]:
-    """Return the rates up and down and the delay that best follow steps of up to `reach`.
+def sampling(section: Section, base: Base, request: Request) -> dict[str, Finding]:
+    """Return the values that are no limits of the robot, whatever the owner had."""
+    if not request.since("jazzy"):
+        return {}  # Humble's MPPI has no accelerations
+    speed, turn = _rise_time(base.speed), _rise_time(base.turn, base.odometry[1])
+    if request.since("lyrical"):
+        values = _for_free_samples(section, base.turn, turn)
+    else:
+        values = {
+            "ax_max": _widened(AX, speed, SPEED_DOUBLES, "speed"),
+            "ax_min": _widened(-AX, speed, SPEED_DOUBLES, "speed"),
+            "az_max": _widened(AZ, turn, TURN_DOUBLES, "yaw rate"),
+        }
+    if request.distro != "kilted":
+        lacking = [rise for rise in (speed, turn) if isinstance(rise, Missing)]
+        comment = "plans from its own last command, and not from late odometry"
+        values["open_loop"] = lacking[0] if lacking else Known(True, comment)
+    return values
 
-    The ranges are from the slowest and the quickest robot that the axis's own ranges allow.
-    """
-    assert axis.channel
-    rates = [axis.figure(name) for name in ("speed_up", "slow_down")]
-    rise, lag = axis.channel.rise_time, axis.channel.time_constant.value
-    fits = [
-        _fitted(
-            [getattr(rate, end) if rate else UNLIMITED for rate in rates],
-            lag * getattr(rise, other) / rise.value if rise.value else 0.0,
-            (rise.value - lag) * getattr(rise, other) / rise.value if rise.value else 0.0,
-            axis.limits.lead,
-            reach,
-            symmetric=symmetric,
-            delayed=delayed,
+
+def _rise_time(*sensors: Axis) -> Range | Missing:
+    """Return the longest among an axis's sensors, since MPPI may read any of them."""
+    rises = [axis.rise_time() for axis in sensors if axis.channel or axis is sensors[0]]
+    known = [rise for rise in rises if isinstance(rise, Range)]
+    if not known:
+        return rises[0]
+    longest = max(known, key=lambda rise: rise.value)
+    if longest.value > SLOWEST:
+        return Missing(
+            f"the {sensors[0].name} takes {longest.value:.2g} s to rise, and beyond {SLOWEST} s no "
+            "value was found to help; quicken the base's own speed loop"
         )
-        for end, other in (("value", "value"), ("low", "high"), ("high", "low"))
-    ]
-    return [Range(float(row[0]), float(row.min()), float(row.max())) for row in np.transpose(fits)]
+    return longest
 
 
-def _fitted(
-    rates: list[float],
-    lag: float,
-    dead: float,
-    lead: float | None,
-    reach: float,
-    *,
-    symmetric: bool,
-    delayed: bool,
-) -> Array:
-    hold = min(reach / max(min(rates), 1e-9), 30) + dead + 5 * lag + 0.5
-    u = np.repeat(reach * LEVELS, round(hold / STEP))
-    times, pole = STEP * np.arange(len(u)), np.exp(-STEP / max(lag, 1e-9))
-    free = np.array(rates) < UNLIMITED
+def _widened(default: float, rise: Range | Missing, doubles: float, name: str) -> Finding:
+    """A base that lags answers each of MPPI's steps only in part, so the steps must be larger."""
+    if isinstance(rise, Missing):
+        return rise
+    bound = scaled(shifted(scaled(rise, 1 / doubles), 1.0), default)
+    return measured(bound, f"Nav2's {default:g}, widened for the lag of the {name}; no limit")
 
-    def response(up: float, down: float, delay: float, lead: float | None = None) -> Array:
-        limits = Limits(speed_up=up, slow_down=down, lead=lead)
-        return np.interp(times - delay, times, limits.effect(u, limits.ramped(u, STEP), u), left=0)
 
-    robot = filtered([1 - pole], [1, -pole], response(rates[0], rates[1], dead, lead))
+def _for_free_samples(section: Section, turn: Axis, rise: Range | Missing) -> dict[str, Finding]:
+    """Plan turns that the base can follow, and look for them more widely and sooner."""
+    if isinstance(rise, Missing):
+        return {"az_max": rise}
+    followed = scaled(inverse(at_least(rise, PROMPT)), TURN_AHEAD)
+    options = [measured(followed, "what the yaw rate's lag allows")]
+    if isinstance(limit := turn.limit("speed_up", TURN_RESERVE), Known):
+        options.append(limit._replace(comment=f"{limit.comment}, times {TURN_RESERVE:g}"))
+    values: dict[str, Finding] = {"az_max": min(options, key=lambda option: option.value)}
+    values["wz_std"] = _unless_chosen(
+        section.get("wz_std", WZ_STD), WZ_STD, Known(WIDE_WZ_STD, "cuts bends less")
+    )
+    if not section.in_file or "PathAlignCritic" in section.names("critics"):
+        key = "PathAlignCritic.offset_from_furthest"
+        early = Known(EARLY_ALIGN, "keeps to the path from a standing start")
+        values[key] = _unless_chosen(section.get(key, ALIGN_FROM), ALIGN_FROM, early)
+    return values
 
-    def unpacked(x: Array) -> Array:
-        up, down = np.where(free, np.exp(x[:2]), UNLIMITED)
-        return np.array([up, up if symmetric else down, abs(x[2]) * delayed])
 
-    start = [*np.log(np.clip(rates, 1e-9, 1e3 * reach)), dead + lag + STEP / 2]
-    shift = np.array([0, 0, OWN_DELAY])
-    fit = optimize.least_squares(lambda x: response(*unpacked(x) + shift) - robot, start)
-    return unpacked(fit.x)
+def _unless_chosen(own: object, default: float, value: Known) -> Finding:
+    """A matter of taste stays as it is, once the owner has moved it from its default."""
+    if isinstance(own, int | float) and math.isclose(own, default):
+        return value
+    return Kept(own, "it is not Nav2's default, so it is taken as your choice")

@@ -1,134 +1,193 @@
-"""Nav2's MPPI and DWB controllers, and its velocity smoother."""
+"""Nav2: the controllers that an owner runs, the velocity smoother and the behaviour server."""
 
+import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from multirate_id.channels import Range
-from multirate_id.result import Result
-from multirate_id.tuning import mppi
+from multirate_id.errors import SettingsError
 from multirate_id.tuning.axes import Axis, Base
+from multirate_id.tuning.nav2_controllers import CONTROLLERS, DWB, MPPI
+from multirate_id.tuning.nav2_limits import Ceiling, Limiting, either_way, sure_braking
 from multirate_id.tuning.parameters import (
-    Filler,
     Finding,
+    Findings,
+    Kept,
     Known,
+    Missing,
     Parameter,
-    Section,
     Tuning,
-    measured,
-    scaled,
+    at_both_ends,
+    listed,
+    tightened,
 )
+from multirate_id.tuning.request import Request
+from multirate_id.tuning.sections import Section, is_number
 
-_FOLLOW = "controller_server", "ros__parameters", "FollowPath"
-MPPI = Section("MPPI", _FOLLOW, lambda path, keys: "MPPIController" in str(keys.get("plugin")))
-DWB = Section(
-    "DWB",
-    _FOLLOW,
-    lambda path, keys: (
-        "DWBLocalPlanner" in str(keys.get("plugin"))
-        or "DWBLocalPlanner" in str(keys.get("primary_controller"))
-    ),
-)
-SMOOTHER = Section(
-    "velocity_smoother",
-    ("velocity_smoother", "ros__parameters"),
-    lambda path, keys: path[-1] == "ros__parameters" and path[-2].endswith("velocity_smoother"),
-)
 UNIT_GAIN = 0.1  # the error in the gain from which it matters that Nav2 assumes 1
+# Each of the smoother's lists: the robot's limit, its sign, and Nav2's default.
+SMOOTHER = {
+    "max_velocity": ("upper", 1, [0.5, 0.0, 2.5]),
+    "min_velocity": ("lower", 1, [-0.5, 0.0, -2.5]),
+    "max_accel": ("speed_up", 1, [2.5, 0.0, 3.2]),
+    "max_decel": ("slow_down", -1, [-2.5, 0.0, -3.2]),
+    "deadband_velocity": ("dead_band", 1, [0.0, 0.0, 0.0]),
+}
+WITHOUT_A_FILE = (
+    "These are for MPPI or DWB, with the robot's own top speeds and no sideways motion. Give your "
+    "file with --params to keep your lower limits, and to tune the controllers that you run."
+)
 
 
-def tune(result: Result, base: Base, distro: str) -> Tuning:
-    """Return limits as the robot achieves them."""
-    speed, turn = base.speed, base.turn
-    top_turn = _either_way(turn)
-    values: dict[Section, dict[str, Any]] = {
-        MPPI: {"vx_max": speed.limit("upper"), "vx_min": speed.limit("lower"), "wz_max": top_turn},
-        DWB: {
-            "max_vel_x": speed.limit("upper"),
-            "max_speed_xy": speed.limit("upper"),
-            "max_vel_theta": top_turn,
-            "acc_lim_x": speed.limit("speed_up"),
-            "decel_lim_x": speed.limit("slow_down", -1),
-            # DWB decelerates whenever the signed rate falls, as when it starts a turn to the right.
-            "acc_lim_theta": _gentler(turn, 1),
-            "decel_lim_theta": _gentler(turn, -1),
-        },
-        SMOOTHER: {
-            key: [speed.limit(name, sign), Filler(), turn.limit(name, sign)]
-            for key, name, sign in (
-                ("max_velocity", "upper", 1),
-                ("min_velocity", "lower", 1),
-                ("max_accel", "speed_up", 1),
-                ("max_decel", "slow_down", -1),
-            )
-        },
-    }
-    bands = [axis.limit("dead_band", achieved=False) for axis in (speed, turn)]
-    values[SMOOTHER]["deadband_velocity"] = [bands[0], Filler(), bands[1]]
-    if distro != "humble":
-        values[MPPI] |= _motion_model(result, base, delayed=distro == "rolling")
-    parameters = [
-        Parameter(s, key, value) for s, own in values.items() for key, value in own.items()
-    ]
-    return Tuning(parameters, list(_notes(base, distro)))
-
-
-def _either_way(axis: Axis) -> Finding:
-    """Return the lower of the two top rates, since one number stands for both."""
-    sides = [axis.limit("upper"), axis.limit("lower", -1)]
-    return min((side for side in sides if isinstance(side, Known)), default=sides[0])
-
-
-def _gentler(axis: Axis, sign: float) -> Finding:
-    rates = [axis.limit(name, sign) for name in ("speed_up", "slow_down")]
-    known = (rate for rate in rates if isinstance(rate, Known))
-    return min(known, key=lambda rate: abs(rate.value), default=rates[0])
-
-
-def _motion_model(result: Result, base: Base, *, delayed: bool) -> dict[str, Finding]:
-    found: dict[str, Finding] = {}
-    origin = "MPPI's model fitted to ours, so it also stands for " + (
-        "the lag" if delayed else "lag and dead time"
-    )
-    for axis, keys, delay in (
-        (base.speed, {"ax_max": "speed_up", "ax_min": "slow_down"}, "model_delay_vx"),
-        (base.turn, {"az_max": "speed_up"}, "model_delay_wz"),
-    ):
-        fit: list[Range] = []
-        if axis.channel and not axis.scheduled:
-            fit = mppi.equivalent(
-                axis, _reach(result, axis), symmetric=len(keys) == 1, delayed=delayed
-            )
-        for k, (key, name) in enumerate(keys.items()):
-            known = axis.figure(name)
-            found[key] = (
-                measured(scaled(fit[k], 1 - 2 * k), origin) if known else axis.lacking(name)
-            )
-        if delayed:
-            found[delay] = measured(fit[2], origin) if fit else axis.lacking()
-    return found
-
-
-def _reach(result: Result, axis: Axis) -> float:
-    """Return the top motion, or else that of the largest recorded command."""
-    assert axis.channel
-    if top := axis.figure("upper"):
-        return top.value
-    recorded = result.checks.command_range or [[1.0]] * len(result.inputs)
-    return axis.channel.gain.value * max(
-        map(abs, recorded[result.inputs.index(axis.channel.input)])
-    )
-
-
-def _notes(base: Base, distro: str) -> Iterator[str]:
-    yield "These are the robot's limits. Set lower ones wherever it should drive more gently."
-    if distro == "humble":
-        yield "Humble's MPPI ignores acceleration limits, so it gets none."
+def tune(base: Base, request: Request) -> Tuning:
+    """Return limits on the commands, and MPPI's sampling."""
+    if request.nodes is None:
+        follow = Section("controller_server", "FollowPath.")
+        controllers, smoothers = [(follow, MPPI), (follow, DWB)], [Section("velocity_smoother")]
+        behaviours, notes = [], [WITHOUT_A_FILE]
     else:
-        yield "True acceleration limits can make MPPI sluggish; if so, raise them in MPPI alone."
-    yield "The smoother's dead band only zeroes small commands; it does not make up for them."
+        controllers = [each for node in request.nodes for each in _controllers(node)]
+        smoothers = [node for node in request.nodes if _is_smoother(node)]
+        behaviours = [node for node in request.nodes if _spins(node)]
+        notes = list(_advice(base, request, controllers, smoothers))
+    if not (controllers or smoothers or behaviours):
+        raise SettingsError(
+            "The file does not configure MPPI, another of Nav2's controllers, the velocity "
+            "smoother or the behaviour server. Give the file that does."
+        )
+    parameters: list[Parameter] = []
+    ceilings: list[Ceiling] = []
+    for section, plugin in controllers:
+        if tuner := CONTROLLERS.get(_class_of(plugin)):
+            values, ceiling = tuner(Limiting(section, base, request))
+            parameters += listed(section, values)
+            ceilings.append(ceiling)
+    for section in smoothers:
+        parameters += listed(section, _smoother(Limiting(section, base, request), _least(ceilings)))
+    for section in behaviours:
+        parameters += listed(section, _spin(Limiting(section, base, request)))
+    # The shim shares its section, and two of its keys, with pure pursuit.
+    distinct = {(each.section.node, each.name): each for each in parameters}
+    return Tuning(list(distinct.values()), [*notes, *_gain_notes(base)])
+
+
+def _class_of(plugin: str) -> str:
+    return re.split("::|/", plugin)[-1]
+
+
+def _controllers(node: Section) -> Iterator[tuple[Section, str]]:
+    """Yield each controller's section and plugin, and those of what is behind a shim."""
+    plugins = [key.removesuffix(".plugin") for key in node.declared if key.endswith(".plugin")]
+    known = [
+        name
+        for name in plugins
+        if "." not in name and _class_of(str(node.get(f"{name}.plugin"))) in CONTROLLERS
+    ]
+    is_server = node.name.endswith("controller_server") or "controller_plugins" in node.declared
+    if not (is_server or known):
+        return
+    has_default = any(key.startswith("FollowPath.") for key in node.declared)
+    unlisted = dict.fromkeys(known + (["FollowPath"] if has_default else []))
+    for name in node.names("controller_plugins") or unlisted:
+        section = node.inside(name)
+        yield section, str(section.get("plugin", DWB if name == "FollowPath" else "none"))
+        if _class_of(str(section.get("plugin"))) != "RotationShimController":
+            continue
+        if nested := section.get("primary_controller.plugin"):
+            yield section.inside("primary_controller"), str(nested)
+        elif beside := section.get("primary_controller"):
+            yield section, str(beside)
+
+
+def _is_smoother(node: Section) -> bool:
+    return node.name.endswith("velocity_smoother") or "smoothing_frequency" in node.declared
+
+
+def _spins(node: Section) -> bool:
+    is_server = node.name in ("behavior_server", "recoveries_server")
+    return is_server or "max_rotational_vel" in node.declared
+
+
+def _least(ceilings: list[Ceiling]) -> Ceiling:
+    """The smoother may be all that holds a controller back."""
+    return min(ceilings, key=lambda c: 0.0 if isinstance(c, Missing) else c, default=math.inf)
+
+
+def _smoother(limiting: Limiting, ceiling: Ceiling) -> Findings:
+    section, base = limiting.section, limiting.base
+    turn_ceiling = ceiling if isinstance(ceiling, Missing) else math.inf
+    values: dict[str, Finding | list[Finding]] = {}
+    for key, (name, sign, default) in SMOOTHER.items():
+        own = section.get(key, default)
+        if not isinstance(own, list) or len(own) not in (3, 6):
+            raise SettingsError(
+                f"{section.node} {key} is not 3 plain values. Write it as [x, y, yaw], or leave "
+                "out --params."
+            )
+        speed = _smoothed(limiting, name, base.speed.limit(name, sign), own[0], ceiling)
+        turn = _smoothed(limiting, name, base.turn.limit(name, sign), own[-1], turn_ceiling)
+        values[key] = at_both_ends(section, own, speed, turn)
+    return values
+
+
+def _smoothed(
+    limiting: Limiting, name: str, limit: Known | Missing, own: Any, ceiling: Ceiling
+) -> Finding:
+    if isinstance(limit, Missing):
+        return limit
+    assert limit.figure
+    if name == "dead_band":  # beyond the true one it would swallow commands that move the robot
+        is_wider = not is_number(own) or own >= 0.999 * limit.figure.low
+        return Kept(own) if is_wider else limit._replace(value=limit.figure.low)
+    if not limiting.section.in_file:
+        return limit
+    if name in ("upper", "lower"):
+        return limiting.lifted(own, limit, ceiling)
+    if limiting.section.get("feedback") == "CLOSED_LOOP":
+        return Kept(own, "in CLOSED_LOOP it steps from the measured speed, and would crawl")
+    return tightened(own, limit)
+
+
+def _spin(limiting: Limiting) -> Findings:
+    """The spin plans its braking with the acceleration, and with too high a one it overshoots."""
+    turn = limiting.base.turn
+    return {
+        "max_rotational_vel": limiting.lowered("max_rotational_vel", 1.0, either_way(turn)),
+        "rotational_acc_lim": limiting.lowered("rotational_acc_lim", 3.2, sure_braking(turn)),
+    }
+
+
+def _advice(
+    base: Base, request: Request, controllers: list[tuple[Section, str]], smoothers: list[Section]
+) -> Iterator[str]:
+    for section, plugin in controllers:
+        if _class_of(plugin) not in CONTROLLERS:
+            yield f"{section.title} ({plugin}) is left alone: its keys are not known here."
+    has_mppi = any(_class_of(plugin) == _class_of(MPPI) for _, plugin in controllers)
+    if has_mppi and not request.since("jazzy"):
+        yield "Humble's MPPI ignores accelerations, so it gets only speeds."
+    elif has_mppi and not smoothers:
+        yield "MPPI's accelerations are no limits. To drive gently, run the velocity smoother."
+    if has_mppi and request.since("lyrical"):
+        yield "MPPI's model_delay is left alone: with the robot's, it cut bends more."
+    if not request.raise_limits:
+        yield "Your limits were only lowered. --raise-limits lifts speeds to the robot's."
+    elif distance := _stopping_distance(base.speed):
+        yield f"From its top speed the robot needs {distance:.2f} m to stop, once it is told to."
+
+
+def _stopping_distance(speed: Axis) -> float | None:
+    top, braking, rise = speed.limit("upper"), speed.limit("slow_down"), speed.rise_time()
+    if not (isinstance(top, Known) and isinstance(braking, Known) and isinstance(rise, Range)):
+        return None
+    return top.value * (rise.value + top.value / braking.value / 2)
+
+
+def _gain_notes(base: Base) -> Iterator[str]:
     for axis in (base.speed, base.turn):
-        if axis.channel and not axis.scheduled and abs(axis.channel.gain.value - 1) > UNIT_GAIN:
+        if axis.channel and not axis.unusable and abs(axis.channel.gain.value - 1) > UNIT_GAIN:
             yield (
                 f"The {axis.name} is {axis.channel.gain.value:.3g} times its command, and Nav2 "
-                "assumes 1. Correct that in the base, or these limits will hold it back."
+                "assumes 1. Correct that in the base, then calibrate and tune again."
             )

@@ -1,19 +1,23 @@
-"""Parameters with their ranges and origins, or with what it would take to measure them."""
+"""Parameters with their ranges and origins, or with the reason why they get no value."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from multirate_id.channels import Range
+from multirate_id.report.summary import ranged
+from multirate_id.tuning.sections import PARAMETERS, Section, is_number
 
 
 class Known(NamedTuple):
-    """A value, and a comment with its range and its origin."""
+    """A value to write, and a comment with its range and its origin."""
 
     value: float | bool
     comment: str
+    figure: Range | None = None
 
 
 class Missing(NamedTuple):
@@ -22,24 +26,15 @@ class Missing(NamedTuple):
     remedy: str
 
 
-class Filler(NamedTuple):
-    """An element of a list that is of no concern here. A user's file keeps its own."""
+class Kept(NamedTuple):
+    """A value that stays as the owner, or else its consumer, has it."""
 
-    value: float | bool = 0.0
-
-
-Finding = Known | Missing
+    value: Any
+    reason: str = ""
 
 
-class Section(NamedTuple):
-    """Where parameters go: at `path` in a new file, and in a user's wherever `recognises` says."""
-
-    title: str
-    path: tuple[str, ...]
-    recognises: Callable[[tuple[str, ...], dict[str, Any]], bool]
-
-
-Current = Callable[[Section, str], Any]  # a value in the user's file, or None
+Finding = Known | Missing | Kept
+Findings = Mapping[str, Finding | list[Finding]]  # by key
 
 
 class Parameter(NamedTuple):
@@ -47,22 +42,38 @@ class Parameter(NamedTuple):
 
     section: Section
     key: str
-    content: Finding | list[Finding | Filler]
+    content: Finding | list[Finding]
 
     @property
-    def parts(self) -> list[Finding | Filler]:
+    def name(self) -> str:
+        """The node's name for it."""
+        return self.section.prefix + self.key
+
+    @property
+    def parts(self) -> list[Finding]:
         """A list's elements, or the value alone."""
         return self.content if isinstance(self.content, list) else [self.content]
 
     @property
+    def is_new(self) -> bool:
+        """Whether there is a whole value to write."""
+        kinds = set(map(type, self.parts))
+        return Known in kinds and Missing not in kinds
+
+    @property
     def comment(self) -> str:
         """The ranges and origins of what is known."""
-        return "; ".join(dict.fromkeys(p.comment for p in self.parts if isinstance(p, Known)))
+        return _joined(part.comment for part in self.parts if isinstance(part, Known))
 
     @property
     def remedy(self) -> str:
-        """How to measure the rest; nothing if all is known."""
-        return "; ".join(dict.fromkeys(p.remedy for p in self.parts if isinstance(p, Missing)))
+        """How to measure what is missing."""
+        return _joined(part.remedy for part in self.parts if isinstance(part, Missing))
+
+    @property
+    def reason(self) -> str:
+        """Why the rest stays."""
+        return _joined(part.reason for part in self.parts if isinstance(part, Kept))
 
     @property
     def text(self) -> str:
@@ -78,58 +89,105 @@ class Tuning(NamedTuple):
     notes: list[str]
 
 
+def listed(section: Section, findings: Findings) -> list[Parameter]:
+    """Return a section's findings as parameters."""
+    return [Parameter(section, key, content) for key, content in findings.items()]
+
+
+def at_both_ends(section: Section, own: list[Any], first: Finding, last: Finding) -> list[Finding]:
+    """Return a list by axes, which starts with the speed and ends with the yaw rate.
+
+    The others stay. In a file, so does an end that was not measured.
+    """
+    parts: list[Finding] = [first, *map(Kept, own[1:-1]), last]
+    return [
+        Kept(value, part.remedy) if isinstance(part, Missing) and section.in_file else part
+        for value, part in zip(own, parts, strict=True)
+    ]
+
+
 def measured(figure: Range, origin: str) -> Known:
     """Return a figure with its range."""
-    low, high = sorted((figure.low, figure.high))
-    return Known(figure.value, f"{figure.value:.3g} ({low:.3g} to {high:.3g}), {origin}")
+    return Known(figure.value, f"{ranged(figure)}, {origin}", figure)
 
 
-def scaled(figure: Range, factor: float) -> Range:
-    """Return a figure times a number."""
-    return Range(factor * figure.value, *sorted((factor * figure.low, factor * figure.high)))
+def larger(first: Known | Missing, second: Known | Missing) -> Known | Missing:
+    """Return the limit that hinders neither of two, which must both be known."""
+    if isinstance(first, Missing):
+        return first
+    if isinstance(second, Missing):
+        return second
+    return max(first, second, key=lambda limit: abs(limit.value))
 
 
-def product(a: Range, b: Range) -> Range:
-    """Return the product of two figures, over both ranges."""
-    ends = [x * y for x in (a.low, a.high) for y in (b.low, b.high)]
-    return Range(a.value * b.value, min(ends), max(ends))
+def tightened(own: Any, limit: Finding, *, lift: bool = False) -> Finding:
+    """Return the robot's limit where the owner's is beyond it; to `lift`, also where it is short.
+
+    `own` is None where there is no limit yet. A 0, or the other sign, is a ban and always stays.
+    So does a limit inside the measured range, which may well be the very one that was measured.
+    """
+    if own is None or not isinstance(limit, Known):
+        return limit
+    if not is_number(own):
+        return Kept(own, f"yours is {own}, which is no number; the robot's is {limit.comment}")
+    if own * limit.value <= 0:
+        return Kept(own, f"your {own:g} stays")
+    if limit.figure and limit.figure.low <= own <= limit.figure.high:
+        return Kept(own, f"your {own:g} agrees with {limit.comment}")
+    if abs(own) < abs(limit.value) and not lift:
+        return Kept(own, f"your {own:g} is short of {limit.comment}")
+    return limit
 
 
-def inverse(figure: Range) -> Range:
-    """Return the reciprocal of a figure whose range has one sign."""
-    return Range(*(1 / (x or 1e-300) for x in (figure.value, figure.high, figure.low)))
-
-
-def scalar(value: float | bool) -> str:
+def scalar(value: float | bool | str) -> str:
     """Return YAML that ROS reads as the same type; it would take 1 or 1e-05 for no double."""
-    if isinstance(value, bool):
-        return str(value).lower()
+    if isinstance(value, int | str):  # a truth, a count or a name
+        return json.dumps(value)
     digits, e, exponent = f"{value + 0.0:.4g}".partition("e")
-    return digits + ".0" * ("." not in digits) + e + exponent
+    if not digits[-1].isdigit():
+        return digits[:-3] + "." + digits[-3:]  # .inf and .nan
+    return digits + ("" if "." in digits else ".0") + e + exponent
 
 
-def as_yaml(parameters: Iterable[Parameter]) -> str:
-    """Return a parameter file. What was not measured stands in comments at its end."""
+def yaml_key(key: str) -> str:
+    """Return a key, in quotes if it needs them."""
+    return key if re.fullmatch(r"[A-Za-z_/][\w./*]*", key) else json.dumps(key)
+
+
+def as_yaml(parameters: list[Parameter]) -> str:
+    """Return a parameter file. What gets no value stands in comments at its end."""
     tree: dict[str, Any] = {}
-    missing = []
     for each in parameters:
-        if each.remedy:
-            shown = f" Measured so far: {each.comment}." * bool(each.comment)
-            missing.append(f"#   {each.section.title} {each.key}: {each.remedy}.{shown}")
-            continue
-        level, (*above, last) = tree, (*each.section.path, *each.key.split("."))
-        for key in above:
-            level = level.setdefault(key, {})
-        level[last] = each
-    lines = [*_lines(tree, ""), *["# Not measured:"] * bool(missing), *missing]
+        if each.is_new:
+            level, (*above, last) = tree, each.name.split(".")
+            for key in (each.section.node, PARAMETERS, *above):
+                level = level.setdefault(key, {})
+            level[last] = each
+    lines = list(_lines(tree, ""))
+    lines += _remarks("Left as it is", ((each, each.reason) for each in parameters))
+    lines += _remarks("Not measured", ((each, _shortfall(each)) for each in parameters))
     return "".join(" ".join(line.splitlines()) + "\n" for line in lines)
+
+
+def _joined(texts: Iterable[str]) -> str:
+    return "; ".join(dict.fromkeys(filter(None, texts)))
+
+
+def _shortfall(parameter: Parameter) -> str:
+    if parameter.remedy and parameter.comment:
+        return f"{parameter.remedy}. Measured so far: {parameter.comment}"
+    return parameter.remedy
+
+
+def _remarks(heading: str, texts: Iterable[tuple[Parameter, str]]) -> list[str]:
+    lines = [f"#   {each.section.title} {each.key}: {text}." for each, text in texts if text]
+    return [f"# {heading}:", *lines] if lines else []
 
 
 def _lines(level: dict[str, Any], indent: str) -> Iterator[str]:
     for key, item in level.items():
-        name = key if key.isidentifier() else json.dumps(key)
         if isinstance(item, Parameter):
-            yield f"{indent}{name}: {item.text}  # {item.comment}"
+            yield f"{indent}{yaml_key(key)}: {item.text}  # {item.comment}"
         else:
-            yield f"{indent}{name}:"
+            yield f"{indent}{yaml_key(key)}:"
             yield from _lines(item, indent + "  ")

@@ -9,121 +9,168 @@ from multirate_id.channels import Channel
 from multirate_id.errors import SettingsError
 from multirate_id.model import Model
 from multirate_id.result import Result
-from multirate_id.tuning.axes import main_channel
-from multirate_id.tuning.parameters import (
-    Current,
-    Finding,
-    Known,
-    Missing,
-    Parameter,
-    Section,
-    Tuning,
-    inverse,
-    measured,
-)
-from multirate_id.tuning.pid_loop import SENSITIVITY, PidLoop
+from multirate_id.tuning import joints
+from multirate_id.tuning.axes import PROMPT, main_channel
+from multirate_id.tuning.figures import is_known, spanned
+from multirate_id.tuning.parameters import Finding, Known, Missing, Tuning, listed
+from multirate_id.tuning.pid_loop import SENSITIVITY, Gains, Margins, PidLoop
+from multirate_id.tuning.request import Request
+from multirate_id.tuning.sections import Section, is_number
 
-SECTION = Section(
-    "pid_controller", ("pid_controller", "ros__parameters"), lambda path, keys: "dof_names" in keys
-)
 # Whether control_toolbox integrates first. Jazzy's does so unless an anti-windup strategy is set.
-FORMS = {"humble": (True,), "jazzy": (True, False), "kilted": (False,), "rolling": (False,)}
+FORMS = {"humble": (True,), "jazzy": (True, False)}
+LATER_FORMS = (False,)
 
 
-def tune(result: Result, distro: str, current: Current) -> Tuning:
+def tune(result: Result, request: Request) -> Tuning:
+    """Return gains for each joint whose loop the model has."""
+    channels = _loops(result)
+    parameters = []
+    notes = ["Each loop's margins are with the other loops open, and within its command's limits."]
+    for controller, pairs in _assigned(channels, request.nodes):
+        rate = _update_rate(controller, request.nodes or [])
+        if rate is None:
+            notes.append(
+                f"The gains of {controller.node} need an update rate of at least "
+                f"{1 / result.centroid.dt:g} Hz. For a lower one, give a file with its update_rate."
+            )
+        for joint in controller.names("dof_names"):
+            if joint not in pairs:
+                notes.append(f"{joint} is left alone: no output of the model is named after it.")
+        for joint, channel in pairs.items():
+            values = _values(result, channel, controller, joint, rate, request.distro)
+            parameters += listed(controller, {f"gains.{joint}.{key}": v for key, v in values})
+            if controller.in_file:
+                notes.append(
+                    f"{joint} is taken for the loop from {channel.input} to {channel.output}."
+                )
+    return Tuning(parameters, notes)
+
+
+def _loops(result: Result) -> list[Channel]:
     """Pair each command with the output that it drives and that is measured best."""
     pairs: dict[str, Channel] = {}
     for i in np.argsort(-np.nan_to_num(result.fit), kind="stable"):
         if channel := main_channel(result, result.outputs[i]):
             pairs.setdefault(channel.input, channel)
-    channels = [pairs[name] for name in result.inputs if name in pairs]
-    parameters = [
-        Parameter(SECTION, f"gains.{dof}.{key}", value)
-        for dof, channel in zip(
-            _dofs(channels, current(SECTION, "dof_names")), channels, strict=True
-        )
-        for key, value in _gains(result, channel, distro)
-    ]
-    notes = [
-        f"The gains are for {1 / result.centroid.dt:g} Hz; a lower update rate adds delay.",
-        "Each loop's margins are with the other loops open, and within the limits of its command.",
-    ]
-    if distro == "jazzy" and any(
-        p.key.endswith("feedforward_gain") and not p.remedy for p in parameters
-    ):
-        parameters.append(Parameter(SECTION, "enable_feedforward", Known(True, "off by default")))
-    if distro == "humble":
-        notes.append("Feedforward starts switched off; call ~/set_feedforward_control.")
-    return Tuning(parameters, notes)
+    return [pairs[name] for name in result.inputs if name in pairs]
 
 
-def _dofs(channels: list[Channel], listed: list[str] | None) -> list[str]:
-    """Name each loop after its joint, or take the file's names in their order."""
-    joints = (
-        re.search(r"\[(\D[^\]]*)\]$", c.output) if ":" in c.output else None for c in channels
-    )
-    names = [
-        j[1] if j else re.sub(r"\W+", "_", c.output).strip("_")
-        for j, c in zip(joints, channels, strict=True)
-    ]
-    if not listed or set(names) <= set(listed):
-        return names
-    if len(listed) != len(names):
+def _assigned(
+    channels: list[Channel], nodes: list[Section] | None
+) -> list[tuple[Section, dict[str, Channel]]]:
+    """Return each controller with the loops of its own joints."""
+    if nodes is None:
+        return [(Section("pid_controller"), {joints.default_name(c): c for c in channels})]
+    controllers = [node for node in nodes if "dof_names" in node.declared]
+    if not controllers:
         raise SettingsError(
-            f"The file's dof_names ({', '.join(listed)}) do not match the model's loops "
-            f"({', '.join(names)}). Leave out --params, and copy the gains."
+            "The file does not configure a pid_controller. Give the file that does."
         )
-    return listed
+    names = [joint for each in controllers for joint in each.names("dof_names")]
+    pairs = joints.paired(names, channels)
+    is_one_list = len(controllers) == 1 and len(names) == len(channels)
+    if is_one_list and joints.names_tell_nothing(names, channels):
+        pairs = dict(zip(names, channels, strict=True))
+    if not pairs:
+        raise SettingsError(
+            f"The file's dof_names ({', '.join(names)}) do not match the model's outputs "
+            f"({', '.join(c.output for c in channels)}). Leave out --params, and copy the gains."
+        )
+    return [
+        (each, {joint: pairs[joint] for joint in each.names("dof_names") if joint in pairs})
+        for each in controllers
+    ]
 
 
-def _gains(result: Result, channel: Channel, distro: str) -> Iterator[tuple[str, Finding]]:
-    i, j = result.outputs.index(channel.output), result.inputs.index(channel.input)
-    plants = [_alone(vertex, i, j) for vertex in result.polytope.vertices]
-    loop, rise = PidLoop(plants, result.pattern.periods[i], FORMS[distro]), channel.rise_time.value
-    gains = loop.best(rise, bool(channel.integrators)) if np.isfinite(rise) else None
-    if not gains:
-        why = f"no gains keep the sensitivity within {SENSITIVITY} at every vertex"
-        why += "; record more, over a narrower range"
-        for each in result.schedules:
-            if each.input == channel.input and each.low < 0 < each.high:
-                why = f"the plant's gain changes sign with {each.signal}; record one direction only"
-        yield from ((key, Missing(why)) for key in "pid")
-        return
-    m = loop.margins(gains)
-    margins = f"worst vertex: gain margin {m.gain:.2g}, phase margin {m.phase:.0f}°, "
-    margins += f"delay margin {m.delay:.2g} s"
-    for key, value in gains._asdict().items():
-        stable = (
-            f"stable up to {value * m.gain:.3g}, if all gains rise alike"
-            if value
-            else "it would only amplify noise"
-        )
-        yield (
-            key,
-            Known(
-                value,
-                f"{stable}; {channel.input} to {channel.output}, {margins}"
-                if key == "p"
-                else stable,
-            ),
-        )
-    (gain,) = (
-        c.gain for c in result.channels if (c.input, c.output) == (channel.input, channel.output)
-    )
-    if channel.integrators:
-        yield (
-            "feedforward_gain",
-            Known(0.0, "the plant integrates, and holds any output at no command"),
-        )
+def _update_rate(controller: Section, nodes: list[Section]) -> float | str | None:
+    """A controller runs at its manager's rate, or at its own if that is lower."""
+    managers = [node for node in nodes if node.name.endswith("controller_manager")]
+    rates = [rate for each in (controller, *managers) if (rate := each.get("update_rate"))]
+    unreadable = [str(rate) for rate in rates if not is_number(rate) or rate < 0]
+    return unreadable[0] if unreadable else min(rates, default=None)
+
+
+def _values(
+    result: Result,
+    channel: Channel,
+    controller: Section,
+    joint: str,
+    rate: float | str | None,
+    distro: str,
+) -> Iterator[tuple[str, Finding]]:
+    if isinstance(rate, str):
+        design: tuple[Gains, Margins] | Missing = Missing(f"write update_rate, {rate}, as a number")
     else:
-        yield "feedforward_gain", measured(inverse(gain), "1 over the steady gain")
-    if distro == "humble":  # its clamps are 0 by default, which leaves no integral action
-        ends = result.checks.command_range and result.checks.command_range[j]
-        for key, sign in (("i_clamp_max", 1), ("i_clamp_min", -1)):
-            size = (
-                Known(sign * max(map(abs, ends)), "the largest recorded command") if ends else None
+        design = _objection(channel, controller) or _designed(result, channel, rate, distro)
+    if isinstance(design, Missing):
+        yield from ((key, design) for key in Gains._fields)
+        return
+    gains, margins = design
+    for key, value in gains._asdict().items():
+        comment = f"stable up to {value * margins.gain:.3g}, if all gains rise alike"
+        if key == "p":
+            comment += (
+                f"; {channel.input} to {channel.output} at {rate or 1 / result.centroid.dt:g} Hz, "
+                f"worst vertex: gain margin {margins.gain:.2g}, phase margin {margins.phase:.0f}°, "
+                f"delay margin {margins.delay:.2g} s"
             )
-            yield key, size or Missing("identify again; this file lacks the commands' range")
+        yield key, Known(value, comment if value else "it would only amplify noise")
+    # With two interfaces it acts on the reference's rate, which a step does not have.
+    if len(controller.names("reference_and_state_interfaces")) < 2:
+        yield "feedforward_gain", Known(0.0, "added to these gains, it would overshoot")
+    yield from _clamps(result, channel, controller.inside(f"gains.{joint}"), distro)
+
+
+def _objection(channel: Channel, controller: Section) -> Missing | None:
+    for name, figure, resolution in (("gain", channel.gain, 0), ("lag", channel.rise_time, PROMPT)):
+        if not is_known(figure, resolution):
+            return Missing(
+                f"the {name} of {channel.output} is not known ({spanned(figure)}); record more "
+                "steps, small and quick ones too"
+            )
+    sensed = re.search(r":(position|velocity|effort)\[", channel.output)
+    controlled = controller.names("reference_and_state_interfaces")
+    if sensed and controlled and controlled[0] != sensed[1]:
+        return Missing(
+            f"the model is of the {sensed[1]}; identify with the joint's {controlled[0]}"
+        )
+    return None
+
+
+def _designed(
+    result: Result, channel: Channel, rate: float | None, distro: str
+) -> tuple[Gains, Margins] | Missing:
+    i, j = result.outputs.index(channel.output), result.inputs.index(channel.input)
+    plants = _distinct([_alone(vertex, i, j) for vertex in result.polytope.vertices])
+    loop = PidLoop(plants, result.pattern.periods[i], FORMS.get(distro, LATER_FORMS), rate)
+    with np.errstate(all="ignore"):  # a response that overflows passes no check
+        if gains := loop.best(channel.rise_time.value, bool(channel.integrators)):
+            return gains, loop.margins(gains)
+    for each in result.schedules:
+        if each.input == channel.input and each.low < 0 < each.high:
+            return Missing(f"the gain changes sign with {each.signal}; record one direction only")
+    return Missing(
+        f"no gains keep the sensitivity within {SENSITIVITY} at every vertex; record more, over a "
+        "narrower range"
+    )
+
+
+def _clamps(
+    result: Result, channel: Channel, gains: Section, distro: str
+) -> Iterator[tuple[str, Finding]]:
+    """Without feedforward the integral holds the whole command. Humble's default clamp is 0."""
+    ranges = result.checks.command_range
+    for key, sign in (("i_clamp_max", 1), ("i_clamp_min", -1)):
+        own = gains.get(key, 0.0 if distro == "humble" else None)
+        if not is_number(own):
+            continue
+        if not ranges:
+            yield key, Missing("identify again; this file lacks the commands' range")
+            continue
+        largest = max(map(abs, ranges[result.inputs.index(channel.input)]))
+        if sign * own < largest:
+            yield key, Known(sign * largest, "the largest recorded command")
 
 
 def _alone(model: Model, i: int, j: int) -> Model:
@@ -132,3 +179,8 @@ def _alone(model: Model, i: int, j: int) -> Model:
     kept = (links @ (model.B[:, j] != 0)) & ((model.C[i] != 0) @ links)
     A, B, C = model.A[np.ix_(kept, kept)], model.B[kept, j, None], model.C[None, i, kept]
     return Model(A, B, C, model.D[i, j], model.dt, input_delay=model.dead_time[i, j])
+
+
+def _distinct(plants: list[Model]) -> list[Model]:
+    """Vertices that vary other channels leave this one as it is."""
+    return list({plant.system_matrix.tobytes(): plant for plant in plants}.values())

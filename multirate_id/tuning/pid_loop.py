@@ -1,23 +1,30 @@
 """A PID loop in control_toolbox's discrete form, tuned and judged at every vertex.
 
-    u[k] = p e[k] + i dt (e[0] + ... + e[k]) + d (e[k] - e[k-1]) / dt
+    u[k] = p e[k] + i T (e[0] + ... + e[k]) + d (e[k] - e[k-1]) / T
 
-Newer releases add e[k] to the sum only after computing u[k]. The loop runs every tick, on the
-sensor's last sample.
+T is the controller's period, and e is of the sensor's last sample. Newer releases add e[k] to the
+sum only after computing u[k]. All is judged from frequency responses, so that no array grows with
+a dead time or a period.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 
 from multirate_id.model import Model
-from multirate_id.numerics import Array, spectral_radius
+from multirate_id.numerics import Array, Indices, Mask
+
+Response = NDArray[np.complex128]
 
 SENSITIVITY = 1.4  # the largest peak of the sensitivity and its complement; a usual, robust choice
-FREQUENCIES, FINE = 300, 4_000
+RESONANCE = 1.02  # the complement's peak if the plant settles, which keeps a step's overshoot small
+FREQUENCIES, FINE = 300, 1_500
+CREEP = 1e-5  # per rise time; a mode that grows more slowly counts as an integrator
 GAINS = 0.01 * 1.25 ** np.arange(36)  # over that of the plant near its rise time
 INTEGRAL_TIMES = 0.1 * 1.25 ** np.arange(28)  # in rise times
 DERIVATIVE_TIMES = 0.0, 0.25, 0.5, 1.0  # the same; only for a plant that integrates
@@ -43,32 +50,42 @@ class PidLoop:
     """`plants` have one input and one output, which is sampled every `period` ticks.
 
     `forms` holds True for a release that integrates first, and False for one that does so after.
+    The controller runs at `rate`, or else at the plants' own.
     """
 
-    def __init__(self, plants: Sequence[Model], period: int, forms: Sequence[bool]) -> None:
-        self._plants, self._period, self._forms, self._dt = plants, period, forms, plants[0].dt
+    def __init__(
+        self, plants: Sequence[Model], period: int, forms: Sequence[bool], rate: float | None = None
+    ) -> None:
+        self._plants, self._forms, self._dt = plants, forms, plants[0].dt
+        self._step = max(1 / rate, self._dt) if rate else self._dt
+        self._sensor_period = period * self._dt
+        self._slowest = max(self._step, self._sensor_period)
 
     def best(self, rise: float, integrates: bool) -> Gains | None:
-        """Return the gains with the most integral action within SENSITIVITY; None if none are."""
-        rise = max(rise, self._dt) + self._period * self._dt / 2
-        omega = np.geomspace(1e-3 / rise, np.pi / (self._dt * self._period), FREQUENCIES)
-        responses, slow = self._responses(omega), self._responses(np.array([1e-3, 1]) / rise)
-        turned = slow[:, 0] * (1j if integrates else 1)
-        unit = np.sign(turned.real.mean()) / np.abs(slow[:, 1]).max()
-        grid = product(GAINS, INTEGRAL_TIMES, DERIVATIVE_TIMES if integrates else [0.0])
-        options = [
-            Gains(unit * p, unit * p / (ti * rise), unit * p * td * rise) for p, ti, td in grid
-        ]
+        """Return the gains with the most integral action within the peaks; None if none are."""
+        rise = max(rise, self._dt) + self._slowest / 2
+        # Nyquist's contour passes just outside the unit circle, and so around the integrators.
+        real = np.geomspace(CREEP / rise / 10, np.pi / self._slowest, FREQUENCIES)
+        omega = np.append(0, real) - 1j * CREEP / rise
+        responses = self._responses(omega)
+        growth = math.exp(CREEP / rise * self._dt)
+        unstable = np.array([int(sum(np.abs(each.poles()) > growth)) for each in self._plants])
+        peak = SENSITIVITY if integrates or unstable.any() else RESONANCE
+        options = self._options(rise, integrates)
+        worst = 0  # the vertex that ruled out the last option will most likely rule out the next
         for gains in sorted(options, key=lambda each: -abs(each.i)):
-            robust = all(self._is_robust(gains, r, omega) for r in (responses[:1], responses))
-            if robust and all(self.radius(gains, plant) < 1 for plant in self._plants):
+            if self._failing(gains, responses[[worst]], omega, unstable[[worst]], peak).any():
+                continue
+            failing = self._failing(gains, responses, omega, unstable, peak)
+            if not failing.any():
                 return gains
+            worst = int(failing.argmax())
         return None
 
     def margins(self, gains: Gains) -> Margins:
-        """Return them from the frequency response, with the sensor's hold as a delay."""
-        omega = np.geomspace(1e-4, np.pi / self._dt, FINE)
-        loops = self._loops(gains, self._responses(omega), omega)
+        """Return them from the frequency response."""
+        omega = np.geomspace(1e-4, np.pi / self._step, FINE)
+        loops = self._loops(gains, self._responses(omega), omega).reshape(-1, FINE)
         sizes, lead = np.abs(loops), np.pi - np.abs(np.angle(loops))
         at_one = np.diff(sizes > 1, axis=1)
         at_half_turn = (
@@ -82,35 +99,48 @@ class PidLoop:
             float(1 / size), float(np.degrees(phase[at_one].min(initial=np.pi))), float(delay)
         )
 
-    def radius(self, gains: Gains, plant: Model) -> float:
-        """Return the worse form's spectral radius per period of the sensor, exactly."""
-        full, dt, radii = plant.with_delay_states(), self._dt, []
-        x, (held, last, total, sent) = np.split(np.eye(full.order + 4), [full.order])
-        for first in self._forms:
-            cycle = np.eye(full.order + 4)
-            for tick in range(self._period):
-                error = held if tick else -(full.C @ x + full.D * sent)[0]
-                u = (
-                    gains.p * error
-                    + gains.i * dt * (total + first * error)
-                    + gains.d * (error - last) / dt
-                )
-                cycle = np.vstack([full.A @ x + full.B * u, error, error, total + error, u]) @ cycle
-            radii.append(spectral_radius(cycle))
-        return max(radii)
+    def _options(self, rise: float, integrates: bool) -> list[Gains]:
+        steady, rising = self._responses(np.array([1e-3, 1]) / rise).T
+        sign = np.sign((steady * (1j if integrates else 1)).real.mean())
+        unit = float(sign / np.abs(rising).max())
+        grid = product(GAINS, INTEGRAL_TIMES, DERIVATIVE_TIMES if integrates else [0.0])
+        return [Gains(unit * p, unit * p / (ti * rise), unit * p * td * rise) for p, ti, td in grid]
 
-    def _responses(self, omega: Array) -> NDArray[np.complex128]:
-        hold = np.exp(-1j * self._dt * np.outer(omega, range(self._period))).mean(axis=1)
-        return np.array([plant.frequency_response(omega)[:, 0, 0] * hold for plant in self._plants])
-
-    def _loops(
-        self, gains: Gains, responses: NDArray[np.complex128], omega: Array
-    ) -> NDArray[np.complex128]:
-        back = np.exp(-1j * self._dt * omega)
-        rest = gains.p + gains.d * (1 - back) / self._dt
-        sums = (self._dt * (1 if first else back) / (1 - back) for first in self._forms)
-        return np.vstack([responses * (rest + gains.i * each) for each in sums])
-
-    def _is_robust(self, gains: Gains, responses: NDArray[np.complex128], omega: Array) -> bool:
+    def _failing(
+        self, gains: Gains, responses: Response, omega: Response, unstable: Indices, peak: float
+    ) -> Mask:
+        """Tell for each vertex whether its loop passes a peak, or fails Nyquist's criterion."""
         loops = self._loops(gains, responses, omega)
-        return bool((SENSITIVITY * np.abs(1 + loops) >= np.maximum(np.abs(loops), 1)).all())
+        distance = np.abs(1 + loops)
+        is_calm = ((SENSITIVITY * distance >= 1) & (peak * distance >= np.abs(loops))).all(axis=2)
+        if not is_calm.all():
+            return np.asarray(~is_calm.all(axis=0))
+        half_turns = np.angle((1 + loops[..., 1:]) / (1 + loops[..., :-1])).sum(axis=2) / np.pi
+        return np.asarray((np.round(half_turns) != unstable).any(axis=0))
+
+    def _responses(self, omega: Array | Response) -> Response:
+        """The plants hold a command for a tick; the sensor and a slow controller hold longer."""
+        holds = self._hold(self._step, omega) * self._hold(self._sensor_period, omega)
+        return np.array([_response(plant, omega) for plant in self._plants]) * holds
+
+    def _hold(self, period: float, omega: Array | Response) -> Response:
+        whole, tick = (np.expm1(-1j * each * omega) / each for each in (period, self._dt))
+        return np.asarray(whole / tick)
+
+    def _loops(self, gains: Gains, responses: Response, omega: Array | Response) -> Response:
+        """Return the open loop by form, vertex and frequency."""
+        back = np.exp(-1j * self._step * omega)
+        rest = gains.p + gains.d * (1 - back) / self._step
+        sums = (self._step * (1 if first else back) / (1 - back) for first in self._forms)
+        return np.array([responses * (rest + gains.i * each) for each in sums])
+
+
+def _response(plant: Model, omega: Array | Response) -> Response:
+    """In Schur's form each frequency takes a substitution, where it would take a whole solve."""
+    T, Q = linalg.schur(plant.A, output="complex")
+    z, entry = np.exp(1j * plant.dt * omega), Q.conj().T @ plant.B[:, 0]
+    states = np.zeros((plant.order, len(omega)), complex)
+    for k in reversed(range(plant.order)):
+        states[k] = (entry[k] + T[k, k + 1 :] @ states[k + 1 :]) / (z - T[k, k])
+    delay = np.exp(-1j * plant.dt * plant.dead_time[0, 0] * omega)
+    return np.asarray((plant.C[0] @ Q @ states + plant.D[0, 0]) * delay)

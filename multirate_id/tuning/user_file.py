@@ -1,90 +1,113 @@
 """A user's parameter file with some values changed, and every other character as it was."""
 
-import json
+import codecs
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML, YAMLError
-from ruamel.yaml.nodes import MappingNode, ScalarNode, SequenceNode
+import yaml
 
 from multirate_id.errors import SettingsError
-from multirate_id.recordings.text import read_text
-from multirate_id.tuning.parameters import Known, Parameter, Section, scalar
+from multirate_id.recordings.text import decoded
+from multirate_id.tuning.parameters import Known, Parameter, scalar, yaml_key
+from multirate_id.tuning.sections import Entry, Section, entries_of, sections_of, value_of
 
 MARK = "# multirate_id: "
 _OWN_COMMENT = re.compile(rf"\s*{MARK}.*")
+_BREAK = re.compile("\r\n|[\r\n\x85\u2028\u2029]")  # as libyaml counts lines
 
 
 class UserFile:
-    """`text` is the file with the changes so far. Keys may be nested, dotted, or both."""
+    """`text` is the file with the changes so far."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
-            self.original = self.text = read_text(path)
-            self._content = YAML(typ="safe", pure=True).load(self.text)
+            data = path.read_bytes()
+            self._mark = codecs.BOM_UTF8 if data.startswith(codecs.BOM_UTF8) else b""
+            self.original = self.text = decoded(data)
+            entries_of(self.text)
         except OSError as error:
             raise SettingsError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-        except (YAMLError, RecursionError) as error:
-            cause = " ".join(str(error).split())
+        except (yaml.YAMLError, RecursionError) as error:
+            cause = " ".join(str(error).replace('in "<unicode string>",', "at").split())
             raise SettingsError(f"{path} is not valid YAML; correct it. {cause}") from None
 
-    def places(self, section: Section) -> list[tuple[str, ...]]:
-        """Return the paths of the mappings that configure this section."""
-        return [
-            path
-            for path, keys in _mappings(self._content, ())
-            if "ros__parameters" in path[1:] and section.recognises(path, keys)
-        ]
+    @property
+    def nodes(self) -> list[Section]:
+        """Each node's parameters, with the changes so far."""
+        return sections_of(entries_of(self.text))
 
-    def current(self, section: Section, key: str) -> Any:
-        """Return a value of the original file, or None."""
-        found = dict(_mappings(self._content, ()))
-        return next((found[path].get(key) for path in self.places(section)), None)
+    @property
+    def content(self) -> bytes:
+        """The changed file."""
+        return self._mark + self.text.encode()
 
     def apply(self, parameters: Iterable[Parameter]) -> None:
-        """Set whatever is known in every section that the file has."""
-        for each in parameters:
-            for path in self.places(each.section) if each.comment else ():
-                self._set([*path, *each.key.split(".")], each)
+        """Write each parameter that has a new value."""
+        for parameter in parameters:
+            if parameter.is_new:
+                self._set(parameter)
 
-    def _set(self, path: list[str], parameter: Parameter) -> None:
-        key, node, rest = _nearest(None, YAML(typ="safe", pure=True).compose(self.text), path)
-        # What an alias points to stands elsewhere, and other keys share it.
-        if key is None or node.anchor or node.start_mark.index < key.start_mark.index:
-            raise self._unchangeable(parameter, "is shared through an anchor")
-        if rest:
-            if not parameter.remedy:
-                self._insert(node, rest, parameter)
-            return
-        items = node.value if isinstance(node, SequenceNode) else [node]
-        if len(items) != len(parameter.parts) or not all(
-            isinstance(i, ScalarNode) and not i.anchor for i in items
-        ):
+    def _set(self, parameter: Parameter) -> None:
+        (node,) = (each for each in self.nodes if each.node == parameter.section.node)
+        entry = (node.entries or {}).get(parameter.name)
+        if entry:
+            self._change(entry, parameter)
+        else:
+            self._insert(parameter)
+
+    def _change(self, entry: Entry, parameter: Parameter) -> None:
+        is_list = isinstance(entry.place, yaml.SequenceNode)
+        items = entry.place.value if is_list else [entry.place]
+        self._require_unshared(entry, parameter)
+        if len(items) != len(parameter.parts) or not all(map(self._is_plain, items)):
             raise self._unchangeable(parameter, f"is not {len(parameter.parts)} plain value(s)")
-        self._comment(items[-1].end_mark.index, parameter.comment)
-        for item, part in reversed(list(zip(items, parameter.parts, strict=True))):
+        spans = [(self._index(item.start_mark), self._index(item.end_mark)) for item in items]
+        self._comment(spans[-1][1], parameter.comment)
+        for (start, stop), item, part in reversed(
+            list(zip(spans, items, parameter.parts, strict=True))
+        ):
             if isinstance(part, Known):
-                self._replace(
-                    item.start_mark.index,
-                    item.end_mark.index,
-                    " " * (not item.value) + scalar(part.value),
-                )
+                space = " " if start == stop else ""
+                self._replace(start, stop, space + scalar(part.value))
+            elif re.fullmatch(r"[-+]?\d+", item.value) and not item.style:
+                # rcl refuses a list that mixes whole numbers with others.
+                self._replace(start, stop, scalar(value_of(item)))
 
-    def _insert(self, mapping: Any, rest: list[str], parameter: Parameter) -> None:
-        """Add a key after a mapping's last value. ROS reads a dotted key as a nested one."""
-        if not isinstance(mapping, MappingNode) or mapping.flow_style:
-            raise self._unchangeable(parameter, "belongs in a mapping that is not one key per line")
-        last, name = mapping, ".".join(rest)
-        while not isinstance(last, ScalarNode) and not last.flow_style:
-            last = last.value[-1][1] if isinstance(last, MappingNode) else last.value[-1]
-        end = self._line_end(max(last.end_mark.index - 1, mapping.value[-1][0].end_mark.index))
-        name = name if re.fullmatch(r"[\w./]+", name) else json.dumps(name)
+    def _insert(self, parameter: Parameter) -> None:
+        """Add a key to the deepest mapping on its way. ROS reads a dotted key as a nested one."""
+        above = [
+            entry
+            for entry in reversed(entries_of(self.text))
+            if entry.node == parameter.section.node
+            and isinstance(entry.place, yaml.MappingNode)
+            and (not entry.name or parameter.name.startswith(f"{entry.name}."))
+        ]
+        parent = max(above, key=lambda entry: len(entry.name))
+        self._require_unshared(parent, parameter)
+        key = parameter.name.removeprefix(f"{parent.name}.")
+        mapping, line = parent.place, f"{yaml_key(key)}: {parameter.text}"
+        assert isinstance(mapping, yaml.MappingNode)
+        if mapping.flow_style:
+            start = self.text.index("{", self._index(mapping.start_mark)) + 1
+            self._replace(start, start, f"{line}, " if mapping.value else line)
+            return
+        end = self._line_end(self._last_character(mapping))
+        first_break = _BREAK.search(self.text)
+        newline = first_break[0] if first_break else "\n"
         indent = " " * mapping.value[0][0].start_mark.column
-        self._replace(end, end, f"\n{indent}{name}: {parameter.text}")
-        self._comment(end + 1, parameter.comment)
+        self._replace(end, end, newline + indent + line)
+        self._comment(end + len(newline), parameter.comment)
+
+    def _last_character(self, place: Any) -> int:
+        """A block's own end lies beyond the comments that introduce the next one."""
+        if isinstance(place, yaml.ScalarNode) or place.flow_style:
+            return len(self.text[: self._index(place.end_mark)].rstrip()) - 1
+        if isinstance(place, yaml.SequenceNode):
+            return self._last_character(place.value[-1])
+        return max(map(self._last_character, place.value[-1]))  # an alias's value stands earlier
 
     def _comment(self, index: int, comment: str) -> None:
         """Put it at the end of a line, after the user's own and in place of an earlier one."""
@@ -92,32 +115,31 @@ class UserFile:
         kept = _OWN_COMMENT.sub("", self.text[index:end]).rstrip()
         self._replace(index, end, f"{kept}  {MARK}{' '.join(comment.splitlines())}")
 
+    def _require_unshared(self, entry: Entry, parameter: Parameter) -> None:
+        """An anchored value, and whatever an alias reaches, may serve other keys too."""
+        is_anchored = self.text.startswith("&", self._index(entry.place.start_mark))
+        position = entry.place.start_mark.index
+        aliased = {other.place.start_mark.index for other in entries_of(self.text) if other.aliased}
+        if is_anchored or position in aliased:
+            raise self._unchangeable(parameter, "is shared through an anchor")
+
+    def _is_plain(self, item: yaml.Node) -> bool:
+        is_anchored = self.text.startswith("&", self._index(item.start_mark))
+        return isinstance(item, yaml.ScalarNode) and not is_anchored
+
+    def _index(self, mark: Any) -> int:
+        """Some versions of libyaml count a mark's own index in bytes."""
+        starts = [0, *(match.end() for match in _BREAK.finditer(self.text)), len(self.text)]
+        return int(starts[mark.line] + mark.column)
+
     def _line_end(self, index: int) -> int:
-        return (self.text + "\n").index("\n", index)
+        match = _BREAK.search(self.text, index)
+        return match.start() if match else len(self.text)
 
     def _replace(self, start: int, stop: int, text: str) -> None:
         self.text = self.text[:start] + text + self.text[stop:]
 
     def _unchangeable(self, parameter: Parameter, why: str) -> SettingsError:
         return SettingsError(
-            f"{self.path}: {parameter.key} {why}. Write it out plainly, or leave out --params."
+            f"{self.path}: {parameter.name} {why}. Write it out plainly, or leave out --params."
         )
-
-
-def _mappings(
-    content: Any, path: tuple[str, ...]
-) -> Iterator[tuple[tuple[str, ...], dict[str, Any]]]:
-    if isinstance(content, dict):
-        yield path, content
-        for key, value in content.items():
-            yield from _mappings(value, (*path, str(key)))
-
-
-def _nearest(key: Any, node: Any, path: list[str]) -> tuple[Any, Any, list[str]]:
-    """Return the deepest key and value on a path, and the part of the path that is not there."""
-    found, wanted = [(key, node, path)], ".".join(path) + "."
-    for child, value in node.value if isinstance(node, MappingNode) else ():
-        if path and wanted.startswith(f"{child.value}."):
-            rest = wanted[len(child.value) + 1 :].split(".")[:-1]
-            found.append(_nearest(child, value, rest))
-    return min(found, key=lambda each: len(".".join(each[2])))

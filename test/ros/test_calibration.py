@@ -88,7 +88,6 @@ def test_from_a_new_robot_to_its_parameters(probe, tmp_path):
         assert abs(found.pop("dead_time") - truth.pop("dead_time")) <= 2 * downstream.DT
         assert found == pytest.approx(truth, rel=0.1)
     trial = Trial(DIFFERENTIAL, 0, result, driven, session.base.farthest)
-    assert (calibration.mppi_ratios(trial, downstream.planned(0))[:2, 0] <= 0.5).all()
     swings = np.array([*calibration.pid_swings(trial)])
     assert len(swings) == 6 and swings.max() < 1 and swings[::3].max() < 0.01
 

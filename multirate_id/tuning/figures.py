@@ -1,0 +1,56 @@
+"""Arithmetic on figures with ranges, and the rule for which of them are known."""
+
+import math
+
+from multirate_id.channels import Range
+
+WIDEST = 3.0  # the far end of a known figure's range, over its near end
+
+
+def is_known(figure: Range, resolution: float = 0.0) -> bool:
+    """Tell whether a range says enough to tune from.
+
+    A size below the `resolution` is as good as 0, so "under a tick" is a known lag.
+    """
+    if not all(map(math.isfinite, (figure.value, figure.low, figure.high))):
+        return False
+    if not figure.low <= figure.value <= figure.high or figure.low < 0 < figure.high:
+        return False
+    near, far = sorted((abs(figure.low), abs(figure.high)))
+    return near + resolution > 0 and far <= WIDEST * (near + resolution)
+
+
+def spanned(figure: Range) -> str:
+    """Return "0.58 to 0.61"."""
+    return f"{figure.low:.3g} to {figure.high:.3g}"
+
+
+def scaled(figure: Range, factor: float) -> Range:
+    """Return a figure times a number."""
+    return Range(factor * figure.value, *sorted((factor * figure.low, factor * figure.high)))
+
+
+def shifted(figure: Range, offset: float) -> Range:
+    """Return a figure plus a number."""
+    return Range(figure.value + offset, figure.low + offset, figure.high + offset)
+
+
+def at_least(figure: Range, least: float) -> Range:
+    """Return a figure that is nowhere below a number."""
+    return Range(max(figure.value, least), max(figure.low, least), max(figure.high, least))
+
+
+def difference(a: Range, b: Range) -> Range:
+    """Return one figure less another, over both ranges."""
+    return Range(a.value - b.value, a.low - b.high, a.high - b.low)
+
+
+def product(a: Range, b: Range) -> Range:
+    """Return the product of two figures, over both ranges."""
+    ends = [x * y for x in (a.low, a.high) for y in (b.low, b.high)]
+    return Range(a.value * b.value, min(ends), max(ends))
+
+
+def inverse(figure: Range) -> Range:
+    """Return the reciprocal of a known figure."""
+    return Range(1 / figure.value, 1 / figure.high, 1 / figure.low)

@@ -1,0 +1,1 @@
+"""Our parameters in their real consumers: whichever of them are sourced."""

@@ -1,0 +1,84 @@
+"""Simulated bases, and the models that a calibration finds of them."""
+
+import math
+from dataclasses import replace
+from types import SimpleNamespace as Fields
+
+from multirate_id.calibration.experiment import Experiment
+from multirate_id.calibration.plan import Plan
+from multirate_id.result import Result
+from multirate_id.settings import CalibrationSettings
+from multirate_id.simulation.base import BaseDesign, Response, SimulatedBase
+
+MEDIUM = BaseDesign(Response(0.6, 0.8, 1.2, 0.15, 0.08), Response(2.0, 3.0, 4.0, 0.15, 0.08))
+# The rules for Nav2 were chosen on these.
+BASES = {
+    "quick": BaseDesign(Response(0.7, 1.0, 1.5, 0.05, 0.04), Response(2.8, 5.0, 6.0, 0.05, 0.04)),
+    "medium": MEDIUM,
+    "heavy": BaseDesign(Response(0.6, 0.35, 0.5, 0.3, 0.12), Response(1.5, 1.2, 1.6, 0.3, 0.12)),
+    "late odometry": replace(MEDIUM, odometry_window=0.2),
+    "dead band": BaseDesign(
+        replace(MEDIUM.speed, dead_band=0.06), replace(MEDIUM.turn, dead_band=0.2)
+    ),
+    "skid-steer": BaseDesign(
+        Response(1.0, 1.5, 2.0, 0.12, 0.06),
+        Response(3.5, 4.0, 6.0, 0.2, 0.06),
+        grip=0.7,
+        shares_wheels=True,
+    ),
+}
+# These were first driven after the rules were fixed.
+UNSEEN = {
+    "small and slow": BaseDesign(
+        Response(0.3, 0.9, 0.9, 0.08, 0.06), Response(1.9, 4.0, 4.0, 0.08, 0.06), shares_wheels=True
+    ),
+    "short of torque": BaseDesign(
+        Response(0.9, 0.6, 0.9, 0.1, 0.04, short_of_torque=True),
+        Response(2.5, 2.5, 3.5, 0.1, 0.04, short_of_torque=True),
+    ),
+    "fast, on a slow link": BaseDesign(
+        Response(1.5, 1.2, 1.2, 0.1, 0.2),
+        Response(2.2, 2.5, 2.5, 0.1, 0.2),
+        odometry_window=0.1,
+    ),
+}
+BEYOND = 1.25  # a calibration's largest commands, over the base's top rates
+
+
+def calibrated(design: BaseDesign, seed: int = 0) -> Result:
+    """Run the calibration's own experiment on a base, without ROS."""
+    base = SimulatedBase(design, seed)
+    experiment = Experiment(
+        Plan("/cmd_vel", "geometry_msgs/msg/Twist", "/odom", "/imu", "differential"),
+        CalibrationSettings(
+            max_speed=BEYOND * design.speed.top,
+            max_turn=BEYOND * design.turn.top,
+            radius=3.0,
+            driving_time=150.0,
+            seed=seed,
+        ),
+    )
+    while experiment.agenda:
+        _drive_a_round(base, experiment)
+        experiment.review()
+    assert experiment.findings
+    return experiment.findings[0]
+
+
+def _drive_a_round(base: SimulatedBase, experiment: Experiment) -> None:
+    while True:
+        speed, turn = base.odometry()
+        pose = Fields(
+            position=Fields(x=base.position.real, y=base.position.imag),
+            orientation=Fields(w=math.cos(base.yaw / 2), x=0, y=0, z=math.sin(base.yaw / 2)),
+        )
+        twist = Fields(linear=Fields(x=speed), angular=Fields(z=turn))
+        odometry = Fields(pose=Fields(pose=pose), twist=Fields(twist=twist))
+        experiment.sense("/odom", odometry, base.time)
+        experiment.sense("/imu", Fields(angular_velocity=Fields(z=base.gyro())), base.time)
+        command = experiment.command(base.time)
+        if command is None:
+            return
+        base.command = command
+        base.step()
+        base.step()

@@ -1,0 +1,137 @@
+"""Our parameters in their real consumers, wherever those are sourced. All run in real time."""
+
+import pytest
+import rclpy
+from geometry_msgs.msg import Twist
+from multirate_id.action import Calibrate
+from rclpy.action import ActionClient
+from rclpy.parameter import Parameter
+
+from benchmarks.stack.bases import BASES, MEDIUM, calibrated
+from benchmarks.stack.courses import COURSES
+from benchmarks.stack.processes import missing, running, spinning, tuned, wait_for
+from multirate_id.tuning.request import Request, distribution
+from multirate_id.tuning.user_file import UserFile
+from test.ros.harness import Spec, started
+from test.tuning import models
+
+NAV2 = "nav2_bringup", "nav2_controller", "nav2_velocity_smoother", "nav2_mppi_controller"
+MANAGER = "controller_manager", "joint_state_topic_hardware_interface"
+SOURCED = Request(distribution()[0])
+
+
+def needs(*packages):
+    """Their modules can only be imported inside such a test."""
+
+    def mark(test):
+        reason = missing(*packages)
+        return pytest.mark.skip(reason)(test) if reason else pytest.mark.alone(test)
+
+    return mark
+
+
+@needs(*NAV2, *MANAGER, "diff_drive_controller", "ros2launch")
+def test_from_a_calibration_behind_ros2_control_to_a_better_drive_with_nav2():
+    from benchmarks.stack.walkthrough import walk_through
+
+    ((stock, _),), ((ours, _),) = walk_through(seeds=1).values()
+    assert ours.arrived and ours.clearance > 0.05
+    assert ours.seconds < stock.seconds and ours.error < stock.error + 0.01
+
+
+@needs(*NAV2, "nav2_regulated_pure_pursuit_controller", "dwb_critics", "dwb_plugins")
+@pytest.mark.parametrize("controller", ["pursuit", "dwb"])
+def test_a_lifted_controller_is_quicker_and_keeps_to_its_path(controller):
+    from benchmarks.stack.live_base import TwistBase
+    from benchmarks.stack.nav2 import owners_file
+    from benchmarks.stack.navigator import navigating, tuned_file
+
+    own, scores = owners_file(controller), []
+    for file in (own, tuned_file(calibrated(MEDIUM), own, raised=True)):
+        with spinning() as node, navigating(TwistBase(node, MEDIUM), file) as navigator:
+            scores.append(navigator.drive(COURSES["bends"], seed=0))
+    stock, ours = scores
+    assert ours.arrived and ours.seconds < 0.9 * stock.seconds and ours.error < stock.error + 0.01
+
+
+@needs(*MANAGER, "diff_drive_controller")
+def test_a_tuned_diff_drive_stops_and_knows_its_heading():
+    from benchmarks.stack.manager import diff_drive_file
+    from benchmarks.stack.ros2_control import PLACEHOLDERS, SLIPPING, manoeuvres
+
+    file = tuned(calibrated(SLIPPING), "diff_drive", diff_drive_file(**PLACEHOLDERS), SOURCED)
+    done = manoeuvres(SLIPPING, file)
+    assert done.top_speed == pytest.approx(0.6, rel=0.02)
+    assert done.odometry_scale == pytest.approx(1, abs=0.02)
+    assert done.stopping_distance < 0.33 and done.turn_after_timeout < 1.7  # as without limits
+
+
+@needs(*MANAGER, "pid_controller")
+def test_tuned_pids_settle_at_a_low_update_rate():
+    from benchmarks.stack.ros2_control import pid_file, step_response, wheel_model
+
+    overshoot, settling = step_response(
+        MEDIUM, tuned(wheel_model(MEDIUM), "pid", pid_file(10), SOURCED)
+    )
+    assert overshoot < 0.1 and settling < 1.5
+
+
+@needs("robot_localization")
+def test_a_tuned_control_input_keeps_the_whole_turn():
+    from benchmarks.stack.live_base import TwistBase
+    from benchmarks.stack.localization import errors, fusing, switched_on
+
+    design = BASES["late odometry"]
+    filters = {"off": fusing(), "ours": switched_on(calibrated(design))}
+    with spinning() as node:
+        off, ours = errors(TwistBase(node, design, with_gyro=True), filters).values()
+    assert ours[0] < off[0] and ours[2] == pytest.approx(1, abs=0.01)
+
+
+@needs("twist_mux")
+def test_a_calibration_drives_through_twist_mux(probe, tmp_path):
+    from benchmarks.stack.live_base import TwistBase
+
+    topics = {"navigation": {"topic": "cmd_vel_nav", "timeout": 0.5, "priority": 10}}
+    file = {"twist_mux": {"ros__parameters": {"topics": topics, "use_stamped": False}}}
+    base = TwistBase(probe, MEDIUM)
+    base.obey("/cmd_vel_out", Twist)
+    node = Spec("calibration", {"command": "cmd_vel_nav", "out": str(tmp_path)})
+    with running("twist_mux", "twist_mux", file), started(node):
+        wait_for(probe.says("calibration", "Waiting", node="calibration"))
+        client = ActionClient(probe, Calibrate, "/calibrate")
+        wait_for(client.server_is_ready)
+        client.send_goal_async(Calibrate.Goal(max_speed=0.5, max_turn=1.0, radius=1.5))
+        wait_for(lambda: base.body.velocity[0] > 0.05)
+        probe.call("/calibration/stop")
+        wait_for(lambda: base.body.command == (0, 0))
+
+
+def test_rcl_reads_a_copy_as_we_do(cli, tmp_path):
+    text = """\
+/**:
+  ros__parameters:
+    max_accel: [9, 0, 9]
+velocity_smoother:
+  ros__parameters:
+    max_velocity: [0.1, 0.0, 0.1]
+    max_velocity: [1, 0, 3]
+    min_velocity:\t[-1e-1, 0.0, -3.0]
+    scale_velocities: On
+"""
+    (own := tmp_path / "own.yaml").write_bytes(text.replace("\n", "\r\n").encode())
+    models.base().save(model := tmp_path / "model.json")
+    copy = tmp_path / "copy.yaml"
+    assert cli("tune", model, "--for", "nav2", "--params", own, "--out", copy)[0] == 0
+    context = rclpy.Context()
+    rclpy.init(context=context, args=["--ros-args", "--params-file", str(copy)])
+    node = rclpy.create_node(
+        "velocity_smoother", context=context, automatically_declare_parameters_from_overrides=True
+    )
+    ours = UserFile(copy).nodes[-1]
+    theirs = {name: node.get_parameter(name) for name in ours.entries}
+    node.destroy_node()
+    context.shutdown()
+    assert {name: each.value for name, each in theirs.items()} == {n: ours.get(n) for n in theirs}
+    assert theirs["max_velocity"].value == [0.6, 0, 2] and theirs["max_accel"].value == [0.8, 0, 3]
+    assert theirs["max_accel"].type_ == Parameter.Type.DOUBLE_ARRAY

@@ -153,10 +153,11 @@ def main() -> None:
     parser.add_argument(
         "--jobs", type=int, default=4, help="Drives at once; leave the CPU idle time."
     )
-    parser.add_argument("--out", default=Path(tempfile.gettempdir(), "multirate_id_nav2"))
+    parser.add_argument("--out", help="Default: a new temporary folder.")
     options = parser.parse_args()
     if reason := missing("nav2_bringup", "nav2_controller", "nav2_velocity_smoother"):
         raise SystemExit(f"This benchmark {reason}.")
+    options.out = options.out or tempfile.mkdtemp(prefix="multirate_id_nav2_")
     options.variants = list(dict.fromkeys(["stock", *options.variants]))
     for base in options.bases:
         if not _model(base, options).exists():

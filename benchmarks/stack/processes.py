@@ -8,7 +8,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -113,22 +113,26 @@ def running(
                 process.wait()
 
 
-@contextmanager
-def spinning(domain: int | None = None) -> Iterator[Node]:
-    """Yield a node that another thread spins. Child processes share its DDS domain."""
+def spinning(domain: int | None = None) -> AbstractContextManager[Node]:
+    """Return a node for the simulated base, to use in `with`. Child processes share its domain."""
     if not os.environ.get("MULTIRATE_ID_ON_LOOPBACK"):
         raise SystemExit("This publishes commands. Run it under scripts/on-loopback.")
     if domain is not None:
         os.environ["ROS_DOMAIN_ID"] = str(domain)
+    return spun(lambda context: Node("base", context=context, start_parameter_services=False))
+
+
+@contextmanager
+def spun(make: Callable[[Any], Node]) -> Iterator[Node]:
+    """Yield a node that is made in a context of its own, and that another thread spins."""
     context = rclpy.Context()
     rclpy.init(context=context, args=[])
-    node = rclpy.create_node("simulated_base", context=context, start_parameter_services=False)
-    executor, done = SingleThreadedExecutor(context=context), threading.Event()
+    node, executor, done = make(context), SingleThreadedExecutor(context=context), threading.Event()
     executor.add_node(node)
 
     def spin() -> None:
         while not done.is_set():
-            executor.spin_once(0.1)
+            executor.spin_once(0.05)
 
     thread = threading.Thread(target=spin, daemon=True)
     thread.start()

@@ -34,6 +34,7 @@ SMOOTHER = {
     "max_decel": ("slow_down", -1, [-2.5, 0.0, -3.2]),
     "deadband_velocity": ("dead_band", 1, [0.0, 0.0, 0.0]),
 }
+OWN_CONTROLLERS = "docking_server", "following_server"
 WITHOUT_A_FILE = (
     "These are for MPPI or DWB, with the robot's own top speeds and no sideways motion. Give your "
     "file with --params to keep your lower limits, and to tune the controllers that you run."
@@ -164,6 +165,9 @@ def _advice(
     for section, plugin in controllers:
         if _class_of(plugin) not in CONTROLLERS:
             yield f"{section.title} ({plugin}) is left alone: its keys are not known here."
+    for node in request.nodes or ():
+        if node.name in OWN_CONTROLLERS:
+            yield f"{node.node}'s own controller is left alone."
     has_mppi = any(_class_of(plugin) == _class_of(MPPI) for _, plugin in controllers)
     if has_mppi and not request.since("jazzy"):
         yield "Humble's MPPI ignores accelerations, so it gets only speeds."

@@ -129,7 +129,9 @@ def tightened(own: Any, limit: Finding, *, lift: bool = False) -> Finding:
     if own is None or not isinstance(limit, Known):
         return limit
     if not is_number(own):
-        return Kept(own, f"yours is {own}, which is no number; the robot's is {limit.comment}")
+        return Kept(
+            own, f"yours is {own!r}, which ROS reads as no number; the robot's is {limit.comment}"
+        )
     if own * limit.value <= 0:
         return Kept(own, f"your {own:g} stays")
     if limit.figure and limit.figure.low <= own <= limit.figure.high:

@@ -32,6 +32,8 @@ class UserFile:
             raise SettingsError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
         except (yaml.YAMLError, RecursionError) as error:
             cause = " ".join(str(error).replace('in "<unicode string>",', "at").split())
+            if re.search("\t|\xa0", self.text):
+                cause += ". It has tabs or no-break spaces; use plain spaces."
             raise SettingsError(f"{path} is not valid YAML; correct it. {cause}") from None
 
     @property

@@ -5,23 +5,21 @@ import signal
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from collections import Counter
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from multirate_id.msg import PolytopeModel
 from rcl_interfaces.srv import SetParameters
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from benchmarks.ros_drive import PATIENCE, RosDrive
+from benchmarks.stack.processes import spun
 from multirate_id.ros import LATCHED, polytope_from_msg
 from multirate_id.signals.names import header_stamp
 from multirate_id.simulation import true_fit
@@ -163,30 +161,8 @@ class Probe(Node):
         return self.call(f"{node}/set_parameters", SetParameters, parameters=parameters).results[0]
 
 
-@contextmanager
 def probing():
-    context = rclpy.Context()
-    rclpy.init(context=context, args=[])
-    probe, executor, done = (
-        Probe(context),
-        SingleThreadedExecutor(context=context),
-        threading.Event(),
-    )
-    executor.add_node(probe)
-
-    def spin():
-        while not done.is_set():
-            executor.spin_once(0.05)
-
-    thread = threading.Thread(target=spin, daemon=True)
-    thread.start()
-    try:
-        yield probe
-    finally:
-        done.set()
-        thread.join()
-        probe.destroy_node()
-        context.shutdown()
+    return spun(Probe)
 
 
 def fit(message, plant):

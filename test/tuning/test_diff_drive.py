@@ -151,7 +151,7 @@ def test_a_substitution_is_left_for_the_launch_file(copy):
     own = {"wheel_separation": "$(var sep)", "linear.x.max_velocity": "$(var top)"}
     outcome = copy(own, model=base(veer=(0.1, 0.0)))
     assert outcome.status == 0 and own.items() <= outcome["base"].items()
-    assert "yours is $(var top), which is no number" in outcome.printed
+    assert "yours is '$(var top)', which ROS reads as no number" in outcome.printed
 
 
 def test_open_loop_odometry_is_named(copy):

@@ -87,6 +87,7 @@ def test_a_key_is_added_to_a_mapping_on_one_line(tune):
         (NAV2.replace("Fast:", "Fast: &fast") + "        other: *fast\n", "anchor"),
         (NAV2.replace("1, 0, ", ""), "is not 3 plain"),
         ("a: [", "not valid YAML"),
+        (NAV2.replace("    ", "\t"), "use plain spaces"),
         ("", "does not configure"),
     ],
 )

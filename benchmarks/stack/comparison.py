@@ -23,6 +23,16 @@ def geometric_ratios(drives: Drives, stock: Drives) -> tuple[float, float]:
     return float(time), float(error)
 
 
+def missed_goals(drives: Drives) -> int:
+    """Count the drives that did not arrive, though nothing blocked them."""
+    return sum(
+        not score.arrived
+        for (_, course), scores in drives.items()
+        for score in scores
+        if not COURSES[course].sudden
+    )
+
+
 def harms(drives: Drives, stock: Drives) -> Iterator[tuple[str, str, str, str, str]]:
     """Yield the base, the course, what is worse, and both figures."""
     for (base, course), scores in drives.items():

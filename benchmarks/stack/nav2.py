@@ -8,6 +8,7 @@ import json
 import multiprocessing
 import tempfile
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,9 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import multirate_id as mid
-from benchmarks.harness import run, show
+from benchmarks.harness import listed, run, show
 from benchmarks.stack.bases import BASES, UNSEEN, calibrated
-from benchmarks.stack.comparison import Drives, geometric_ratios, harms
+from benchmarks.stack.comparison import Drives, geometric_ratios, harms, missed_goals
 from benchmarks.stack.courses import COURSES, Score
 from benchmarks.stack.live_base import TwistBase
 from benchmarks.stack.navigator import follow_path, navigating, stock_file, tuned_file
@@ -108,32 +109,36 @@ def _drives(variant: str, bases: list[str], options: Namespace) -> Drives:
     }
 
 
+def _summary(group: str, bases: list[str], options: Namespace) -> Iterator[list[object]]:
+    drives = {variant: _drives(variant, bases, options) for variant in options.variants}
+    baselines = [variant for variant in options.variants if not VARIANTS[variant].tuned]
+    for variant, own in drives.items():
+        ratios = (listed(np.array(geometric_ratios(own, drives[each])), 2) for each in baselines)
+        yield [group, variant, missed_goals(own), *ratios]
+
+
 def tables(options: Namespace) -> None:
     """Print the geometric means, each base's figures, and whatever is worse than stock."""
-    summary, worse = [], []
-    for group, names in (("known", BASES), ("unseen", UNSEEN)):
-        bases = [base for base in options.bases if base in names]
-        stock = _drives("stock", bases, options)
-        for variant in options.variants if bases else ():
-            drives = _drives(variant, bases, options)
-            time, error = geometric_ratios(drives, stock)
-            failed = sum(
-                not score.arrived
-                for (_, course), scores in drives.items()
-                for score in scores
-                if not COURSES[course].sudden
-            )
-            summary.append([group, variant, f"{time:.2f}", f"{error:.2f}", failed])
-            if VARIANTS[variant].tuned:
-                worse += [[variant, *harm] for harm in harms(drives, stock)]
-    headers = ["bases", "file", "time over stock", "error over stock", "goals missed"]
-    show(f"{distribution()[1]} Controller: {options.controller}", headers, summary)
+    rows: list[list[object]] = []
+    for group, names in (("known", BASES), ("unseen", UNSEEN), ("all", DESIGNS)):
+        if bases := [base for base in options.bases if base in names]:
+            rows += _summary(group, bases, options)
+    baselines = [f"over {each}" for each in options.variants if not VARIANTS[each].tuned]
+    title = f"{distribution()[1]} Controller: {options.controller}. Time and error"
+    show(title, ["bases", "file", "goals missed", *baselines], rows)
     rows = [
         [base, variant, *map(_cell, _drives(variant, [base], options).items())]
         for base, variant in product(options.bases, options.variants)
     ]
     show("Seconds and cm of error; or cm to the sudden obstacle", ["base", "file", *COURSES], rows)
-    show("Worse than stock", ["file", "base", "course", "what", "stock", "ours"], worse)
+    stock = _drives("stock", options.bases, options)
+    rows = [
+        [variant, *harm]
+        for variant in options.variants
+        if VARIANTS[variant].tuned
+        for harm in harms(_drives(variant, options.bases, options), stock)
+    ]
+    show("Worse than stock", ["file", "base", "course", "what", "stock", "ours"], rows)
 
 
 def _cell(item: tuple[tuple[str, str], list[Score]]) -> str:

@@ -9,7 +9,7 @@ from multirate_id.channels import Channel, Range
 from multirate_id.errors import SettingsError, suggest
 from multirate_id.result import Result
 from multirate_id.tuning.figures import is_known, product, scaled, shifted, spanned
-from multirate_id.tuning.parameters import Known, Missing, larger, measured
+from multirate_id.tuning.parameters import Known, Missing, measured
 
 # Matched against a name's words, so that `/odom:twist.linear.x` and `/odom/twist/linear/x` agree.
 NAMES = {
@@ -99,9 +99,16 @@ class Axis:
             return Missing(f"the {origin} is not known ({spanned(figure)}); {manoeuvre}")
         return measured(scaled(figure, factor), origin)
 
-    def acceleration(self, factor: float) -> Known | Missing:
-        """Return one limit for speeding up and slowing down, times `factor`."""
-        return larger(self.limit("speed_up", factor), self.limit("slow_down", factor))
+    def ramp(self, name: str, factor: float = 1.0) -> Known | Missing:
+        """Return a limit for a limiter ahead of the base, which must not lengthen a stop."""
+        limit = self.limit(name, factor)
+        if name != "slow_down" or not (isinstance(limit, Known) and limit.figure):
+            return limit
+        if self.limits.lead:
+            return Missing(
+                f"the {self.name} is short of torque, so a ramp would delay its braking"
+            )
+        return limit._replace(value=max(limit.figure.low, limit.figure.high, key=abs))
 
     def rise_time(self) -> Range | Missing:
         """Return the dead time plus the lag, which the data tells far better than either."""

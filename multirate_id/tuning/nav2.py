@@ -126,8 +126,8 @@ def _smoother(limiting: Limiting, ceiling: Ceiling) -> Findings:
                 f"{section.node} {key} is not 3 plain values. Write it as [x, y, yaw], or leave "
                 "out --params."
             )
-        speed = _smoothed(limiting, name, base.speed.limit(name, sign), own[0], ceiling)
-        turn = _smoothed(limiting, name, base.turn.limit(name, sign), own[-1], turn_ceiling)
+        speed = _smoothed(limiting, name, base.speed.ramp(name, sign), own[0], ceiling)
+        turn = _smoothed(limiting, name, base.turn.ramp(name, sign), own[-1], turn_ceiling)
         values[key] = at_both_ends(section, own, speed, turn)
     return values
 

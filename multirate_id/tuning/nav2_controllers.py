@@ -15,7 +15,7 @@ from multirate_id.tuning.nav2_limits import (
     pursuit_ceiling,
     sure_braking,
 )
-from multirate_id.tuning.parameters import Finding, Kept, Known, tightened
+from multirate_id.tuning.parameters import Finding, Kept, Known, larger, tightened
 from multirate_id.tuning.sections import is_number
 
 MPPI, DWB = "nav2_mppi_controller::MPPIController", "dwb_core::DWBLocalPlanner"
@@ -62,8 +62,8 @@ def for_dwb(limiting: Limiting) -> Tuned:
         "acc_lim_x": speed.limit("speed_up"),
         "decel_lim_x": speed.limit("slow_down", -1),
         # DWB decelerates whenever the signed rate falls, as when it starts a turn to the right.
-        "acc_lim_theta": turn.acceleration(1),
-        "decel_lim_theta": turn.acceleration(-1),
+        "acc_lim_theta": larger(turn.limit("speed_up"), turn.limit("slow_down")),
+        "decel_lim_theta": larger(turn.limit("speed_up", -1), turn.limit("slow_down", -1)),
     }
     if "LimitedAccel" in str(section.get("trajectory_generator_name")):
         why = (
@@ -100,7 +100,7 @@ def for_pursuit(limiting: Limiting) -> Tuned:
             "max_angular_vel": (2.5, turn.limit("upper")),
             "min_angular_vel": (-2.5, turn.limit("lower")),
             "max_linear_accel": (2.5, speed.limit("speed_up")),
-            "max_linear_decel": (-2.5, speed.limit("slow_down", -1)),
+            "max_linear_decel": (-2.5, speed.ramp("slow_down", -1)),
         }
         values |= {name: limiting.lowered(name, *pair) for name, pair in window.items()}
     return Tuned(values, ceiling)

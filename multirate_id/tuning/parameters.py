@@ -167,7 +167,9 @@ def as_yaml(parameters: list[Parameter]) -> str:
             level[last] = each
     lines = list(_lines(tree, ""))
     lines += _remarks("Left as it is", ((each, each.reason) for each in parameters))
-    lines += _remarks("Not measured", ((each, _shortfall(each)) for each in parameters))
+    lines += _remarks(
+        "Not measured, or not safe", ((each, _shortfall(each)) for each in parameters)
+    )
     return "".join(" ".join(line.splitlines()) + "\n" for line in lines)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from multirate_id.errors import SettingsError
 from multirate_id.tuning.axes import Axis
-from multirate_id.tuning.parameters import Finding, Known, Missing, tightened
+from multirate_id.tuning.parameters import Finding, Known, Missing, larger, tightened
 from multirate_id.tuning.sections import Section, is_number
 
 # Each key's sign, and the key whose size it takes if it is absent. The first one sets the group.
@@ -55,9 +55,12 @@ class Limiter:
     def _rates(self, axis: Axis, factor: float) -> dict[str, Known | Missing]:
         if self._distro == "humble":
             # Its limits are signed, so the one that speeds the robot up brakes it in reverse.
-            return {k: axis.acceleration(sign * factor) for k, (sign, _) in SIGNED_RATES.items()}
+            return {
+                key: larger(*(axis.ramp(name, sign * factor) for name in ("speed_up", "slow_down")))
+                for key, (sign, _) in SIGNED_RATES.items()
+            }
         return {
-            key: axis.limit("speed_up" if "acceleration" in key else "slow_down", sign * factor)
+            key: axis.ramp("speed_up" if "acceleration" in key else "slow_down", sign * factor)
             for key, (sign, _) in RATES.items()
         }
 

@@ -82,13 +82,19 @@ def test_limits_are_only_tightened_and_a_ban_on_reversing_stays(copy):
 def test_a_limit_that_is_switched_off_is_a_placeholder(copy):
     values = copy(PLACEHOLDERS)["base"]
     assert values["angular.z.has_acceleration_limits"] is True
-    assert (values["angular.z.max_acceleration"], values["angular.z.max_deceleration"]) == (3, -4)
+    assert (values["angular.z.max_acceleration"], values["angular.z.max_deceleration"]) == (
+        3,
+        -4.08,
+    )
     assert not any("has_" in key for key in copy({}, distro="kilted")["base"])
 
 
 def test_humbles_signed_limits_brake_as_hard_in_reverse(copy):
     values = copy(PLACEHOLDERS, distro="humble")["base"]
-    assert (values["angular.z.max_acceleration"], values["angular.z.min_acceleration"]) == (4, -4)
+    assert (values["angular.z.max_acceleration"], values["angular.z.min_acceleration"]) == (
+        4.08,
+        -4.08,
+    )
     assert values["angular.z.has_acceleration_limits"] is True
 
 

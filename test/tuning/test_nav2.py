@@ -32,7 +32,7 @@ def follow(tune):
 
 def test_without_a_file_it_prints_the_robots_limits_with_their_ranges(tune):
     outcome = tune(base(), "nav2")
-    assert outcome["velocity_smoother"]["max_decel"] == [-1.2, 0, -4]
+    assert outcome["velocity_smoother"]["max_decel"] == [-1.224, 0, -4.08]  # never weaker
     assert outcome["controller_server"]["FollowPath.vx_min"] == -0.4
     assert "vx_max: 0.6  # 0.60 (0.59 to 0.61), top speed" in outcome.printed
     assert "deadband_velocity: ramp the speed slowly" in outcome.printed
@@ -140,7 +140,7 @@ def test_pure_pursuit(follow):
     assert follow(own, distro="lyrical")["desired_linear_vel"] == 0.6
     newer = {"plugin": PURSUIT, "max_linear_vel": 1.0, "use_dynamic_window": True}
     values = follow(newer, distro="lyrical")
-    assert (values["max_linear_vel"], values["max_linear_decel"]) == (0.6, -1.2)
+    assert (values["max_linear_vel"], values["max_linear_decel"]) == (0.6, -1.224)
     assert "desired_linear_vel" not in values
 
 
@@ -213,6 +213,13 @@ def test_every_controller_that_is_left_alone_is_named(tune):
     said = tune(base(), "nav2", file={"controller_server": server}).said
     assert "Teb (teb_local_planner::TebLocalPlannerROS) is left alone" in said
     assert "Turn (vector_pursuit::Controller) is left alone" in said
+
+
+def test_no_ramp_delays_the_braking_of_a_base_that_is_short_of_torque(tune):
+    model = base(SPEED | {"lead": 0.1}, TURN | {"slow_down": 2.0})
+    outcome = tune(model, "nav2", file={"velocity_smoother": {"feedback": "OPEN_LOOP"}})
+    assert outcome["velocity_smoother"]["max_decel"] == [-2.5, 0, -2.04]
+    assert "linear.x.max_deceleration" not in tune(model, "diff_drive")["diff_drive_controller"]
 
 
 def test_the_smoother(tune):

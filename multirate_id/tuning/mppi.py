@@ -17,7 +17,7 @@ from multirate_id.tuning.sections import Section
 # Nav2's defaults, which suit a base without lag.
 AX, AZ, WZ_STD, ALIGN_FROM = 3.0, 3.5, 0.4, 20
 SPEED_DOUBLES, TURN_DOUBLES = 0.25, 0.1  # the rise times at which each bound is twice its default
-SLOWEST = 0.5  # seconds of rise time; at 0.8 these values did harm
+SLOWEST = 0.6  # seconds of rise time; from 0.65 on these values began to do harm
 # From Lyrical on, samples are not bounded, and MPPI starts from its own last command.
 TURN_AHEAD = 0.65  # rad/s by which the planned yaw rate may be ahead of the robot's
 TURN_RESERVE = 2.0  # the planned yaw acceleration, over the robot's own limit

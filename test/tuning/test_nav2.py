@@ -88,6 +88,10 @@ def test_a_sluggish_base_keeps_mppi_as_it_is(distro, follow):
     assert follow(own, "--raise-limits", model=base(lag=0.5, dead_time=0.3), distro=distro) == own
 
 
+def test_a_heavy_base_behind_a_rolling_mean_is_not_too_sluggish(follow):
+    assert follow({"plugin": MPPI}, model=base(lag=0.32, dead_time=0.24))["ax_max"] > 9
+
+
 def test_a_lag_that_is_not_known_tunes_nothing_and_lifts_nothing(tune):
     model = with_channel(base(), 0, rise_time=Range(1e-4, 0, 3e4))
     file = {"controller_server": {"FollowPath": {"plugin": MPPI}}}

@@ -105,9 +105,7 @@ class Axis:
         if name != "slow_down" or not (isinstance(limit, Known) and limit.figure):
             return limit
         if self.limits.lead:
-            return Missing(
-                f"the {self.name} is short of torque, so a ramp would delay its braking"
-            )
+            return Missing(f"the {self.name} is short of torque, so a ramp would delay its braking")
         return limit._replace(value=max(limit.figure.low, limit.figure.high, key=abs))
 
     def rise_time(self) -> Range | Missing:

@@ -53,7 +53,7 @@ class Clocks:
         usual: RecordingSettings,
     ) -> None:
         self._table, self._settings, self._usual = table, settings, usual
-        ranks = {k: r for k, n in enumerate(table.names) if (r := table_time.rank(n)) is not None}
+        ranks = table_time.ranks(table.names)
         # Neighbouring columns may be parts of one time. Vectors have no neighbours but by a unit.
         alone = {
             k for k in ranks if not table.texts(k) and not table_time.named_unit(table.names[k])

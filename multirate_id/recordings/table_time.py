@@ -2,6 +2,7 @@
 
 import re
 from datetime import timezone
+from itertools import pairwise
 
 import numpy as np
 from dateutil.parser import isoparse
@@ -65,10 +66,20 @@ def rank(name: str) -> int | None:
     return len(_WORDS) if alone or {*_WORDS[:4], "datetime"} & {*words} else None
 
 
+def ranks(names: list[str]) -> dict[int, int]:
+    """Return the `rank` of each column that means time."""
+    found = {k: own for k, name in enumerate(names) if (own := rank(name)) is not None}
+    for k, (name, following) in enumerate(pairwise(names)):
+        # Alone, `s` may be a distance. Before its fraction, it is the whole seconds.
+        if name.casefold() == "s" and following.casefold() in ("ns", "us", "ms"):
+            found[k] = found[k + 1]
+    return found
+
+
 def time_column(names: list[str]) -> int | None:
     """Return the first column that is called time and no more, or else has that in its name."""
-    ranked = [(found, k) for k, name in enumerate(names) if (found := rank(name)) is not None]
-    return min(ranked)[1] if ranked else None
+    found = ranks(names)
+    return min(sorted(found), key=found.__getitem__, default=None)
 
 
 def parse_date(cell: str) -> float:

@@ -58,6 +58,9 @@ VARIANTS = {
         "stamp.sec,stamp.nanosec",
         lambda t: "{},{}".format(*divmod(17 * 10**17 + round(1e9 * t), 10**9)),
     ),
+    "s and ns": times(
+        "s,ns", lambda t: "{},{}".format(*divmod(17 * 10**17 + round(1e9 * t), 10**9))
+    ),
     "s and the same in ms": times("time_s,time_ms", lambda t: f"{t},{round(1e3 * t)}"),
     "date and time": times("Date,Time", lambda t: iso(t + 79_200).replace("T", ",")),
     "a local date and time": times("Date,Time", lambda t: "31.03.2024," + iso(t + 79_200)[11:]),

@@ -1,0 +1,1 @@
+"""Is an accepted model a true one? Public recordings and simulated plants, against their truth."""

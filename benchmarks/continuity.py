@@ -13,9 +13,9 @@ from scipy import signal
 
 from benchmarks.harness import run, show
 from multirate_id import Model
-from multirate_id.actuators import Limits
 from multirate_id.live.continuity import Revision
 from multirate_id.live.session import Session
+from multirate_id.model.actuators import Limits
 from multirate_id.numerics import Array
 from multirate_id.settings import IdentifierSettings
 from multirate_id.simulation import drive, held_commands, true_fit

@@ -9,7 +9,7 @@ import multirate_id as mid
 from benchmarks import poor
 from benchmarks.harness import run, seconds, show
 from benchmarks.plants import on_drive, random_plant, servo
-from multirate_id.actuators import LIMITS, SIGNED
+from multirate_id.model.actuators import LIMITS, SIGNED
 from multirate_id.numerics import Array, fit_percent
 
 TRIALS, LINEAR_TRIALS, DT = 60, 100, 0.02

@@ -12,7 +12,7 @@ import multirate_id as mid
 from benchmarks.dense import interpolated
 from benchmarks.harness import listed, run, seconds, show
 from benchmarks.plants import STANDARD, on_drive
-from multirate_id.identification.fitting.realisation import stabilised
+from multirate_id.identification.fitting.impulse import stabilised
 from multirate_id.numerics import Array
 
 TRIALS = 3

@@ -7,8 +7,8 @@ from scipy import signal
 
 import multirate_id as mid
 from benchmarks.harness import run, show
-from multirate_id.channels import RISEN
 from multirate_id.control import check_loop, robust_gain
+from multirate_id.model.step_figures import RISEN
 from multirate_id.numerics import Array
 
 TRIALS, DT, FINE = 200, 0.02, 10  # the plant is simulated at a tenth of a tick

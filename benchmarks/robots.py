@@ -9,8 +9,9 @@ import multirate_id as mid
 from benchmarks.harness import run, show
 from benchmarks.poor import designable
 from benchmarks.recordings import DATA
-from multirate_id.channels import Channel, Range
 from multirate_id.declaration import AUTO
+from multirate_id.model.ranges import Range
+from multirate_id.model.step_figures import Channel
 from multirate_id.numerics import Array
 from multirate_id.pipeline import identify_aligned
 from multirate_id.recordings import open_recordings

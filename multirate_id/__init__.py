@@ -5,7 +5,8 @@ import pkgutil
 from multirate_id.errors import MultirateIdError
 from multirate_id.identification import identify
 from multirate_id.model import Model, Noise, Polytope
-from multirate_id.result import Result, load
+from multirate_id.model.loading import load
+from multirate_id.model.result import Result
 
 # colcon generates `multirate_id.msg` elsewhere; this keeps it importable from a checkout.
 __path__ = pkgutil.extend_path(__path__, __name__)

@@ -14,8 +14,8 @@ from multirate_id.identification import (
     reproduce,
     run_stages,
 )
+from multirate_id.model.result import Result
 from multirate_id.numerics import Array, fit_percent
-from multirate_id.result import Result
 from multirate_id.settings import IdentifierSettings, TimingSettings
 from multirate_id.signals.alignment import Aligned
 

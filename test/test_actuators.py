@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import io
 
 import multirate_id as mid
-from multirate_id.actuators import Actuators, Limits, rate_limited
+from multirate_id.model.actuators import Actuators, Limits, rate_limited
 
 levels = st.lists(st.tuples(st.floats(-2, 2), st.integers(1, 9)), min_size=1, max_size=8)
 rates = st.floats(0.05, 3)

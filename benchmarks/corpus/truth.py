@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from multirate_id import Result
-from multirate_id.actuators import RATES
-from multirate_id.channels import Range
+from multirate_id.model.actuators import RATES
+from multirate_id.model.ranges import Range
 from multirate_id.numerics import Array, fit_percent
 
 Pair = tuple[int, int]  # an output and an input

@@ -5,9 +5,9 @@ from itertools import product
 
 from multirate_id.calibration.fence import SPEED, TURN
 from multirate_id.calibration.manoeuvres import Manoeuvre, Stage
-from multirate_id.channels import Range
+from multirate_id.model.ranges import Range
+from multirate_id.model.result import Result
 from multirate_id.report.summary import TITLES
-from multirate_id.result import Result
 from multirate_id.tuning.axes import main_channel
 
 EVERYTHING = [Manoeuvre(*pair) for pair in product(Stage, (SPEED, TURN))]

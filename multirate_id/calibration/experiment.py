@@ -13,8 +13,8 @@ from multirate_id.calibration.manoeuvres import NEUTRAL, Command, Pilot
 from multirate_id.calibration.plan import Plan, require_bounds
 from multirate_id.errors import DataError, DoubtError
 from multirate_id.identification import Progress
+from multirate_id.model.result import Result
 from multirate_id.pipeline import identify_aligned
-from multirate_id.result import Result
 from multirate_id.settings import CalibrationSettings, IdentifierSettings
 from multirate_id.signals.alignment import Aligned, Take, align
 from multirate_id.signals.buffers import Buffer, Stream

@@ -14,9 +14,9 @@ from multirate_id.calibration.plan import Plan
 from multirate_id.errors import MultirateIdError
 from multirate_id.files import write_atomically
 from multirate_id.identification import Progress
+from multirate_id.model.result import Result
 from multirate_id.report import files
 from multirate_id.report.summary import ranged, verdict
-from multirate_id.result import Result
 from multirate_id.signals.alignment import Take
 from multirate_id.tuning.axes import Axis, base_of
 from multirate_id.tuning.parameters import Tuning, as_yaml

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from multirate_id.actuators import Actuators
-from multirate_id.channels import settling_ticks
 from multirate_id.control.drive import Drive
 from multirate_id.control.loop import Loop
 from multirate_id.control.robust import MOST_CERTIFIED, RobustGain, centroid_gain, robust_gain
 from multirate_id.errors import DesignError, SettingsError, suggest
 from multirate_id.model import Noise, Polytope
+from multirate_id.model.actuators import Actuators
+from multirate_id.model.result import Result
+from multirate_id.model.step_figures import settling_ticks
 from multirate_id.numerics import Array
-from multirate_id.result import Result
 from multirate_id.settings import ControllerSettings
 from multirate_id.signals.pattern import Pattern
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multirate_id.actuators import Actuators, rate_limited
 from multirate_id.errors import SettingsError
+from multirate_id.model.actuators import Actuators, rate_limited
 from multirate_id.numerics import Array
 from multirate_id.settings import ControllerSettings
 

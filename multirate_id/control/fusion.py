@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from multirate_id.actuators import Actuators
 from multirate_id.control.kalman import Estimate, MultirateKalmanFilter
 from multirate_id.model import Model, Noise
+from multirate_id.model.actuators import Actuators
 from multirate_id.numerics import Array
 from multirate_id.settings import EstimatorSettings
 from multirate_id.signals.clocks import LiveClock

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from multirate_id.actuators import Actuators
 from multirate_id.errors import ModelError
 from multirate_id.model import Model, Noise
+from multirate_id.model.actuators import Actuators
 from multirate_id.numerics import Array, Mask
 
 FADE = 0.3  # seconds in which the outputs move over to a new model's

@@ -6,8 +6,8 @@ from multirate_id.control.kalman import filter_system
 from multirate_id.control.robust import RobustGain
 from multirate_id.errors import SettingsError
 from multirate_id.model import Model, Noise, Polytope
+from multirate_id.model.riccati import kalman_gains
 from multirate_id.numerics import Array, spectral_radius
-from multirate_id.riccati import kalman_gains
 from multirate_id.signals.pattern import Pattern
 
 SETTLING_TICKS = 4_000  # after which the filter's gains repeat with the pattern

@@ -5,20 +5,21 @@ from dataclasses import replace
 from typing import Any
 
 from multirate_id.declaration import AUTO
+from multirate_id.identification.channels import stages as channel_stages
+from multirate_id.identification.channels.long_delay import with_room_for_dead_time
+from multirate_id.identification.dense import noise_model
+from multirate_id.identification.dense import stages as dense_stages
 from multirate_id.identification.faults.cleaning import without_faults
 from multirate_id.identification.faults.spikes import with_explained_spikes
 from multirate_id.identification.fitting.cost import Progress
+from multirate_id.identification.fitting.setup import Selected, Setup
 from multirate_id.identification.limits.stage import behind_limits
 from multirate_id.identification.samples.arrays import doubts, gather, names_of
 from multirate_id.identification.samples.preparation import Prepared
-from multirate_id.identification.structures import channel_stages, dense_stages, noise_model
-from multirate_id.identification.structures.choice import Choice
-from multirate_id.identification.structures.classes import dense_may_win, dense_wins
-from multirate_id.identification.structures.long_delay import with_room_for_dead_time
-from multirate_id.identification.structures.task import Task
 from multirate_id.identification.verdict.bounding import bound
 from multirate_id.identification.verdict.judgement import judge_cyclic, judge_refined
-from multirate_id.result import Result
+from multirate_id.identification.verdict.model_class import dense_may_win, dense_wins
+from multirate_id.model.result import Result
 from multirate_id.settings import IdentifySettings
 
 
@@ -31,41 +32,43 @@ def run_stages(
     """
     if not given.settings.refine:
         return judge_cyclic(given, progress)
-    task = with_explained_spikes(Task(given, progress, previous))
-    task = with_room_for_dead_time(task)
-    task, found = behind_limits(task) if given.settings.nonlinear else (task, None)
-    estimate = bound(task, _choices(task, found))
-    return judge_refined(task, estimate)
+    setup = with_explained_spikes(Setup(given, progress, previous))
+    setup = with_room_for_dead_time(setup)
+    setup, found = behind_limits(setup) if given.settings.nonlinear else (setup, None)
+    estimate = bound(setup, _choices(setup, found))
+    return judge_refined(setup, estimate)
 
 
-def _choices(task: Task, found: channel_stages.ChannelChoice | None) -> Iterator[Choice[Any]]:
+def _choices(
+    setup: Setup, found: channel_stages.SelectedChannels | None
+) -> Iterator[Selected[Any]]:
     """Yield the best model, and then the other class's in case the data cannot bound the first."""
-    structure = task.settings.structure if task.settings.order == AUTO else "dense"
-    if structure == "dense" or (structure == AUTO and "dense" in task.previous):
-        yield _dense(task)
+    structure = setup.settings.structure if setup.settings.order == AUTO else "dense"
+    if structure == "dense" or (structure == AUTO and "dense" in setup.previous):
+        yield _dense(setup)
         if structure == AUTO:
-            yield _channels(task, found)
+            yield _channels(setup, found)
         return
-    channels = _channels(task, found)
-    if structure == "channels" or not dense_may_win(task, channels):
+    channels = _channels(setup, found)
+    if structure == "channels" or not dense_may_win(setup, channels):
         yield channels
-    elif dense_wins(dense := _dense(task), channels):
+    elif dense_wins(dense := _dense(setup), channels):
         yield from (dense, channels)
     else:
         yield from (channels, dense)
 
 
 def _channels(
-    task: Task, found: channel_stages.ChannelChoice | None
-) -> channel_stages.ChannelChoice:
-    choice = found or without_faults(task, channel_stages.search)
-    choice = channel_stages.with_noise_model(task, choice)
-    return channel_stages.simplified(choice)
+    setup: Setup, found: channel_stages.SelectedChannels | None
+) -> channel_stages.SelectedChannels:
+    selected = found or without_faults(setup, channel_stages.search)
+    selected = channel_stages.with_noise_model(setup, selected)
+    return channel_stages.simplified(selected)
 
 
-def _dense(task: Task) -> dense_stages.DenseChoice:
-    choice = without_faults(task, dense_stages.search)
-    return noise_model.with_noise_model(task, choice)
+def _dense(setup: Setup) -> dense_stages.SelectedDense:
+    selected = without_faults(setup, dense_stages.search)
+    return noise_model.with_noise_model(setup, selected)
 
 
 def identify(u: Any, y: Any, dt: float = 1.0, **options: Any) -> Result:

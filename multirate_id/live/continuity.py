@@ -8,9 +8,9 @@ from scipy import linalg
 
 from multirate_id.identification import Data, activity, spectrum, width
 from multirate_id.model import Model
+from multirate_id.model.result import Result
 from multirate_id.numerics import Array, gramian, observed
 from multirate_id.pipeline import compare
-from multirate_id.result import Result
 
 HARMLESS = 3.0  # percent by which a response may be uncertain, or change, without evidence
 ALIKE = 1e3  # the largest condition number of a change of basis between like models

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from multirate_id.live.continuity import Revision, robust_size, timing_error
+from multirate_id.model.result import Result
 from multirate_id.numerics import Array
 from multirate_id.pipeline import as_data, compare
-from multirate_id.result import Result
 from multirate_id.signals.alignment import Aligned
 
 JUDGED, JUDGED_SAMPLES = 2.0, 20  # seconds and samples, at least, so that noise averages out

@@ -12,8 +12,9 @@ from multirate_id.errors import ModelError
 from multirate_id.identification import Progress
 from multirate_id.live import continuity
 from multirate_id.live.continuity import Revision
+from multirate_id.model.loading import load
+from multirate_id.model.result import Result
 from multirate_id.pipeline import as_data, identify_aligned
-from multirate_id.result import Result, load
 from multirate_id.settings import IdentifierSettings
 from multirate_id.signals.alignment import Aligned, Take, align
 

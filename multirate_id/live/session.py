@@ -15,8 +15,8 @@ from multirate_id.live import continuity, monitor, runs
 from multirate_id.live.continuity import Revision, Ruling
 from multirate_id.live.health import Level, Status
 from multirate_id.live.worker import Job
+from multirate_id.model.result import Result
 from multirate_id.report.summary import headline, log_lines
-from multirate_id.result import Result
 from multirate_id.settings import IdentifierSettings
 from multirate_id.signals.alignment import Aligned, Take, align
 from multirate_id.signals.buffers import Buffer

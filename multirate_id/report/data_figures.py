@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from multirate_id.model.result import Result
 from multirate_id.numerics import Array
 from multirate_id.pipeline import as_data, compare
 from multirate_id.report.plots import (
@@ -19,7 +20,6 @@ from multirate_id.report.plots import (
     Trace,
 )
 from multirate_id.report.units import unit_of
-from multirate_id.result import Result
 from multirate_id.signals.alignment import Aligned
 
 MOST_POINTS = 200_000  # per trace

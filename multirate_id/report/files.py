@@ -4,8 +4,9 @@ from pathlib import Path
 
 from multirate_id.errors import ModelError
 from multirate_id.files import write_atomically
+from multirate_id.model.loading import load
+from multirate_id.model.result import Result
 from multirate_id.report.page import render
-from multirate_id.result import Result, load
 from multirate_id.signals.alignment import Aligned
 
 

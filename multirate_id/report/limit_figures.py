@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from multirate_id.actuators import RATES, SIGNED
+from multirate_id.model.actuators import RATES, SIGNED
+from multirate_id.model.result import Result
 from multirate_id.pipeline import as_data, compare
 from multirate_id.report.data_figures import span_of, tick_times
 from multirate_id.report.plots import COMMAND, LEFT_OUT, MEASURED, MODEL, Figure, Plot, Style, Trace
 from multirate_id.report.summary import TITLES
-from multirate_id.result import Result
 from multirate_id.signals.alignment import Aligned
 
 SHOWN, SHOWN_RISES = 6.0, 8  # seconds and rise times, at least

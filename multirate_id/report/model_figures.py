@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from multirate_id.channels import settling_ticks
 from multirate_id.model import Model
+from multirate_id.model.result import Result
+from multirate_id.model.step_figures import settling_ticks
 from multirate_id.numerics import Array, runs
 from multirate_id.report.data_figures import span_of
 from multirate_id.report.plots import LEFT_OUT, MEASURED, MODEL, Figure, Plot, Shade, Style, Trace
-from multirate_id.result import Result
 
 MOST_PAIRS = 16
 WIDEST = 1.0  # times the centroid's range, by which a band may widen the picture on each side

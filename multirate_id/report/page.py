@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, StrictUndefined
 
+from multirate_id.model.result import WILD, Result
 from multirate_id.optional import install_advice
 from multirate_id.report import data_figures, interactive, limit_figures, model_figures, summary
 from multirate_id.report.plots import Plot
-from multirate_id.result import WILD, Result
 from multirate_id.signals.alignment import Aligned
 
 

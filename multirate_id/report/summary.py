@@ -3,10 +3,11 @@
 import math
 from typing import NamedTuple
 
-from multirate_id.actuators import RATES, Limits, Schedule
-from multirate_id.channels import Channel, Range
+from multirate_id.model.actuators import RATES, Limits, Schedule
+from multirate_id.model.ranges import Range
+from multirate_id.model.result import WILD, Result
+from multirate_id.model.step_figures import Channel
 from multirate_id.report.units import gain_unit
-from multirate_id.result import WILD, Result
 
 ONE_STEP, NONE = "one step ahead", "none"
 TITLES = {

@@ -8,12 +8,12 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import TwistWithCovarianceStamped
 from numpy.typing import ArrayLike
 
-from multirate_id.actuators import LIMITS, Actuators, Limits, Schedule
-from multirate_id.channels import Range
 from multirate_id.control.design import Plant
 from multirate_id.errors import ModelError
 from multirate_id.live.continuity import Revision
 from multirate_id.model import Model, Noise, Polytope
+from multirate_id.model.actuators import LIMITS, Actuators, Limits, Schedule
+from multirate_id.model.ranges import Range
 from multirate_id.msg import (
     CommandLimits,
     LimitedModel,

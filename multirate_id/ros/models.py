@@ -7,8 +7,8 @@ from typing import Any
 from rclpy.node import Node
 
 from multirate_id.live.continuity import Revision
+from multirate_id.model.loading import load
 from multirate_id.msg import LimitedModel, PolytopeModel, StateSpaceModel
-from multirate_id.result import load
 from multirate_id.ros.conversions import limits_to_msg
 from multirate_id.ros.inbox import check_topics
 from multirate_id.ros.qos import LATCHED

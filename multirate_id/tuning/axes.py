@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from multirate_id.actuators import Limits
-from multirate_id.channels import Channel, Range
 from multirate_id.errors import SettingsError, suggest
-from multirate_id.result import Result
-from multirate_id.tuning.figures import is_known, product, scaled, shifted, spanned
+from multirate_id.model.actuators import Limits
+from multirate_id.model.ranges import Range, is_known, product, scaled, shifted, spanned
+from multirate_id.model.result import Result
+from multirate_id.model.step_figures import Channel
 from multirate_id.tuning.parameters import Known, Missing, measured
 
 # Matched against a name's words, so that `/odom:twist.linear.x` and `/odom/twist/linear/x` agree.

@@ -2,11 +2,9 @@
 
 import re
 
-from multirate_id.channels import Range
 from multirate_id.errors import SettingsError
-from multirate_id.result import Result
-from multirate_id.tuning.axes import Axis, Base
-from multirate_id.tuning.figures import (
+from multirate_id.model.ranges import (
+    Range,
     difference,
     inverse,
     is_known,
@@ -15,6 +13,8 @@ from multirate_id.tuning.figures import (
     shifted,
     spanned,
 )
+from multirate_id.model.result import Result
+from multirate_id.tuning.axes import Axis, Base
 from multirate_id.tuning.parameters import (
     Finding,
     Kept,

@@ -3,7 +3,7 @@
 import math
 import re
 
-from multirate_id.channels import Channel
+from multirate_id.model.step_figures import Channel
 
 # Joints that differ in one of these words are not the same, whatever else their names share.
 OPPOSITES = {"left", "right"}, {"front", "rear"}

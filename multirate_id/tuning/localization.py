@@ -5,8 +5,8 @@ assumes braking at all times and loses part of every turn, and no model shows wh
 """
 
 from multirate_id.errors import SettingsError
+from multirate_id.model.ranges import at_least, inverse
 from multirate_id.tuning.axes import PROMPT, Axis, Base
-from multirate_id.tuning.figures import at_least, inverse
 from multirate_id.tuning.parameters import (
     Finding,
     Kept,

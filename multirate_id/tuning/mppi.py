@@ -7,9 +7,8 @@ the larger: the robot then crawls, or overshoots its goal.
 
 import math
 
-from multirate_id.channels import Range
+from multirate_id.model.ranges import Range, at_least, inverse, scaled, shifted
 from multirate_id.tuning.axes import PROMPT, Axis, Base
-from multirate_id.tuning.figures import at_least, inverse, scaled, shifted
 from multirate_id.tuning.parameters import Finding, Kept, Known, Missing, measured
 from multirate_id.tuning.request import Request
 from multirate_id.tuning.sections import Section

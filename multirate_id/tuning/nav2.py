@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from multirate_id.channels import Range
 from multirate_id.errors import SettingsError
+from multirate_id.model.ranges import Range
 from multirate_id.tuning.axes import Axis, Base
 from multirate_id.tuning.nav2_controllers import CONTROLLERS, DWB, MPPI
 from multirate_id.tuning.nav2_limits import Ceiling, Limiting, either_way, sure_braking

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from multirate_id.channels import Range
+from multirate_id.model.ranges import Range
 from multirate_id.tuning import mppi
 from multirate_id.tuning.axes import Axis, Base
 from multirate_id.tuning.parameters import (

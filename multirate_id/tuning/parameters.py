@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from multirate_id.channels import Range
+from multirate_id.model.ranges import Range
 from multirate_id.report.summary import ranged
 from multirate_id.tuning.sections import PARAMETERS, Section, is_number
 

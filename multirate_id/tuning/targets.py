@@ -1,6 +1,6 @@
 """What can be tuned."""
 
-from multirate_id.result import Result
+from multirate_id.model.result import Result
 from multirate_id.tuning import diff_drive, localization, nav2, pid
 from multirate_id.tuning.axes import base_of
 from multirate_id.tuning.parameters import Tuning

@@ -9,9 +9,9 @@ import pytest
 
 import multirate_id as mid
 from benchmarks.closed_loop import Rig
-from multirate_id.actuators import Actuators, Limits, Schedule
 from multirate_id.control import Controller, Designer, Plant, design_controller
 from multirate_id.errors import DesignError
+from multirate_id.model.actuators import Actuators, Limits, Schedule
 from multirate_id.settings import ControllerSettings
 from multirate_id.signals.pattern import Pattern
 from multirate_id.simulation import drive

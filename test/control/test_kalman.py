@@ -8,7 +8,7 @@ import multirate_id as mid
 from benchmarks.limits import car
 from benchmarks.plants import MIMO, mimo, on_drive
 from multirate_id.control import MultirateKalmanFilter
-from multirate_id.riccati import kalman_gains
+from multirate_id.model.riccati import kalman_gains
 
 NOISE = mimo(0.1).noise
 

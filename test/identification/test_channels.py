@@ -12,7 +12,7 @@ import multirate_id as mid
 from benchmarks import plants, poor
 from multirate_id.identification import gather
 from multirate_id.identification.channels.realisation import additive_delays, realised, terms_like
-from multirate_id.identification.channels.responses import Commands, Track
+from multirate_id.identification.channels.responses import Commands, OutputSimulator
 from multirate_id.identification.channels.terms import Key, Kind, new_motion
 from multirate_id.simulation import held_commands, measure, true_fit
 
@@ -56,7 +56,10 @@ def test_modes_and_state_space_give_one_response(lag, damping, integrators, slop
     u = np.append(np.zeros(8), held_commands(np.random.default_rng(0), 100, 1, 3))
     data = gather(u, 0 * u, DT)
     delays = additive_delays({(0, 0): terms.delay(0, 0)}, np.ones(1), data)
-    model, by_modes = realised(terms, delays, data), Track(Commands(data, 7), 0).run(terms)[0]
+    model, by_modes = (
+        realised(terms, delays, data),
+        OutputSimulator(Commands(data, 7), 0).run(terms)[0],
+    )
     assert np.allclose(model.simulate(u)[:, 0], by_modes, atol=1e-6 * np.abs(by_modes).max())
     (again,) = terms_like(model, 0).motions.values()
     assert again.dynamics.integrators == integrators

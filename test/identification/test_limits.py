@@ -8,7 +8,7 @@ import pytest
 import multirate_id as mid
 from benchmarks import limits, physics, robots
 from benchmarks.limits import DT, Axis
-from multirate_id.actuators import LIMITS
+from multirate_id.model.actuators import LIMITS
 from multirate_id.numerics import fit_percent
 from multirate_id.pipeline import as_data, compare, identify_aligned
 

@@ -18,10 +18,10 @@ from benchmarks.continuity import (
     stalled,
     weaving,
 )
-from multirate_id.actuators import Limits
 from multirate_id.live import runs
 from multirate_id.live.health import Level
 from multirate_id.live.session import Session
+from multirate_id.model.actuators import Limits
 
 
 def test_a_smooth_path_does_not_displace_a_good_model():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.limits import DT, car
-from multirate_id.channels import Range
+from multirate_id.model.ranges import Range
 from multirate_id.report.summary import describe, ranged
 
 

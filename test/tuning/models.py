@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from multirate_id import Model, Noise, Polytope, Result
-from multirate_id.actuators import Limits
-from multirate_id.channels import Channel, Range
+from multirate_id.model.actuators import Limits
+from multirate_id.model.ranges import Range
+from multirate_id.model.step_figures import Channel
 from multirate_id.result import Checks
 from multirate_id.signals.pattern import Pattern
 

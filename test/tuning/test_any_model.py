@@ -11,10 +11,9 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from multirate_id import Model, Noise, Polytope
-from multirate_id.channels import Range
+from multirate_id.model.ranges import Range, is_known
 from multirate_id.settings import DISTROS
 from multirate_id.signals.pattern import Pattern
-from multirate_id.tuning.figures import is_known
 from multirate_id.tuning.targets import TARGETS
 from test.tuning.models import DT, about, base
 

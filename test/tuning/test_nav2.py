@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from benchmarks.stack.bases import BASES, calibrated
-from multirate_id.channels import Range
+from multirate_id.model.ranges import Range
 from test.tuning.models import SPEED, TURN, base, with_channel, without
 
 MPPI = "nav2_mppi_controller::MPPIController"

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 import multirate_id as mid
-from multirate_id.channels import Range
+from multirate_id.model.ranges import Range
 from multirate_id.tuning.pid_loop import Gains, PidLoop
 from test.tuning.models import DT, base, lags, with_channel
 

@@ -1,1 +1,1 @@
-"""Fitting channel models: a few physical parameters each, simulated mode by mode."""
+"""Channel models: a few physical parameters per output. Start at `stages`."""

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from multirate_id.identification.channels.limit_terms import LimitUnits
 from multirate_id.identification.channels.realisation import Delays, additive_delays, realised
-from multirate_id.identification.channels.responses import Commands, Track
+from multirate_id.identification.channels.responses import Commands, OutputSimulator
 from multirate_id.identification.channels.terms import LIMITS, NOISE, RATES, Key, Kind, Pair, Terms
 from multirate_id.identification.fitting.cost import (
     BLOCKS,
@@ -47,7 +47,7 @@ class Bench:
     """
 
     problem: Problem
-    tracks: tuple[Track, ...]
+    simulators: tuple[OutputSimulator, ...]
     prior_weight: float = 1.0
     delays: Delays | None = None  # the model's, once they are fixed
 
@@ -55,21 +55,21 @@ class Bench:
     def of(cls, problem: Problem, longest: int, prior_weight: float = 1.0) -> Bench:
         """Prepare all outputs, for dead times of up to `longest` ticks."""
         commands, outputs = Commands(problem.data, longest), range(problem.data.y.shape[1])
-        return cls(problem, tuple(Track(commands, i) for i in outputs), prior_weight)
+        return cls(problem, tuple(OutputSimulator(commands, i) for i in outputs), prior_weight)
 
     @property
     def longest(self) -> int:
-        return self.tracks[0].commands.longest
+        return self.simulators[0].commands.longest
 
     @property
     def units(self) -> LimitUnits:
-        return self.tracks[0].commands.units
+        return self.simulators[0].commands.units
 
     def only(self, outputs: Sequence[int]) -> Bench:
         """Return the bench of some of all the outputs."""
         problem = replace(self.problem, data=self.problem.data.of_outputs(outputs))
         vars(problem)["blocks"] = self.problem.blocks
-        return replace(self, problem=problem, tracks=tuple(self.tracks[i] for i in outputs))
+        return replace(self, problem=problem, simulators=tuple(self.simulators[i] for i in outputs))
 
     def fit(self, terms: Terms, effort: Effort = ROUGH, goal: float = math.inf) -> ChannelFit:
         """Return the local optimum from these terms, unless a `goal` is out of reach."""
@@ -104,9 +104,9 @@ def product_covariance(rows: Array, errors: Array) -> Array:
 class OutputRun:
     """One output's `errors`, from the initial state that suits each span best."""
 
-    def __init__(self, track: Track, terms: Terms, weights: Array) -> None:
-        self.track, self.terms = track, terms.of_outputs([track.output])
-        errors, free = track.run(self.terms)
+    def __init__(self, simulator: OutputSimulator, terms: Terms, weights: Array) -> None:
+        self.simulator, self.terms = simulator, terms.of_outputs([simulator.output])
+        errors, free = simulator.run(self.terms)
         self._free = self._whitened(free, self.terms)
         self._initial = self._explaining(self._whitened(errors[None], self.terms), weights)
         self._simulated = self._started(errors, free)
@@ -118,20 +118,22 @@ class OutputRun:
         for row, key in zip(rows, self.terms.free, strict=True):
             # Backwards, since a dead time's whole ticks are counted upwards.
             terms = self.terms.at({key: self.terms.values[key] - NUDGE})
-            errors = self._simulated if key.kind in NOISE else self._started(*self.track.run(terms))
+            errors = (
+                self._simulated if key.kind in NOISE else self._started(*self.simulator.run(terms))
+            )
             row[:] = (self.errors - self._whitened(errors, terms)) / NUDGE
-        for span, states in zip(self.track.spans, self._explaining(rows, weights), strict=True):
+        for span, states in zip(self.simulator.spans, self._explaining(rows, weights), strict=True):
             rows[:, span] -= states.T @ self._free[:, span]
         return rows
 
     def _explaining(self, rows: Array, weights: Array) -> Array:
         """Return the initial states (spans, n, rows) whose responses come nearest to the rows."""
-        weighted, spans = self._free * weights, self.track.spans
+        weighted, spans = self._free * weights, self.simulator.spans
         grams = np.array([weighted[:, span] @ self._free[:, span].T for span in spans])
         return solve_normal(grams, np.array([weighted[:, s] @ rows[:, s].T for s in spans]), 1e-13)
 
     def _started(self, errors: Array, free: Array) -> Array:
-        for span, state in zip(self.track.spans, self._initial, strict=True):
+        for span, state in zip(self.simulator.spans, self._initial, strict=True):
             errors[span] -= state[:, 0] @ free[:, span]
         return errors
 
@@ -140,20 +142,23 @@ class OutputRun:
         ar, ma = ([1.0, *(terms.values[key] for key in terms.of(kind))] for kind in NOISE)
         if len(ar) == 1:
             return rows
-        return np.concatenate([filtered(ar, ma, rows[..., s]) for s in self.track.spans], -1)
+        return np.concatenate([filtered(ar, ma, rows[..., s]) for s in self.simulator.spans], -1)
 
 
 class ChannelFit(Candidate):
     """Terms on a bench. The parameters are `terms.free`, each in its own one of `units`."""
 
     def __init__(self, bench: Bench, terms: Terms, earlier: ChannelFit | None = None) -> None:
-        self.bench, self.terms, tracks = bench, terms, bench.tracks
-        counts = [len(track.y) for track in tracks]
+        self.bench, self.terms, simulators = bench, terms, bench.simulators
+        counts = [len(simulator.y) for simulator in simulators]
         self._splits = np.cumsum(counts)[:-1]
         weights = np.split(earlier.weights if earlier else np.ones(sum(counts)), self._splits)
-        self._runs = [OutputRun(t, terms, w) for t, w in zip(tracks, weights, strict=True)]
-        ticks, errors = [t.ticks for t in tracks], np.concatenate([r.errors for r in self._runs])
-        outputs = np.repeat(np.arange(len(tracks)), counts)
+        self._runs = [OutputRun(t, terms, w) for t, w in zip(simulators, weights, strict=True)]
+        ticks, errors = (
+            [t.ticks for t in simulators],
+            np.concatenate([r.errors for r in self._runs]),
+        )
+        outputs = np.repeat(np.arange(len(simulators)), counts)
         super().__init__(bench.problem, np.concatenate(ticks), outputs, errors, 0 * errors)
         self.loss += sum(residual**2 for residual, _ in self._priors()) / 2
 
@@ -182,7 +187,7 @@ class ChannelFit(Candidate):
     @property
     def unexplained(self) -> float:
         """The errors' spread over that of the samples, which may be a quiet part of the data."""
-        spread = np.concatenate([track.y for track in self.bench.tracks]).std()
+        spread = np.concatenate([simulator.y for simulator in self.bench.simulators]).std()
         return float(self.errors.std() / (spread or 1.0))
 
     def poles(self) -> NDArray[np.complex128]:
@@ -210,9 +215,9 @@ class ChannelFit(Candidate):
     def grams(self) -> Array:
         (tables, units), count = self._linearised, len(self.terms.free) + 1
         grams = np.zeros((BLOCKS, count, count))
-        for track, (places, table) in zip(self.bench.tracks, tables, strict=True):
+        for simulator, (places, table) in zip(self.bench.simulators, tables, strict=True):
             own = np.zeros((BLOCKS, len(places), len(places)))
-            add_block_grams(own, table.T, self.problem.blocks[track.ticks])
+            add_block_grams(own, table.T, self.problem.blocks[simulator.ticks])
             grams[:, places[:, None], places] += own
         return grams * np.outer(*[np.append(units, 1)] * 2)
 
@@ -245,15 +250,15 @@ class ChannelFit(Candidate):
         strides = [abs(s) for s, k in zip(step, keys, strict=True) if k.kind in LOGARITHMS]
         step *= LONGEST_STRIDE / max([LONGEST_STRIDE, *strides])
         terms = self.terms.at({k: values[k] + s for k, s in zip(keys, step.tolist(), strict=True)})
-        for track in self.bench.tracks if self.whitened else ():
-            ma = [terms.values[key] for key in terms.of(Kind.MA, owner=track.output)]
+        for simulator in self.bench.simulators if self.whitened else ():
+            ma = [terms.values[key] for key in terms.of(Kind.MA, owner=simulator.output)]
             if np.abs(np.roots([1.0, *ma])).max(initial=0) >= 1:
                 return None
         return ChannelFit(self.bench, terms.at(self.bench.within_limits(terms)), self)
 
     def refitted(self, problem: Problem, effort: Effort) -> ChannelFit:
-        tracks = Bench.of(problem, self.bench.longest).tracks
-        return replace(self.bench, problem=problem, tracks=tracks).fit(self.terms, effort)
+        simulators = Bench.of(problem, self.bench.longest).simulators
+        return replace(self.bench, problem=problem, simulators=simulators).fit(self.terms, effort)
 
     @cached_property
     def _linearised(self) -> tuple[list[tuple[Indices, Array]], Array]:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from multirate_id.actuators import Limits
 from multirate_id.identification.channels.terms import RATES, Key, Kind, Terms
 from multirate_id.identification.samples.sent import Sent
+from multirate_id.model.actuators import Limits
 
 
 class LimitUnits:

@@ -83,7 +83,7 @@ class Commands:
         return size, fft.rfft(self.u - self.u.mean(axis=1, keepdims=True), size)
 
 
-class Track:
+class OutputSimulator:
     """One output's samples. `spans` slices them, and `at` places each among the commands."""
 
     def __init__(self, commands: Commands, output: int) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from multirate_id.identification.channels.responses import Track
+from multirate_id.identification.channels.responses import OutputSimulator
 from multirate_id.numerics import Array, Indices
 
 LAG_RATIO = 3.0  # between the lags that are tried; Gauss-Newton bridges that much
@@ -24,40 +24,44 @@ class Start(NamedTuple):
     score: float = 0.0  # the sum of squares that it would explain
 
 
-def lags(track: Track, target: Array, integrators: int = 0) -> list[Start]:
+def lags(simulator: OutputSimulator, target: Array, integrators: int = 0) -> list[Start]:
     """Return each input's best lag and dead time for the target's samples, the best input first."""
-    times = track.at.astype(float)
-    inside = np.isin(np.arange(1, len(times)), [span.start for span in track.spans], invert=True)
+    times = simulator.at.astype(float)
+    inside = np.isin(
+        np.arange(1, len(times)), [span.start for span in simulator.spans], invert=True
+    )
     for _ in range(integrators):
         target = np.append(0, inside * np.diff(target) / np.diff(times).clip(1))
         times = np.append(times[0], np.where(inside, (times[1:] + times[:-1]) / 2, times[1:]))
-    options = _geometric(1.0, track.commands.data.longest / 4, LAG_RATIO)
-    s = 2j * np.pi * fft.rfftfreq(track.commands.spectra[0])
+    options = _geometric(1.0, simulator.commands.data.longest / 4, LAG_RATIO)
+    s = 2j * np.pi * fft.rfftfreq(simulator.commands.spectra[0])
     filters, starts = 1 / (1 + options[:, None] * s), []
-    for j in range(len(track.commands.u)):
-        gains, scores = _correlated(track, target, np.round(times).astype(int), j, filters)
+    for j in range(len(simulator.commands.u)):
+        gains, scores = _correlated(simulator, target, np.round(times).astype(int), j, filters)
         k, delay = np.unravel_index(scores.argmax(), scores.shape)
         starts.append(Start(j, options[k], float(delay), gains[k, delay], scores[k, delay]))
     return sorted(starts, key=lambda start: -start.score)
 
 
-def broad_resonance(track: Track, target: Array) -> Start:
+def broad_resonance(simulator: OutputSimulator, target: Array) -> Start:
     """Return the best second-order motion with a zero, such as the rate of another one."""
-    options = _geometric(1.0, track.commands.data.longest / 20, 1 + BROAD)
-    s = options[:, None] * 2j * np.pi * fft.rfftfreq(track.commands.spectra[0])
+    options = _geometric(1.0, simulator.commands.data.longest / 20, 1 + BROAD)
+    s = options[:, None] * 2j * np.pi * fft.rfftfreq(simulator.commands.spectra[0])
     low_pass, starts = 1 / (1 + 2 * BROAD * s + s**2), []
-    for j in range(len(track.commands.u)):
+    for j in range(len(simulator.commands.u)):
         # A signal and its rate are uncorrelated, so what they explain adds up.
-        scores = sum(_correlated(track, target, track.at, j, low_pass * z)[1] for z in (1, s))
+        scores = sum(
+            _correlated(simulator, target, simulator.at, j, low_pass * z)[1] for z in (1, s)
+        )
         k, delay = np.unravel_index(np.argmax(scores), np.shape(scores))
         starts.append(Start(j, options[k], float(delay), score=float(np.max(scores))))
     return max(starts, key=lambda start: start.score)
 
 
-def narrow_resonance(track: Track, target: Array, input: int) -> Start:
+def narrow_resonance(simulator: OutputSimulator, target: Array, input: int) -> Start:
     """Return the narrow band in which an input explains most. Slow samples do not alias it."""
-    size, spectra = track.commands.spectra
-    placed = _placed(target, track.at, size)
+    size, spectra = simulator.commands.spectra
+    placed = _placed(target, simulator.at, size)
     cross, power = np.cumsum(placed * spectra[input].conj()), np.cumsum(abs(spectra[input]) ** 2)
     bins = np.arange(2, len(cross))
     low, high = (np.round(bins * (1 + side * NARROW / 2) + side).astype(int) for side in (-1, 1))
@@ -67,16 +71,16 @@ def narrow_resonance(track: Track, target: Array, input: int) -> Start:
 
 
 def _correlated(
-    track: Track, target: Array, at: Indices, input: int, filters: Spectra
+    simulator: OutputSimulator, target: Array, at: Indices, input: int, filters: Spectra
 ) -> tuple[Array, Array]:
     """Return the gain of each filter at each dead time, and the sum of squares that it explains."""
-    size, spectra = track.commands.spectra
+    size, spectra = simulator.commands.spectra
     responses = spectra[input] * filters
     products = fft.irfft(_placed(target, at, size) * responses.conj(), size)[
-        :, : track.commands.longest + 1
+        :, : simulator.commands.longest + 1
     ]
     energies = 2 * np.sum(responses.real**2 + responses.imag**2, axis=1, keepdims=True) / size
-    gains = products / (energies * len(at) / track.commands.u.shape[1] + 1e-300)
+    gains = products / (energies * len(at) / simulator.commands.u.shape[1] + 1e-300)
     return gains, gains * products
 
 

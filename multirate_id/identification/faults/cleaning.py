@@ -7,66 +7,69 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from multirate_id.identification.channels import stages as channel_stages
+from multirate_id.identification.dense.fit import DenseFit, refine
 from multirate_id.identification.faults.stretches import unusable_ticks
 from multirate_id.identification.fitting.cost import Candidate, Problem
-from multirate_id.identification.fitting.fit import Fit, refine
 from multirate_id.identification.fitting.gauss_newton import ROUGH
 from multirate_id.identification.fitting.impulse import ImpulseResponse
+from multirate_id.identification.fitting.setup import Selected, Setup
 from multirate_id.identification.samples.data import Data
-from multirate_id.identification.structures import channel_stages
-from multirate_id.identification.structures.choice import Choice
-from multirate_id.identification.structures.task import Task
 from multirate_id.numerics import Mask
 
 MANY_SPIKES = 0.001  # of the samples; fewer do not change which structure wins
 MOVED = 0.03  # of the ticks; stretches that move less on a second look need no third search
-ChoiceT = TypeVar("ChoiceT", bound=Choice[Any])
+ChoiceT = TypeVar("ChoiceT", bound=Selected[Any])
 
 
 def without_faults(
-    task: Task, search: Callable[..., ChoiceT], first: ChoiceT | None = None
+    setup: Setup, search: Callable[..., ChoiceT], first: ChoiceT | None = None
 ) -> ChoiceT:
-    """Return what `search(task, data, hint)` finds without the spikes and unusable stretches.
+    """Return what `search(setup, data, hint)` finds without the spikes and unusable stretches.
 
     `first` is what it found with them, if that is known.
     """
-    data = task.given.data
-    choice = first or search(task, data)
-    spikes, left_out = _faults(task, data, choice.fit)
+    data = setup.given.data
+    selected = first or search(setup, data)
+    spikes, left_out = _faults(setup, data, selected.fit)
     if left_out.any():
-        choice, before = search(task, data.without_samples(spikes).only(~left_out)), left_out
+        selected, before = search(setup, data.without_samples(spikes).only(~left_out)), left_out
         # The first model was biased by the stretches that it had to find, so look again.
-        spikes, left_out = _faults(task, data, choice.fit, cleaned=True)
+        spikes, left_out = _faults(setup, data, selected.fit, cleaned=True)
         if (before ^ left_out).mean() > MOVED:
-            choice = search(task, data.without_samples(spikes).only(~left_out))
-    elif spikes.sum() > MANY_SPIKES * len(choice.fit.errors):
-        choice = search(task, data.without_samples(spikes), choice.fit.model)
-    data, fit = data.without_samples(spikes).only(~left_out), choice.fit
+            selected = search(setup, data.without_samples(spikes).only(~left_out))
+    elif spikes.sum() > MANY_SPIKES * len(selected.fit.errors):
+        selected = search(setup, data.without_samples(spikes), selected.fit.model)
+    data, fit = data.without_samples(spikes).only(~left_out), selected.fit
     if spikes.any() or left_out.any():
         sample = replace(fit.problem.data, y=data.y).only(~left_out)
         fit = fit.refitted(replace(fit.problem, data=sample), ROUGH) or fit
-    return replace(choice, data=data, fit=fit, spikes=spikes, left_out=left_out)
+    return replace(selected, data=data, fit=fit, spikes=spikes, left_out=left_out)
 
 
-def _faults(task: Task, data: Data, fit: Candidate, *, cleaned: bool = False) -> tuple[Mask, Mask]:
+def _faults(
+    setup: Setup, data: Data, fit: Candidate, *, cleaned: bool = False
+) -> tuple[Mask, Mask]:
     """Return the spikes (N, l) and the unusable ticks (N,), by a fit to all or `cleaned` data."""
     data = data.with_history(int(fit.model.dead_time.max()))
-    spikes = (Fit.of(task.problem(data), fit.model) or fit).residuals.spikes()
-    if not task.settings.trim:
+    spikes = (DenseFit.of(setup.problem(data), fit.model) or fit).residuals.spikes()
+    if not setup.settings.trim:
         return spikes, np.zeros(len(data.u), dtype=bool)
     return spikes, unusable_ticks(
-        task.problem(data.without_samples(spikes)),
+        setup.problem(data.without_samples(spikes)),
         fit,
-        partial(_afresh, task, None if cleaned else fit),
+        partial(_afresh, setup, None if cleaned else fit),
     )
 
 
 def _afresh(
-    task: Task, first: Candidate | None, problem: Problem, like: Candidate, unusual: bool
+    setup: Setup, first: Candidate | None, problem: Problem, like: Candidate, unusual: bool
 ) -> Candidate | None:
-    if not isinstance(like, Fit):
+    if not isinstance(like, DenseFit):
         # Channels bend little, unless a crash has misled their search. One more search is enough.
-        found = channel_stages.search(task, problem.data).fit if unusual and like is first else None
+        found = (
+            channel_stages.search(setup, problem.data).fit if unusual and like is first else None
+        )
         return found and found.refitted(problem, ROUGH)
     order = max(like.model.order, 2 * len(like.sigma))
     return refine(problem, ImpulseResponse(problem.data).realise(order, *like.model.delays))

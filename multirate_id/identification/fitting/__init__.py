@@ -1,1 +1,1 @@
-"""Fitting one model: predictor, cost, Gauss-Newton steps, noise, and starting points."""
+"""What both model classes share: the cost, its minimisation, and the comparison of fits."""

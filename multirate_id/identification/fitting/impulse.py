@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from multirate_id.identification.fitting.realisation import stabilised
 from multirate_id.identification.samples.data import Data
 from multirate_id.model import Model
-from multirate_id.numerics import Array, Indices
+from multirate_id.numerics import Array, Indices, spectral_radius
 
 LONGEST = 3_000  # ticks of response
 MOST_SAMPLES = 8_000  # per output; a starting point needs no more
@@ -168,3 +167,12 @@ def _knots(longest: int, dense: int = 40) -> Indices:
     while (lag := knots[-1]) < longest:
         knots.append(lag + max(1, lag // (dense // 2 if lag < 3 * dense else 5)))
     return np.minimum(knots, max(longest, 1))
+
+
+def stabilised(model: Model) -> Model:
+    """Mirror the poles outside the unit circle to the inside."""
+    if spectral_radius(model.A) <= 1:
+        return model
+    poles, vectors = np.linalg.eig(model.A)
+    poles = np.where(np.abs(poles) > 1, poles / np.maximum(np.abs(poles), 1) ** 2, poles)
+    return model.replace(A=((vectors * poles) @ np.linalg.pinv(vectors)).real)

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from multirate_id.identification.channels.fit import ChannelFit, product_covariance
-from multirate_id.identification.fitting.cost import EXACT
-from multirate_id.identification.fitting.impulse import ImpulseResponse
-from multirate_id.identification.structures.comparison import (
+from multirate_id.identification.fitting.comparison import (
     CLEARLY,
     WORTH_A_CHANGE,
     beats,
     error_reduction,
 )
+from multirate_id.identification.fitting.cost import EXACT
+from multirate_id.identification.fitting.impulse import ImpulseResponse
 from multirate_id.numerics import Array
 
 TRIES = 100  # about so many kinds and values of a term are tried per input

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from multirate_id.actuators import Actuators, Limits
 from multirate_id.identification.channels.fit import Bench, ChannelFit
 from multirate_id.identification.channels.terms import NOISE, Terms
 from multirate_id.identification.samples.data import Data
+from multirate_id.model.actuators import Actuators, Limits
 
 
 def with_free_limits(fit: ChannelFit, actuators: Actuators) -> ChannelFit:
@@ -40,5 +40,5 @@ def _opened(fit: ChannelFit, actuators: Actuators) -> tuple[Bench, Terms]:
     raw = replace(data, u=data.sent.behind([Limits()] * data.u.shape[1]))
     plain = Bench.of(replace(fit.problem, data=raw), fit.bench.longest)
     terms = fit.terms | plain.units.terms(actuators.inputs, actuators.limits)
-    bench = replace(fit.bench, problem=plain.problem, tracks=plain.tracks)
-    return bench, terms.of_outputs(range(len(bench.tracks)))
+    bench = replace(fit.bench, problem=plain.problem, simulators=plain.simulators)
+    return bench, terms.of_outputs(range(len(bench.simulators)))

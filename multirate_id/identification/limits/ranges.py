@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from multirate_id.actuators import Limits
-from multirate_id.channels import Range
 from multirate_id.identification.channels.fit import ChannelFit
 from multirate_id.identification.channels.terms import Key, Kind
 from multirate_id.identification.limits.scan import commands
 from multirate_id.identification.limits.search import dead_band_profile
-from multirate_id.identification.uncertainty.axes import range_factor
-from multirate_id.identification.uncertainty.covariance import sandwich_root
+from multirate_id.identification.uncertainty.covariance import range_factor, sandwich_root
+from multirate_id.model.actuators import Limits
+from multirate_id.model.ranges import Range
 from multirate_id.numerics import Array
 
 HELD = 0.5  # of a time constant; a briefer command tests no limit on its size

@@ -32,13 +32,13 @@ class Clue(NamedTuple):
 
 def commands(fit: ChannelFit, input: int) -> Array:
     """Return an input as sent, in shares of its largest value."""
-    all_commands = fit.bench.tracks[0].commands
+    all_commands = fit.bench.simulators[0].commands
     sent, places = all_commands.sent
     return sent.u[places, input] / all_commands.units.sizes[input]
 
 
 def _factors(fit: ChannelFit, input: int) -> Array:
-    sent, places = fit.bench.tracks[0].commands.sent
+    sent, places = fit.bench.simulators[0].commands.sent
     return sent.factors[places, input]
 
 
@@ -87,8 +87,8 @@ class Projection:
         return rest * (np.sum(rest**2, 1) > DISTINCT * np.sum(weighted**2, 1))[:, None]
 
     def _run(self, terms: Terms) -> Array:
-        tracks = self._fit.bench.tracks
-        return np.concatenate([t.run(terms.of_outputs([t.output]))[0] for t in tracks])
+        simulators = self._fit.bench.simulators
+        return np.concatenate([t.run(terms.of_outputs([t.output]))[0] for t in simulators])
 
 
 def clues(fit: ChannelFit) -> Iterator[Clue]:

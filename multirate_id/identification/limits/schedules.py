@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.actuators import Actuators, Schedule
 from multirate_id.errors import SettingsError, suggest
 from multirate_id.identification.channels import scans
 from multirate_id.identification.channels.fit import Bench, ChannelFit
-from multirate_id.identification.channels.responses import Commands, Track
+from multirate_id.identification.channels.responses import Commands, OutputSimulator
+from multirate_id.identification.channels.search import POOR, OutputSearch
 from multirate_id.identification.channels.terms import NOISE, Key, Kind, Terms, new_motion
+from multirate_id.identification.fitting.setup import Setup
 from multirate_id.identification.limits.evidence import significance, supports
 from multirate_id.identification.limits.scan import Projection
 from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.identification.samples.sent import STILL, filled
-from multirate_id.identification.structures.channels import POOR, OutputSearch
-from multirate_id.identification.structures.task import Task
+from multirate_id.model.actuators import Actuators, Schedule
 from multirate_id.numerics import Array, observed
 from multirate_id.signals.cleaning import local_median
 
@@ -129,9 +129,9 @@ def clues(given: Prepared, fit: ChannelFit) -> list[Clue]:
     return sorted(found, key=lambda clue: -clue.share)
 
 
-def best(task: Task, fit: ChannelFit, options: list[Schedule]) -> Schedule | None:
+def best(setup: Setup, fit: ChannelFit, options: list[Schedule]) -> Schedule | None:
     """Return the option that fits best, if the data supports it."""
-    given = task.given
+    given = setup.given
     options = [each for each in options if not _too_many([*given.actuators.schedules, each])]
     # A product of two inputs is either one's schedule; the flag is not the command.
     options = [
@@ -140,14 +140,14 @@ def best(task: Task, fit: ChannelFit, options: list[Schedule]) -> Schedule | Non
         if not (_is_flag(_signal(given, each.input)) and each.signal in given.inputs)
         or _is_flag(_signal(given, each.signal))
     ]
-    fits = {each: refitted(task, fit, each) for each in options[:FINALISTS]}
+    fits = {each: refitted(setup, fit, each) for each in options[:FINALISTS]}
     winner = min(fits, key=lambda each: fits[each].loss, default=None)
     return winner if winner and supports(fits[winner], fit) else None
 
 
-def refitted(task: Task, fit: ChannelFit, schedule: Schedule) -> ChannelFit:
+def refitted(setup: Setup, fit: ChannelFit, schedule: Schedule) -> ChannelFit:
     """Return the fit with one more schedule. Poor outputs start afresh."""
-    given, data = task.given, fit.problem.data
+    given, data = setup.given, fit.problem.data
     assert data.sent
     j, u = data.sent.names.index(schedule.input), data.u.copy()
     one = Actuators(given.inputs, given.outputs, given.actuators.limits, (schedule,))
@@ -161,12 +161,12 @@ def refitted(task: Task, fit: ChannelFit, schedule: Schedule) -> ChannelFit:
         Bench.of(replace(fit.problem, data=replace(data, u=u)), fit.bench.longest),
         Terms(),
     )
-    for i in range(len(bench.tracks)):
+    for i in range(len(bench.simulators)):
         alone = bench.only([i])
         own = ChannelFit(alone, fit.terms.of_outputs([i]))
         own = alone.fit(own.terms) if (i, j) in fit.terms.pairs else own
         if own.unexplained > POOR:
-            fresh = OutputSearch(alone, task.settings, 2).main_channel()
+            fresh = OutputSearch(alone, setup.settings, 2).main_channel()
             own = min(own, fresh, key=lambda each: each.loss)
         terms |= own.terms
     return ChannelFit(bench, terms)
@@ -174,19 +174,24 @@ def refitted(task: Task, fit: ChannelFit, schedule: Schedule) -> ChannelFit:
 
 def _blank(fit: ChannelFit) -> ChannelFit:
     """Return a model of the same output that explains nothing."""
-    i = fit.bench.tracks[0].output
+    i = fit.bench.simulators[0].output
     terms = new_motion(0, i, 0, gain=0.0, lag=1.0).at({Key(Kind.DELAY, i, 0): 0.0})
     return ChannelFit(fit.bench, terms)
 
 
 def _scored(fit: ChannelFit, products: Array) -> Iterator[tuple[int, float, float]]:
     """Yield the best products' columns, with the share and the significance of their effects."""
-    (old,), projection = fit.bench.tracks, Projection(fit)
+    (old,), projection = fit.bench.simulators, Projection(fit)
     i, data = old.output, replace(old.commands.data, u=products, rest=None)
-    track, k = Track(Commands(data, old.commands.longest), i), fit.terms.integrators_before(i)
-    for start in scans.lags(track, -fit.errors, k)[:FINALISTS]:
+    simulator, k = (
+        OutputSimulator(Commands(data, old.commands.longest), i),
+        fit.terms.integrators_before(i),
+    )
+    for start in scans.lags(simulator, -fit.errors, k)[:FINALISTS]:
         terms = new_motion(0, i, start.input, gain=1.0, lag=start.lag, integrators=k)
-        response = track.run(terms.at({Key(Kind.DELAY, i, start.input): start.delay}))[0] + track.y
+        response = (
+            simulator.run(terms.at({Key(Kind.DELAY, i, start.input): start.delay}))[0] + simulator.y
+        )
         (effect,), errors = projection.of(response[None]), projection.errors
         effect = effect * -(effect @ errors) / (effect @ effect + 1e-300)
         share = effect @ effect / (errors @ errors + 1e-300)

@@ -8,16 +8,9 @@ import numpy as np
 
 from multirate_id.identification.channels.edits import with_one_lag
 from multirate_id.identification.channels.fit import Bench, ChannelFit
+from multirate_id.identification.channels.stages import whitened
 from multirate_id.identification.channels.terms import LIMITS, RATES, Key, Kind, Terms
-from multirate_id.identification.fitting.gauss_newton import FULL
-from multirate_id.identification.limits import scan
-from multirate_id.identification.limits.evidence import (
-    least_significance,
-    linear_remainder,
-    supports,
-)
-from multirate_id.identification.structures.channel_stages import whitened
-from multirate_id.identification.structures.comparison import (
+from multirate_id.identification.fitting.comparison import (
     CLEARLY,
     WORTH_A_CHANGE,
     WORTH_IF_DISTURBED,
@@ -25,6 +18,13 @@ from multirate_id.identification.structures.comparison import (
     error_reduction,
     least_fall,
     untested_modes,
+)
+from multirate_id.identification.fitting.gauss_newton import FULL
+from multirate_id.identification.limits import scan
+from multirate_id.identification.limits.evidence import (
+    least_significance,
+    linear_remainder,
+    supports,
 )
 from multirate_id.numerics import Array
 
@@ -97,7 +97,7 @@ def _grown(fit: ChannelFit, rounds: int = MOST_ROUNDS) -> ChannelFit:
 
 
 def _fitted(bench: Bench, terms: Terms) -> ChannelFit:
-    """Fit, drop the limits that no longer act, and place each dead band."""
+    """DenseFit, drop the limits that no longer act, and place each dead band."""
     fit = bench.fit(terms)
     information = dict(zip(fit.terms.free, np.diag(fit.gram()), strict=False))
     if idle := [key for key in terms.of(*LIMITS) if not information.get(key, 1.0)]:

@@ -1,110 +1,116 @@
-"""The stage that finds limits and schedules, and moves the task behind them."""
+"""The stage that finds limits and schedules, and moves the setup behind them."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from multirate_id.actuators import Actuators, Limits, Schedule
+from multirate_id.identification.channels import stages as channel_stages
 from multirate_id.identification.channels.fit import ChannelFit
+from multirate_id.identification.channels.search import POOR
+from multirate_id.identification.channels.stages import SelectedChannels
 from multirate_id.identification.faults.cleaning import without_faults
 from multirate_id.identification.fitting.gauss_newton import ROUGH
+from multirate_id.identification.fitting.setup import Setup
 from multirate_id.identification.limits import joint, schedules, search
 from multirate_id.identification.limits.evidence import least_significance, supports
 from multirate_id.identification.limits.ranges import limits_of
-from multirate_id.identification.structures import channel_stages
-from multirate_id.identification.structures.channel_stages import ChannelChoice
-from multirate_id.identification.structures.channels import POOR
-from multirate_id.identification.structures.task import Task
+from multirate_id.model.actuators import Actuators, Limits, Schedule
 
 MOST_ROUNDS = 3  # of limits, then dynamics; each shows more of the other
 
 
-def behind_limits(task: Task) -> tuple[Task, ChannelChoice]:
-    """Return the task on the commands that reach the dynamics, and the channels found on those."""
-    task = _scheduled(task, schedules.stated(task.given))
-    choice = channel_stages.search(task, task.given.data)
-    task, choice = _with_known_schedules(task, choice)
-    if switches := schedules.switches(task.given):
+def behind_limits(setup: Setup) -> tuple[Setup, SelectedChannels]:
+    """Return the setup on the commands that reach the dynamics, and the channels found on those."""
+    setup = _scheduled(setup, schedules.stated(setup.given))
+    selected = channel_stages.search(setup, setup.given.data)
+    setup, selected = _with_known_schedules(setup, selected)
+    if switches := schedules.switches(setup.given):
         # If the command is constant while it is off, a flag fits as well with an effect of its own.
-        switched = _scheduled(task, switches, frozenset(each.signal for each in switches))
+        switched = _scheduled(setup, switches, frozenset(each.signal for each in switches))
         found = _rounds(switched, channel_stages.search(switched, switched.given.data))
         # The other model may fit better, by reading a controller's commands backwards.
-        if (found[1].fit.sigma < np.maximum(choice.fit.sigma, POOR)).all():
+        if (found[1].fit.sigma < np.maximum(selected.fit.sigma, POOR)).all():
             return found
-    return _rounds(task, choice)
+    return _rounds(setup, selected)
 
 
-def _rounds(task: Task, choice: ChannelChoice) -> tuple[Task, ChannelChoice]:
+def _rounds(setup: Setup, selected: SelectedChannels) -> tuple[Setup, SelectedChannels]:
     """The first round has all the data: a dead band looks like a stretch to be left out."""
     for round in range(MOST_ROUNDS):
-        task.progress("looking for limits")
-        before = task.given.actuators
-        if found := _next_schedule(task, choice.fit):
-            task, choice = _with_schedule(task, choice.fit, found)
-        task = _limited(task, choice.fit)
-        if _kinds(before) != _kinds(task.given.actuators):
-            choice = without_faults(task, channel_stages.search)
+        setup.progress("looking for limits")
+        before = setup.given.actuators
+        if found := _next_schedule(setup, selected.fit):
+            setup, selected = _with_schedule(setup, selected.fit, found)
+        setup = _limited(setup, selected.fit)
+        if _kinds(before) != _kinds(setup.given.actuators):
+            selected = without_faults(setup, channel_stages.search)
         elif round:
-            choice = _moved(task, choice)
+            selected = _moved(setup, selected)
             break
         else:
-            choice = without_faults(task, channel_stages.search, first=choice)
-            if not choice.left_out.any():
+            selected = without_faults(setup, channel_stages.search, first=selected)
+            if not selected.left_out.any():
                 break
-    return task, choice
+    return setup, selected
 
 
 def _kinds(actuators: Actuators) -> object:
     return actuators.schedules, [(*each.found, each.drag_from) for each in actuators.limits]
 
 
-def _scheduled(task: Task, more: tuple[Schedule, ...], flags: frozenset[str] = frozenset()) -> Task:
-    actuators = task.given.actuators
+def _scheduled(
+    setup: Setup, more: tuple[Schedule, ...], flags: frozenset[str] = frozenset()
+) -> Setup:
+    actuators = setup.given.actuators
     actuators = replace(actuators, schedules=actuators.schedules + more)
-    return replace(task, given=task.given.behind(actuators, flags))
+    return replace(setup, given=setup.given.behind(actuators, flags))
 
 
-def _with_schedule(task: Task, fit: ChannelFit, *more: Schedule) -> tuple[Task, ChannelChoice]:
-    flags = schedules.flags(task.given, task.given.actuators.schedules + more, fit)
-    task = _scheduled(task, more, flags)
-    return task, channel_stages.search(task, task.given.data)
+def _with_schedule(
+    setup: Setup, fit: ChannelFit, *more: Schedule
+) -> tuple[Setup, SelectedChannels]:
+    flags = schedules.flags(setup.given, setup.given.actuators.schedules + more, fit)
+    setup = _scheduled(setup, more, flags)
+    return setup, channel_stages.search(setup, setup.given.data)
 
 
-def _with_known_schedules(task: Task, choice: ChannelChoice) -> tuple[Task, ChannelChoice]:
+def _with_known_schedules(
+    setup: Setup, selected: SelectedChannels
+) -> tuple[Setup, SelectedChannels]:
     """Keep the last model's schedules, which a drive at one speed would not show."""
-    if task.settings.schedule:
-        flags = schedules.flags(task.given, task.given.actuators.schedules, choice.fit)
-        return _with_schedule(task, choice.fit) if flags else (task, choice)
-    assert task.given.data.sent
+    if setup.settings.schedule:
+        flags = schedules.flags(setup.given, setup.given.actuators.schedules, selected.fit)
+        return _with_schedule(setup, selected.fit) if flags else (setup, selected)
+    assert setup.given.data.sent
     kept = [
         replace(each, low=1.0, high=1.0)
-        for each in (task.published.schedules if task.published else ())
-        if each.input in task.given.data.sent.names
-        and not supports(choice.fit, schedules.refitted(task, choice.fit, each))
+        for each in (setup.published.schedules if setup.published else ())
+        if each.input in setup.given.data.sent.names
+        and not supports(selected.fit, schedules.refitted(setup, selected.fit, each))
     ]
-    return _with_schedule(task, choice.fit, *kept) if kept else (task, choice)
+    return _with_schedule(setup, selected.fit, *kept) if kept else (setup, selected)
 
 
-def _next_schedule(task: Task, fit: ChannelFit) -> Schedule | None:
-    if task.settings.schedule:
+def _next_schedule(setup: Setup, fit: ChannelFit) -> Schedule | None:
+    if setup.settings.schedule:
         return None
     least = search.PROMISING * least_significance(fit)
-    clues = (clue for clue in schedules.clues(task.given, fit) if clue.significance > least)
-    return schedules.best(task, fit, [clue.schedule for clue in clues])
+    clues = (clue for clue in schedules.clues(setup.given, fit) if clue.significance > least)
+    return schedules.best(setup, fit, [clue.schedule for clue in clues])
 
 
-def _limited(task: Task, fit: ChannelFit) -> Task:
-    """Fit the limits afresh, from those that the task has."""
-    given, units = task.given, fit.bench.units
-    old = task.published.limits if task.published else Actuators.ideal(given.inputs, ()).limits
+def _limited(setup: Setup, fit: ChannelFit) -> Setup:
+    """Fit the limits afresh, from those that the setup has."""
+    given, units = setup.given, fit.bench.units
+    old = setup.published.limits if setup.published else Actuators.ideal(given.inputs, ()).limits
     known, found = units.terms(given.inputs, old), dict[str, Limits]()
     for part in joint.parts(fit, given.actuators):
-        found |= limits_of(search.with_limits(part, known), task.settings.confidence)
+        found |= limits_of(search.with_limits(part, known), setup.settings.confidence)
     limits = (
         _with_earlier(found.get(name, earlier), earlier)
         for name, earlier in zip(given.inputs, old, strict=True)
     )
-    return replace(task, given=given.behind(replace(given.actuators, limits=tuple(limits))))
+    return replace(setup, given=given.behind(replace(given.actuators, limits=tuple(limits))))
 
 
 def _with_earlier(limits: Limits, earlier: Limits) -> Limits:
@@ -113,10 +119,12 @@ def _with_earlier(limits: Limits, earlier: Limits) -> Limits:
     return replace(limits, ranges=ranges | dict(limits.ranges))
 
 
-def _moved(task: Task, choice: ChannelChoice) -> ChannelChoice:
-    """Return the choice on the task's commands, whose limits have only changed in size."""
-    new, problem = task.given.data, choice.fit.problem
+def _moved(setup: Setup, selected: SelectedChannels) -> SelectedChannels:
+    """Return the choice on the setup's commands, whose limits have only changed in size."""
+    new, problem = setup.given.data, selected.fit.problem
     sample, data = (
-        replace(old, u=new.u, rest=new.rest, sent=new.sent) for old in (problem.data, choice.data)
+        replace(old, u=new.u, rest=new.rest, sent=new.sent) for old in (problem.data, selected.data)
     )
-    return replace(choice, data=data, fit=choice.fit.refitted(replace(problem, data=sample), ROUGH))
+    return replace(
+        selected, data=data, fit=selected.fit.refitted(replace(problem, data=sample), ROUGH)
+    )

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from multirate_id.actuators import Actuators
 from multirate_id.identification.samples.sent import Sent
+from multirate_id.model.actuators import Actuators
 from multirate_id.numerics import Array, Mask, observed, runs
 
 HUGE = 1e100  # a larger value counts as infinite, since its square would overflow

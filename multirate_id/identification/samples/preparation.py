@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from multirate_id.actuators import Actuators
 from multirate_id.declaration import AUTO
 from multirate_id.errors import DataError, ExcitationError
 from multirate_id.identification.samples.data import Data
 from multirate_id.identification.samples.scaling import Scaling
 from multirate_id.model import Model, Polytope
+from multirate_id.model.actuators import Actuators
+from multirate_id.model.result import Result
 from multirate_id.numerics import Array, Mask
-from multirate_id.result import Result
 from multirate_id.settings import IdentifySettings
 from multirate_id.signals import holding
 from multirate_id.signals.cleaning import clean

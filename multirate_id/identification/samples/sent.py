@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from multirate_id.actuators import Actuators, Limits
+from multirate_id.model.actuators import Actuators, Limits
 from multirate_id.numerics import Array, Indices, Mask, observed
 
 STILL = 0.2  # of an output's RMS; a robot whose first samples are all smaller starts from rest

@@ -1,9 +1,12 @@
 """The covariance of an estimate, allowing for coloured errors and a wrong structure."""
 
 import numpy as np
+from scipy import special
 
-from multirate_id.identification.fitting.cost import UNBOUNDED, inverse_root, jackknife_steps
+from multirate_id.identification.fitting.cost import FOLDS, UNBOUNDED, inverse_root, jackknife_steps
 from multirate_id.numerics import Array, square_root
+
+NUDGE = 1e-4  # of a standard deviation; the step of the finite differences
 
 
 def jackknife_root(grams: Array, count: int, samples: int) -> Array:
@@ -42,3 +45,8 @@ def _at_least(floor: Array, steps: Array, samples: int) -> Array:
     ratios /= max(1 - 2 * count / samples, 0.1)
     axes, lengths, _ = np.linalg.svd(left * values @ (vectors * np.sqrt(ratios)))
     return axes * lengths
+
+
+def range_factor(confidence: float) -> float:
+    """Return the half-width of a range in standard deviations, which a few blocks estimated."""
+    return float(special.stdtrit(FOLDS - 1, (1 + confidence) / 2))

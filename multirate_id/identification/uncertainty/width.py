@@ -9,8 +9,8 @@ from multirate_id.identification.samples.activity import most_active
 from multirate_id.identification.samples.data import Data
 from multirate_id.identification.uncertainty.polytope import radius
 from multirate_id.model import Model, Polytope
+from multirate_id.model.result import Result
 from multirate_id.numerics import Array, fit_percent
-from multirate_id.result import Result
 
 COMPARED_TICKS = 2_400  # every vertex is simulated, so the commands are kept short
 

@@ -9,8 +9,8 @@ from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.identification.samples.spectrum import is_single_sine
 from multirate_id.identification.uncertainty.width import expected_error, recorded_commands
 from multirate_id.identification.verdict.remarks import or_lower_order
+from multirate_id.model.result import WILD, Result
 from multirate_id.numerics import spectral_radius
-from multirate_id.result import WILD, Result
 
 FEWEST_SAMPLES, AMPLE_SAMPLES = 8, 50  # per parameter
 # Between the two, held-out FIT is too noisy to go by, and a model must also meet these.

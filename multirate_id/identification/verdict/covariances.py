@@ -6,13 +6,13 @@ import numpy as np
 from scipy import linalg
 
 from multirate_id.identification.channels.fit import ChannelFit
-from multirate_id.identification.fitting import noise
+from multirate_id.identification.dense import noise
+from multirate_id.identification.dense.fit import DenseFit
+from multirate_id.identification.dense.realisation import balancing
 from multirate_id.identification.fitting.cost import NOISE_FLOOR, Effort
-from multirate_id.identification.fitting.fit import Fit
-from multirate_id.identification.fitting.realisation import balancing
 from multirate_id.identification.fitting.residuals import Residuals
+from multirate_id.identification.fitting.setup import SEARCH_TICKS
 from multirate_id.identification.samples.activity import most_active
-from multirate_id.identification.structures.task import SEARCH_TICKS
 from multirate_id.model import Model, Noise
 from multirate_id.numerics import Indices
 
@@ -20,7 +20,7 @@ from multirate_id.numerics import Indices
 MOTION_TICKS, MOTION_STEPS = 4_000, Effort(6, 1.0, 4e-3)
 
 
-def noise_of(fit: Fit | ChannelFit) -> tuple[Noise, Residuals]:
+def noise_of(fit: DenseFit | ChannelFit) -> tuple[Noise, Residuals]:
     """Return the covariances that a filter should use, and the tests of its errors."""
     if isinstance(fit, ChannelFit):
         return _per_group(fit)
@@ -28,7 +28,7 @@ def noise_of(fit: Fit | ChannelFit) -> tuple[Noise, Residuals]:
     return covariances, fit.residuals
 
 
-def _fitted(fit: Fit, ticks: int, effort: Effort) -> tuple[Noise, Fit]:
+def _fitted(fit: DenseFit, ticks: int, effort: Effort) -> tuple[Noise, DenseFit]:
     if fit.noise is None and not fit.residuals.white:
         sample = replace(fit.problem, data=most_active(fit.problem.data, ticks))
         guess = noise.first_guess(sample, fit.model)
@@ -47,7 +47,7 @@ def _per_group(fit: ChannelFit) -> tuple[Noise, Residuals]:
         states = np.flatnonzero(np.abs(model.C[outputs]).sum(axis=0) @ linked)
         own = _part(model, states, outputs)
         own = own.in_basis(T := balancing(own))
-        plain = Fit.of(replace(fit.problem, data=data.of_outputs(outputs)), own)
+        plain = DenseFit.of(replace(fit.problem, data=data.of_outputs(outputs)), own)
         assert plain, "a channel model never diverges"
         covariances, last = _fitted(plain, MOTION_TICKS, MOTION_STEPS)
         process[np.ix_(states, states)] = covariances.in_basis(linalg.inv(T)).process

@@ -5,47 +5,47 @@ from typing import Any
 
 import numpy as np
 
-from multirate_id.channels import channels_of
 from multirate_id.errors import CyclicError
 from multirate_id.identification.channels.fit import ChannelFit
+from multirate_id.identification.cyclic.stage import CyclicStage
+from multirate_id.identification.dense.fit import DenseFit
+from multirate_id.identification.dense.noise import plain_noise
+from multirate_id.identification.dense.stages import SelectedDense
 from multirate_id.identification.fitting.cost import NOISE_FLOOR, Problem, Progress
-from multirate_id.identification.fitting.fit import Fit
 from multirate_id.identification.fitting.gauss_newton import FULL
-from multirate_id.identification.fitting.noise import plain_noise
 from multirate_id.identification.fitting.residuals import Residuals
+from multirate_id.identification.fitting.setup import Setup
 from multirate_id.identification.fitting.simulation import can_simulate
 from multirate_id.identification.limits import hints, joint, schedules
 from multirate_id.identification.samples import activity, spectrum
 from multirate_id.identification.samples.data import Data
 from multirate_id.identification.samples.preparation import Prepared
-from multirate_id.identification.structures.dense_stages import DenseChoice
-from multirate_id.identification.structures.phasewise import CyclicStage
-from multirate_id.identification.structures.task import Task
 from multirate_id.identification.uncertainty import width
 from multirate_id.identification.verdict import acceptance, remarks, scores
 from multirate_id.identification.verdict.bounding import Estimate
 from multirate_id.identification.verdict.covariances import noise_of
 from multirate_id.model import Model, Noise, Polytope
+from multirate_id.model.result import Checks, Result
+from multirate_id.model.step_figures import channels_of
 from multirate_id.numerics import Array, Mask, fit_percent, observed, runs
-from multirate_id.result import Checks, Result
 
 
-def judge_refined(task: Task, estimate: Estimate) -> Result:
+def judge_refined(setup: Setup, estimate: Estimate) -> Result:
     """Score a refined model by a refit without the held-out ticks, and add the paper's polytope."""
-    given, choice, model = task.given, estimate.choice, estimate.model
-    data, final = choice.data.with_history(int(model.dead_time.max())), choice.fit
+    given, selected, model = setup.given, estimate.selected, estimate.model
+    data, final = selected.data.with_history(int(model.dead_time.max())), selected.fit
     noise, residuals = noise_of(final)
     held = scores.held_out_ticks(data, given.settings.validation)
-    tried = sorted(choice.candidates.tried.items()) if isinstance(choice, DenseChoice) else []
+    tried = sorted(selected.candidates.tried.items()) if isinstance(selected, SelectedDense) else []
     training = scores.outputs_on(model, noise, data, data.in_use())
     checks = Checks(
         training_fit=fit_percent(data.y[data.in_use()], training[data.in_use()]).tolist(),
         ceiling=scores.ceiling(data.y, training, held if held.any() else data.in_use()).tolist(),
         held_out=[list(run) for run in runs(held)],
-        left_out=[list(run) for run in runs(choice.left_out)],
-        spikes=[np.flatnonzero(column).tolist() for column in (given.spikes | choice.spikes).T],
+        left_out=[list(run) for run in runs(selected.left_out)],
+        spikes=[np.flatnonzero(column).tolist() for column in (given.spikes | selected.spikes).T],
         orders=[[n, each.held_out_losses.sum() / len(each.errors)] for n, each in tried],
-        feedback=choice.feedback,
+        feedback=selected.feedback,
         spread=estimate.spread,
         reach=estimate.reach.tolist(),
         kept_spikes=given.kept.sum(axis=0).tolist(),
@@ -59,21 +59,21 @@ def judge_refined(task: Task, estimate: Estimate) -> Result:
         polytope=given.restored(estimate.polytope, given.scaling),
         cyclic=cyclic,
         noise=given.scaling.restore_noise(noise),
-        structure="dense" if isinstance(final, Fit) else "channels",
+        structure="dense" if isinstance(final, DenseFit) else "channels",
         channels=estimate.channels,
         warnings=[
-            *remarks.on_dead_time(task, estimate),
-            *(() if given.settings.nonlinear else hints.hints(task, estimate.choice)),
+            *remarks.on_dead_time(setup, estimate),
+            *(() if given.settings.nonlinear else hints.hints(setup, estimate.selected)),
         ],
-        notes=[*notes, *remarks.on_bounding(task, estimate)],
+        notes=[*notes, *remarks.on_bounding(setup, estimate)],
     )
-    result = result if isinstance(final, Fit) else _in_output_units(result, final)
-    known = task.published.schedules if task.published else ()
+    result = result if isinstance(final, DenseFit) else _in_output_units(result, final)
+    known = setup.published.schedules if setup.published else ()
     return result.with_schedules(schedules.with_ranges(given, known))
 
 
 def _held_out_fit(
-    given: Prepared, final: Fit | ChannelFit, noise: Noise, data: Data, held: Mask
+    given: Prepared, final: DenseFit | ChannelFit, noise: Noise, data: Data, held: Mask
 ) -> Array:
     """Refit without the held-out ticks and score on them. A dense model keeps its limits."""
     if isinstance(final, ChannelFit) and not given.actuators.linear:
@@ -81,7 +81,7 @@ def _held_out_fit(
     training = replace(final.problem, data=final.problem.data.only(~held))
     if not held.any() or not (other := final.refitted(training, FULL)):
         return np.nan * final.sigma
-    if isinstance(other, Fit):
+    if isinstance(other, DenseFit):
         return scores.score(other.model, other.noise or noise, data, held)
     return scores.score(other.model, noise, joint.behind(data, other), held)
 
@@ -126,7 +126,7 @@ def judge_cyclic(given: Prepared, progress: Progress) -> Result:
             fit = scores.score(stage.estimate(centroid.order).polytope.centroid, noise, data, held)
         except CyclicError as error:
             warnings.append(f"There is no held-out FIT. Without that part: {error}")
-        if plain := Fit.of(Problem(data.in_pieces(), progress), centroid):
+        if plain := DenseFit.of(Problem(data.in_pieces(), progress), centroid):
             noise, residuals = noise_of(plain)
             checks = _with_residuals(checks, residuals, given.place)
     checks = replace(checks, spread=width.spread(polytope, width.recorded_commands(data)))

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from multirate_id.declaration import AUTO
 from multirate_id.identification.channels.fit import ChannelFit
-from multirate_id.identification.structures.task import Task
+from multirate_id.identification.fitting.setup import Setup
 from multirate_id.identification.verdict.bounding import Estimate, most_axes
-from multirate_id.result import TOO_WIDE, Result, off_by
+from multirate_id.model.result import TOO_WIDE, Result, off_by
 
 
 def warnings(result: Result) -> Iterator[str]:
@@ -53,30 +53,30 @@ def notes(result: Result) -> Iterator[str]:
         yield "The model has an integrator, or a pole that the data cannot tell from one."
 
 
-def on_dead_time(task: Task, estimate: Estimate) -> Iterator[str]:
+def on_dead_time(setup: Setup, estimate: Estimate) -> Iterator[str]:
     """Say if the dead time is at or beyond the edge of the search."""
-    longest, dt = task.longest_delay(task.given.data), estimate.model.dt
+    longest, dt = setup.longest_delay(setup.given.data), estimate.model.dt
     found = max((channel.dead_time.value for channel in estimate.channels), default=0)
-    yield from task.warnings
-    if task.settings.delay == AUTO and not task.warnings and 0 < longest <= round(found / dt):
+    yield from setup.warnings
+    if setup.settings.delay == AUTO and not setup.warnings and 0 < longest <= round(found / dt):
         yield (
             f"The dead time, {found:.3g} s, is the longest that was tried, so the true one may be "
             "longer. Raise 'max_delay', and record for at least eight times as long as that."
         )
 
 
-def on_bounding(task: Task, estimate: Estimate) -> Iterator[str]:
+def on_bounding(setup: Setup, estimate: Estimate) -> Iterator[str]:
     """Say what was given up for the polytope."""
     if estimate.dropped > 0:
         yield "A larger model fits a little better, but the data cannot bound it."
-    if isinstance(fit := estimate.choice.fit, ChannelFit):
+    if isinstance(fit := estimate.selected.fit, ChannelFit):
         for dynamics, _, readings in map(fit.terms.motions.__getitem__, fit.terms.creeps):
             yield (
-                f"{task.given.outputs[min(readings)]} also creeps, over roughly "
+                f"{setup.given.outputs[min(readings)]} also creeps, over roughly "
                 f"{dynamics.lags[0] * estimate.model.dt:.2g} s. The model has that, but the gain "
                 "and the times leave it out, since the data does not show where it ends."
             )
-    if len(estimate.reach) == (most := most_axes(task)):
+    if len(estimate.reach) == (most := most_axes(setup)):
         yield f"The polytope spans only the {most} directions that matter most."
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from multirate_id.identification.fitting.predictor import Prediction, Predictor, pieces_of
+from multirate_id.identification.dense.predictor import Prediction, Predictor, pieces_of
 from multirate_id.identification.fitting.simulation import can_simulate, simulate_spans
 from multirate_id.identification.samples import activity
 from multirate_id.identification.samples.data import Data
 from multirate_id.model import Model, Noise
+from multirate_id.model.riccati import kalman_gains
 from multirate_id.numerics import Array, Mask, fit_percent, observed
-from multirate_id.riccati import kalman_gains
 
 
 def held_out_ticks(data: Data, share: float) -> Mask:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.model import Model, Noise
+from multirate_id.model.state_space import Model, Noise
 from multirate_id.numerics import Array, Indices, Mask, times, transpose
 
 

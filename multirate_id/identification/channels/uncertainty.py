@@ -1,40 +1,23 @@
-"""The independent directions in which each class of model is uncertain."""
+"""A channel model's axes of uncertainty, and its channels with their ranges."""
 
+from collections.abc import Iterator
 from itertools import zip_longest
 
 import numpy as np
-from scipy import special
 
-from multirate_id.identification.channels.fit import ChannelFit
-from multirate_id.identification.channels.realisation import system_matrix
-from multirate_id.identification.channels.terms import LIMITS, NOISE, Key, Kind, Terms
-from multirate_id.identification.fitting.cost import FOLDS
-from multirate_id.identification.fitting.fit import Fit
-from multirate_id.identification.uncertainty.covariance import jackknife_root, sandwich_root
+from multirate_id.declaration import AUTO
+from multirate_id.identification.channels.fit import NUDGE, ChannelFit
+from multirate_id.identification.channels.realisation import step_response, system_matrix
+from multirate_id.identification.channels.terms import LIMITS, NOISE, Key, Kind, Pair, Terms
+from multirate_id.identification.samples.preparation import Prepared
+from multirate_id.identification.uncertainty.covariance import range_factor, sandwich_root
 from multirate_id.identification.uncertainty.polytope import Axes
+from multirate_id.identification.uncertainty.ranges import channel_in_user_units
 from multirate_id.model import Model
+from multirate_id.model.step_figures import Channel, rise
 from multirate_id.numerics import Array
 
-NUDGE = 1e-4  # of a standard deviation; the step of the finite differences
 MOST_TRADED = 0.5  # of a lag; beyond this, a change of it is far from linear
-
-
-def range_factor(confidence: float) -> float:
-    """Return the half-width of a range in standard deviations, which a few blocks estimated."""
-    return float(special.stdtrit(FOLDS - 1, (1 + confidence) / 2))
-
-
-def dense_axes(fit: Fit) -> Axes:
-    """Return the principal axes. Changes of basis are added that keep each integrator exact."""
-    root = jackknife_root(fit.grams, len(fit.directions), len(fit.errors))
-    axes, model, n = np.tensordot(root.T, fit.directions, 1), fit.model, fit.model.order
-    if count := fit.problem.integrators:
-        left, values, right = np.linalg.svd(model.A - np.eye(n))
-        inverse = (right[: n - count].T / values[: n - count]) @ left[:, : n - count].T
-        X = inverse @ axes[:, :n, :n] @ right[n - count :].T @ right[n - count :]
-        axes[:, :n] += X @ model.system_matrix[:n]
-        axes[:, :, :n] -= model.system_matrix[:, :n] @ X
-    return Axes(axes, axes[:0])
 
 
 def channel_axes(fit: ChannelFit, unrounded: ChannelFit, confidence: float) -> Axes:
@@ -61,6 +44,25 @@ def channel_axes(fit: ChannelFit, unrounded: ChannelFit, confidence: float) -> A
     )
 
 
+def channel_channels(given: Prepared, fit: ChannelFit, unrounded: ChannelFit) -> Iterator[Channel]:
+    """Yield a fit's figures, with the ranges of one in which the dead times were free."""
+    z, dt = range_factor(given.settings.confidence), given.data.dt
+    for outputs, (keys, root) in zip(fit.terms.groups, group_roots(unrounded), strict=True):
+        terms = unrounded.terms.of_outputs(outputs)
+        others = [nudged(terms, keys, axis) for axis in root.T]
+        for pair in sorted(terms.pairs):
+            k, centre = _figures(terms, pair, dt)
+            changes = np.array([_figures(other, pair, dt)[1] - centre for other in others]) / NUDGE
+            value = _figures(fit.terms, pair, dt)[1]
+            # A dead time just above a whole tick only serves to have the next tick's delay.
+            value[2] = dt * round(value[2] / dt, 2)
+            value[3] = value[1] + value[2]
+            widths = z * np.linalg.norm(changes, axis=0)
+            # Samples are placed on their nearest ticks, which no amount of data undoes.
+            widths[1:] = np.hypot(widths[1:], dt / 2 * (given.settings.delay == AUTO))
+            yield channel_in_user_units(given, pair, k, value, centre, widths)
+
+
 def group_roots(fit: ChannelFit) -> list[tuple[list[Key], Array]]:
     """Return the plant's parameters and their covariance's root, per independent set of outputs."""
     place = {key: k for k, key in enumerate(fit.terms.free)}
@@ -69,7 +71,9 @@ def group_roots(fit: ChannelFit) -> list[tuple[list[Key], Array]]:
         own = fit.terms.of_outputs(outputs).free
         keys = [key for key in own if key.kind not in (Kind.OFFSET, *NOISE, *LIMITS)]
         places = np.array([*(place[key] for key in dict.fromkeys([*keys, *own])), len(place)])
-        samples = sum(len(track.y) for track in fit.bench.tracks if track.output in outputs)
+        samples = sum(
+            len(simulator.y) for simulator in fit.bench.simulators if simulator.output in outputs
+        )
         filling = fit.gradient_covariance[places[:-1, None], places[:-1]]
         root = sandwich_root(fit.grams[:, places[:, None], places], filling, len(keys), samples)
         roots.append((keys, fit.units[places[: len(keys)], None] * root))
@@ -95,3 +99,16 @@ def _mixed(axes: tuple[Array | None, ...]) -> Array:
     """
     spectrum = np.fft.fft([axis for axis in axes if axis is not None], axis=0, norm="ortho")
     return spectrum.real - spectrum.imag
+
+
+def _figures(terms: Terms, pair: Pair, dt: float) -> tuple[int, Array]:
+    """Return a pair's integrators, and its gain, time constant, dead time and rise time."""
+    i, j = pair
+    on_pair = [(n, m) for n, m in terms.motions.items() if i in m.readings and j in m.feeds]
+    motions = [motion for n, motion in on_pair if n not in terms.creeps] or [on_pair[0][1]]
+    k = max(motion.integrators_before(i) for motion in motions)
+    decays = [-pole.real for motion in motions for pole, _ in motion.dynamics.modes()]
+    times = np.append(0, np.geomspace(1e-2, 40 / min(decays, default=1.0), 800))
+    step = np.sum([m.feeds[j] * step_response(m, i, k, times) for m in motions], axis=0)
+    lag, dead = dt * rise(times, step, step[-1]), dt * terms.delay(i, j)
+    return k, np.array([step[-1] / dt**k, lag, dead, lag + dead])

@@ -3,46 +3,46 @@
 from dataclasses import dataclass, field, replace
 
 from multirate_id.errors import DataError
-from multirate_id.identification.fitting import noise
-from multirate_id.identification.fitting.fit import Fit, refine
+from multirate_id.identification.dense import noise
+from multirate_id.identification.dense.fit import DenseFit, refine
+from multirate_id.identification.dense.realisation import truncated
+from multirate_id.identification.dense.search import DenseSearch
+from multirate_id.identification.dense.simplification import without_offsets
 from multirate_id.identification.fitting.gauss_newton import FULL
-from multirate_id.identification.fitting.realisation import stabilised, truncated
+from multirate_id.identification.fitting.impulse import stabilised
+from multirate_id.identification.fitting.setup import Selected, Setup
 from multirate_id.identification.samples.data import Data
-from multirate_id.identification.structures.choice import Choice
-from multirate_id.identification.structures.dense import DenseSearch
-from multirate_id.identification.structures.simplification import without_offsets
-from multirate_id.identification.structures.task import Task
 from multirate_id.model import Model
 
 
 @dataclass(frozen=True)
-class DenseChoice(Choice[Fit]):
+class SelectedDense(Selected[DenseFit]):
     """Also has the search, with the orders that it tried."""
 
     candidates: DenseSearch = field(kw_only=True)
 
 
-def search(task: Task, data: Data, hint: Model | None = None) -> DenseChoice:
+def search(setup: Setup, data: Data, hint: Model | None = None) -> SelectedDense:
     """Return the simplest output-error model that held-out data supports."""
-    candidates = DenseSearch(task, task.sample(data), task.longest_delay(data))
-    return DenseChoice(data, candidates.best(hint), candidates=candidates)
+    candidates = DenseSearch(setup, setup.sample(data), setup.longest_delay(data))
+    return SelectedDense(data, candidates.best(hint), candidates=candidates)
 
 
-def fitted_to_all(task: Task, choice: DenseChoice) -> DenseChoice:
+def fitted_to_all(setup: Setup, selected: SelectedDense) -> SelectedDense:
     """Drop needless offsets, and converge on all the data in place of the search's sample."""
-    fit = without_offsets(choice.fit)
-    data = choice.data.with_history(int(fit.model.dead_time.max()))
-    problem = replace(fit.problem, data=task.problem(data).data)
+    fit = without_offsets(selected.fit)
+    data = selected.data.with_history(int(fit.model.dead_time.max()))
+    problem = replace(fit.problem, data=setup.problem(data).data)
     final = refine(problem, fit.model, fit.noise, FULL)
     if not (final := final or refine(problem, stabilised(fit.model), effort=FULL)):
         raise DataError(
             "The model of the most active part diverges on the rest of the data. "
             "Identify a shorter stretch in which the robot stays the same."
         )
-    return replace(choice, data=data, fit=final)
+    return replace(selected, data=data, fit=final)
 
 
-def with_order(fit: Fit, order: int) -> Fit | None:
+def with_order(fit: DenseFit, order: int) -> DenseFit | None:
     """Return the fit without its weakest states, and with a noise model if it had one."""
     start = truncated(fit.model, order)
     if fit.noise:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.actuators import Schedule
-from multirate_id.channels import Channel, Range
-from multirate_id.model import Polytope
+from multirate_id.model.actuators import Schedule
+from multirate_id.model.ranges import Range
+from multirate_id.model.state_space import Polytope
+from multirate_id.model.step_figures import Channel
 
 
 class PerUnit(NamedTuple):

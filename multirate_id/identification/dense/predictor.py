@@ -13,8 +13,8 @@ import numpy as np
 
 from multirate_id.identification.samples.data import Data, Span
 from multirate_id.model import Model
+from multirate_id.model.riccati import Gains
 from multirate_id.numerics import Array, Indices, propagate, times, transpose
-from multirate_id.riccati import Gains
 
 
 class Piece:

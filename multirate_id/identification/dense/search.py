@@ -11,26 +11,26 @@ import numpy as np
 
 from multirate_id.declaration import AUTO
 from multirate_id.errors import CyclicError, DataError
-from multirate_id.identification.fitting.cost import Problem
-from multirate_id.identification.fitting.fit import Fit, refine
-from multirate_id.identification.fitting.impulse import ImpulseResponse
-from multirate_id.identification.fitting.noise import first_guess, refine_with_noise
-from multirate_id.identification.fitting.realisation import in_parallel, stabilised, truncated
-from multirate_id.identification.samples.preparation import SAMPLES_PER_PARAMETER
-from multirate_id.identification.structures.comparison import (
+from multirate_id.identification.dense.fit import DenseFit, refine
+from multirate_id.identification.dense.noise import first_guess, refine_with_noise
+from multirate_id.identification.dense.realisation import in_parallel, truncated
+from multirate_id.identification.fitting.comparison import (
     WORTH_A_CHANGE,
     WORTH_IF_DISTURBED,
     beats,
-    bic,
     error_reduction,
-    is_final,
 )
-from multirate_id.identification.structures.task import Task
+from multirate_id.identification.fitting.cost import Problem
+from multirate_id.identification.fitting.impulse import ImpulseResponse, stabilised
+from multirate_id.identification.fitting.setup import Setup
+from multirate_id.identification.samples.preparation import SAMPLES_PER_PARAMETER
 from multirate_id.model import Model, Noise
 from multirate_id.numerics import Indices
 from multirate_id.settings import MAX_ORDER
 
 LACKS_STATES = 3.0  # times the impulse response's error; tuning the dead time is then wasted
+
+TICK_PRICE = 0.25  # in loss; breaks the tie between a dead time and zeros that mimic it
 
 
 class DenseSearch:
@@ -40,16 +40,16 @@ class DenseSearch:
     """
 
     def __init__(
-        self, task: Task, problem: Problem, longest: int, output_error: DenseSearch | None = None
+        self, setup: Setup, problem: Problem, longest: int, output_error: DenseSearch | None = None
     ) -> None:
-        self._task, self._settings, self._problem = task, task.settings, problem
+        self._setup, self._settings, self._problem = setup, setup.settings, problem
         self.longest, self._output_error = longest, output_error
         self._m, self._l = problem.data.u.shape[1], problem.data.y.shape[1]
-        self.tried: dict[int, Fit] = {}
+        self.tried: dict[int, DenseFit] = {}
 
-    def best(self, hint: Model | None = None) -> Fit:
+    def best(self, hint: Model | None = None) -> DenseFit:
         """Return the fit of the best structure. A `hint` is one more starting point."""
-        previous, hints = self._task.previous.get("dense"), [hint] if hint else []
+        previous, hints = self._setup.previous.get("dense"), [hint] if hint else []
         order, delay = self._settings.order, self._settings.delay
         if previous and order in (AUTO, previous.order) and delay in (AUTO, *previous.input_delay):
             fit = self._continued(previous)
@@ -68,8 +68,12 @@ class DenseSearch:
         return fit
 
     def drop_states(
-        self, fit: Fit, lowest: int, wins: Callable[[Fit, Fit], bool] = beats, at_once: int = 1
-    ) -> Fit:
+        self,
+        fit: DenseFit,
+        lowest: int,
+        wins: Callable[[DenseFit, DenseFit], bool] = beats,
+        at_once: int = 1,
+    ) -> DenseFit:
         """Drop the weakest states, down to the order `lowest`, until the larger model `wins`."""
         for order in range(fit.model.order - 1, lowest - 1, -1):
             if self._settings.order != AUTO or order < fit.model.order - at_once:
@@ -82,7 +86,7 @@ class DenseSearch:
                 self.tried[fit.model.order], fit = fit, smaller
         return fit
 
-    def _continued(self, previous: Model) -> Fit:
+    def _continued(self, previous: Model) -> DenseFit:
         """Return a fit of the previous model's order and dead time, unless another beats it."""
         order = previous.order
         other = kept = self._best_of([previous, self._impulse.realise(order, *previous.delays)])
@@ -105,7 +109,7 @@ class DenseSearch:
             other if error_reduction(other, kept) > WORTH_A_CHANGE and beats(other, kept) else kept
         )
 
-    def _add_states(self, best: Fit, hints: list[Model]) -> Fit:
+    def _add_states(self, best: DenseFit, hints: list[Model]) -> DenseFit:
         """Raise the order until it has not helped twice; a complex pair needs both steps."""
         affordable = self._problem.data.seen().sum() // SAMPLES_PER_PARAMETER // (self._m + self._l)
         self.tried[best.model.order] = best
@@ -124,12 +128,12 @@ class DenseSearch:
             best = fit if beats(fit, best) else best
         return best
 
-    def _fit_order(self, starts: Iterable[Model]) -> Fit:
+    def _fit_order(self, starts: Iterable[Model]) -> DenseFit:
         fit = self._best_of(starts)
         lacks_states = (fit.error_size > LACKS_STATES * self._impulse.error_size).any()
         return fit if lacks_states else self._tune_delays(fit)
 
-    def _escape_local_optimum(self, fit: Fit) -> Fit:
+    def _escape_local_optimum(self, fit: DenseFit) -> DenseFit:
         """Fit two more states and truncate again, while inputs still explain some of the errors."""
         order = fit.model.order
         for _ in range(2):
@@ -142,7 +146,7 @@ class DenseSearch:
             fit = self._tune_delays(other, each=True)
         return fit
 
-    def _tune_delays(self, fit: Fit, *, each: bool = False) -> Fit:
+    def _tune_delays(self, fit: DenseFit, *, each: bool = False) -> DenseFit:
         """Walk the common dead time downhill, and with `each` that of every input and output."""
         if isinstance(self._settings.delay, int) or is_final(fit):
             return fit
@@ -170,8 +174,8 @@ class DenseSearch:
                 fit, cost, pending = trial, trial_cost, [2 * move, *moves]
         return fit
 
-    def _best_of(self, starts: Iterable[Model]) -> Fit:
-        fits: list[Fit] = []
+    def _best_of(self, starts: Iterable[Model]) -> DenseFit:
+        fits: list[DenseFit] = []
         for start in starts:
             if fit := self._fit(start, rival=min(fits, key=lambda f: f.loss, default=None)):
                 fits.append(fit)
@@ -186,16 +190,16 @@ class DenseSearch:
         return min(fits, key=lambda fit: bic(fit, inflation))
 
     def _fit(
-        self, model: Model, noise: Noise | None = None, rival: Fit | None = None
-    ) -> Fit | None:
+        self, model: Model, noise: Noise | None = None, rival: DenseFit | None = None
+    ) -> DenseFit | None:
         if self._output_error and noise is None:
             return refine_with_noise(first_guess(self._problem, model), rival)
         return refine(self._problem, model, noise, rival=rival)
 
     def _fresh_starts(self, order: int) -> Iterator[Model]:
-        if self._task.cyclic:
+        if self._setup.cyclic:
             with suppress(CyclicError):
-                centroid = self._task.cyclic.centroid(order)
+                centroid = self._setup.cyclic.centroid(order)
                 yield centroid if self._output_error else stabilised(centroid)
         for delays in self._first_delays:
             yield self._impulse.realise(order, *delays)
@@ -220,8 +224,8 @@ class DenseSearch:
             return [(self._settings.delay * ones, none)]
         # A response starts a tick after its dead time, and takes another to show.
         onsets, options = np.maximum(self._impulse.onsets() - 2, 0), [(0 * ones, none)]
-        if self._task.long_delay:
-            options = [(self._task.long_delay * ones, none), *options]
+        if self._setup.long_delay:
+            options = [(self._setup.long_delay * ones, none), *options]
         if (onsets <= self.longest + 2).any():
             common = min(int(np.nanmin(onsets)), self.longest)
             onsets[onsets > self.longest] = np.nan
@@ -233,3 +237,29 @@ class DenseSearch:
     def _allowed(self, input_delay: Indices, output_delay: Indices) -> bool:
         shortest = min(input_delay.min(), output_delay.min())
         return bool(shortest >= 0 and input_delay.max() + output_delay.max() <= self.longest)
+
+
+def bic(fit: DenseFit, inflation: float) -> float:
+    """Return half the Bayesian information criterion, counting dead times and a D that mimics one.
+
+    Zeros can mimic a few ticks either way, so the loss alone is flat near the true dead time.
+    """
+    model, price = fit.model, np.log(fit.problem.data.seen().sum()) / 2
+    kinds = len({0, *model.input_delay}) + len({0, *model.output_delay}) - 2
+    feedthrough = min(feedthrough_evidence(fit) / inflation, price * model.D.size)
+    return fit.loss / inflation + feedthrough + price * kinds + TICK_PRICE * model.dead_time.mean()
+
+
+def feedthrough_evidence(fit: DenseFit) -> float:
+    """Return by how much the loss would rise if D had to be zero: half of Wald's statistic."""
+    if not fit.problem.feedthrough:
+        return 0.0
+    n, D = fit.model.order, fit.model.D.ravel()
+    spread = fit.covariance_root.T @ fit.directions[:, n:, n:].reshape(-1, len(D))
+    return float(D @ np.linalg.pinv(spread.T @ spread, hermitian=True) @ D / 2)
+
+
+def is_final(fit: DenseFit) -> bool:
+    """Tell whether a fit leaves only noise, with no dead time and no D that might stand for one."""
+    plainest = fit.noise is None and not fit.model.dead_time.any()
+    return plainest and feedthrough_evidence(fit) < 2 * fit.model.D.size and fit.residuals.settled

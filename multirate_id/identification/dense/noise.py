@@ -6,9 +6,9 @@ one step costs a few passes over the data whatever the number of unknowns.
 
 import numpy as np
 
+from multirate_id.identification.dense.fit import DenseFit, refine
+from multirate_id.identification.dense.predictor import Prediction
 from multirate_id.identification.fitting.cost import NOISE_FLOOR, Effort, Problem
-from multirate_id.identification.fitting.fit import Fit, refine
-from multirate_id.identification.fitting.predictor import Prediction
 from multirate_id.model import Model, Noise
 from multirate_id.numerics import Array, gramian, observed, propagate, square_root, times, transpose
 
@@ -25,17 +25,17 @@ def plain_noise(model: Model, sigma: Array, share: float) -> Noise:
     return Noise(shape * share / max(effect.max(), 1e-12), np.diag(sigma**2))
 
 
-def first_guess(problem: Problem, model: Model) -> Fit | None:
+def first_guess(problem: Problem, model: Model) -> DenseFit | None:
     """Return the best fit among a few coarse noise models."""
     series = observed(problem.data.y[problem.data.in_use()])
-    if simulated := Fit.of(problem, model):
+    if simulated := DenseFit.of(problem, model):
         series = [simulated.errors[simulated.outputs == i] for i in range(len(series))]
     sigma = np.maximum(np.nan_to_num([np.diff(each).std() for each in series]) / 2, NOISE_FLOOR)
-    fits = (Fit.of(problem, model, plain_noise(model, sigma, share)) for share in (3.0, 300.0))
+    fits = (DenseFit.of(problem, model, plain_noise(model, sigma, share)) for share in (3.0, 300.0))
     return min(filter(None, fits), key=lambda fit: fit.loss, default=None)
 
 
-def estimate_noise(fit: Fit, effort: Effort = NOISE_STEPS) -> Fit:
+def estimate_noise(fit: DenseFit, effort: Effort = NOISE_STEPS) -> DenseFit:
     """Return the fit of the same model with likelier covariances. `fit` must have a noise model."""
     n, damping = fit.model.order, 1e-3
     for _ in range(effort.steps):
@@ -53,7 +53,7 @@ def estimate_noise(fit: Fit, effort: Effort = NOISE_STEPS) -> Fit:
             moved = root + step[: n * n].reshape(n, n)
             floor = np.maximum(SENSOR_SHARE * fit.error_size, NOISE_FLOOR) ** 2
             sensor = np.maximum(variances * np.exp(step[n * n :].clip(-3, 3)), floor)
-            trial = Fit.of(fit.problem, fit.model, Noise(moved @ moved.T, np.diag(sensor)))
+            trial = DenseFit.of(fit.problem, fit.model, Noise(moved @ moved.T, np.diag(sensor)))
             if trial and _gaussian_loss(trial) < _gaussian_loss(fit):
                 fit, damping = trial, damping / 5
                 break
@@ -63,11 +63,11 @@ def estimate_noise(fit: Fit, effort: Effort = NOISE_STEPS) -> Fit:
     return fit
 
 
-def refine_with_noise(fit: Fit | None, rival: Fit | None = None) -> Fit | None:
+def refine_with_noise(fit: DenseFit | None, rival: DenseFit | None = None) -> DenseFit | None:
     """Improve the plant and its noise in turn, while that helps and a rival is in reach."""
     fit = fit and refine(fit.problem, fit.model, fit.noise)
     for _ in range(ALTERNATIONS.steps):
-        if fit is None or not (start := Fit.of(fit.problem, fit.model, fit.noise)):
+        if fit is None or not (start := DenseFit.of(fit.problem, fit.model, fit.noise)):
             break
         better = refine(
             fit.problem, fit.model, estimate_noise(start, NOISE_STEPS._replace(steps=6)).noise
@@ -80,11 +80,11 @@ def refine_with_noise(fit: Fit | None, rival: Fit | None = None) -> Fit | None:
     return fit
 
 
-def _gaussian_loss(fit: Fit) -> float:
+def _gaussian_loss(fit: DenseFit) -> float:
     return float(fit.errors @ fit.errors / 2 + fit.log_scales.sum())
 
 
-def _derivatives(fit: Fit, root: Array, variances: Array) -> tuple[Array, Array]:
+def _derivatives(fit: DenseFit, root: Array, variances: Array) -> tuple[Array, Array]:
     """Return the loss's gradient and curvature in Q's square root and the logarithm of R."""
     n = len(root)
     parts = [_smoothed(prediction, root, variances) for prediction in fit.predictions]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from multirate_id.model import Model
-from multirate_id.numerics import Array, gramian, spectral_radius, square_root
+from multirate_id.numerics import Array, gramian, square_root
 
 HIGH_GAIN = 30.0  # between signals of unit spread; above it, a plant is nearly an integrator
 
@@ -33,15 +33,6 @@ def in_parallel(model: Model, other: Model) -> Model:
         B=np.vstack([model.B, other.B]),
         C=np.hstack([model.C, other.C]),
     )
-
-
-def stabilised(model: Model) -> Model:
-    """Mirror the poles outside the unit circle to the inside."""
-    if spectral_radius(model.A) <= 1:
-        return model
-    poles, vectors = np.linalg.eig(model.A)
-    poles = np.where(np.abs(poles) > 1, poles / np.maximum(np.abs(poles), 1) ** 2, poles)
-    return model.replace(A=((vectors * poles) @ np.linalg.pinv(vectors)).real)
 
 
 def with_integrators(model: Model, count: int) -> Model:

@@ -1,19 +1,21 @@
 """What every stage of one refinement shares."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Generic
 
 import numpy as np
 
 from multirate_id.errors import CyclicError
-from multirate_id.identification.fitting.cost import Problem, Progress
+from multirate_id.identification.cyclic.stage import CyclicStage
+from multirate_id.identification.fitting.cost import C, Problem, Progress
 from multirate_id.identification.samples import activity
 from multirate_id.identification.samples.data import LONGEST_PIECE, Data
 from multirate_id.identification.samples.preparation import Prepared
-from multirate_id.identification.structures.phasewise import CyclicStage
 from multirate_id.model import Model
-from multirate_id.result import Result
+from multirate_id.model.result import Result
+from multirate_id.numerics import Mask
 from multirate_id.settings import IdentifySettings
 
 SEARCH_TICKS = 24_000  # order, dead time and noise need no more
@@ -23,7 +25,7 @@ JACOBIAN_SIZE = 6e6  # numbers per span; longer spans are cut, to bound memory
 
 
 @dataclass(frozen=True)
-class Task:
+class Setup:
     """The data and settings, and the starting points that a search does not make itself."""
 
     given: Prepared
@@ -71,3 +73,14 @@ class Task:
         if changes[known.in_use()].sum() >= KNOWN_PAST * changes.sum():
             data = known
         return self.problem(activity.most_active(data, SEARCH_TICKS))
+
+
+@dataclass(frozen=True)
+class Selected(Generic[C]):
+    """A class's best fit so far, and what was learnt on the way."""
+
+    data: Data  # without the spikes and the stretches left out
+    fit: C
+    spikes: Mask = field(default_factory=lambda: np.zeros((0, 0), dtype=bool))  # (N, l)
+    left_out: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))  # (N,)
+    feedback: bool = False

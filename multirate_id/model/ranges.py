@@ -1,14 +1,22 @@
-"""Arithmetic on figures with ranges, and the rule for which of them are known."""
+"""Figures with ranges: which of them are known, and their arithmetic."""
 
 import math
-
-from multirate_id.channels import Range
+from dataclasses import dataclass
 
 WIDEST = 3.0  # the far end of a known figure's range, over its near end
 
 
+@dataclass(frozen=True)
+class Range:
+    """An estimate, and the ends of its confidence interval. NaN where there is no such figure."""
+
+    value: float
+    low: float
+    high: float
+
+
 def is_known(figure: Range, resolution: float = 0.0) -> bool:
-    """Tell whether a range says enough to tune from.
+    """Tell whether a range says enough to show, or to act on.
 
     A size below the `resolution` is as good as 0, so "under a tick" is a known lag.
     """

@@ -6,8 +6,9 @@ import numpy as np
 
 from multirate_id.identification.channels.fit import ChannelFit
 from multirate_id.identification.channels.terms import Key, Kind, Terms
-from multirate_id.identification.structures.comparison import error_reduction, untested_modes
-from multirate_id.identification.uncertainty.axes import NUDGE, group_roots, nudged
+from multirate_id.identification.channels.uncertainty import group_roots, nudged
+from multirate_id.identification.fitting.comparison import error_reduction, untested_modes
+from multirate_id.identification.uncertainty.covariance import NUDGE
 
 VITAL = 0.7  # a term that halves the error stays, even if it leaves the polytope unbounded
 LOOSEST = 0.35  # the relative standard deviation of a decay or a gain; three must keep its sign

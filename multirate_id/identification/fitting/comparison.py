@@ -3,7 +3,6 @@
 import numpy as np
 
 from multirate_id.identification.fitting.cost import SLOW, Candidate
-from multirate_id.identification.fitting.fit import Fit
 from multirate_id.numerics import Array, Indices
 
 UNTESTED_MODE = {True: 0.03, False: 0.15}  # the share of white, or coloured, errors it must remove
@@ -11,7 +10,6 @@ RINGING = 0.25  # a mode that keeps this share of its size from one sample to th
 WORTH_A_CHANGE = 0.03  # the share of the error that a new structure must remove
 CLEARLY = 0.15  # the share of a coloured error that settles a question of structure
 WORTH_IF_DISTURBED = 0.3  # the share for more states, which would also follow a slow disturbance
-TICK_PRICE = 0.25  # in loss; breaks the tie between a dead time and zeros that mimic it
 
 
 def beats(larger: Candidate, smaller: Candidate) -> bool:
@@ -51,35 +49,9 @@ def standard_error(folds: Array) -> float:
     return float(np.sqrt(len(folds)) * folds.std())
 
 
-def bic(fit: Fit, inflation: float) -> float:
-    """Return half the Bayesian information criterion, counting dead times and a D that mimics one.
-
-    Zeros can mimic a few ticks either way, so the loss alone is flat near the true dead time.
-    """
-    model, price = fit.model, np.log(fit.problem.data.seen().sum()) / 2
-    kinds = len({0, *model.input_delay}) + len({0, *model.output_delay}) - 2
-    feedthrough = min(feedthrough_evidence(fit) / inflation, price * model.D.size)
-    return fit.loss / inflation + feedthrough + price * kinds + TICK_PRICE * model.dead_time.mean()
-
-
 def error_reduction(fit: Candidate, rival: Candidate) -> float:
     """Return roughly the share of the rival's error that a fit removes."""
     return (rival.loss - fit.loss) / len(rival.errors)
-
-
-def feedthrough_evidence(fit: Fit) -> float:
-    """Return by how much the loss would rise if D had to be zero: half of Wald's statistic."""
-    if not fit.problem.feedthrough:
-        return 0.0
-    n, D = fit.model.order, fit.model.D.ravel()
-    spread = fit.covariance_root.T @ fit.directions[:, n:, n:].reshape(-1, len(D))
-    return float(D @ np.linalg.pinv(spread.T @ spread, hermitian=True) @ D / 2)
-
-
-def is_final(fit: Fit) -> bool:
-    """Tell whether a fit leaves only noise, with no dead time and no D that might stand for one."""
-    plainest = fit.noise is None and not fit.model.dead_time.any()
-    return plainest and feedthrough_evidence(fit) < 2 * fit.model.D.size and fit.residuals.settled
 
 
 def untested_modes(fit: Candidate) -> Indices:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from multirate_id.identification.fitting.fit import Fit, refine
-from multirate_id.identification.structures.comparison import standard_error
+from multirate_id.identification.dense.fit import DenseFit, refine
+from multirate_id.identification.fitting.comparison import standard_error
 from multirate_id.numerics import spectral_radius
 
 FALSE_OFFSET = 0.002  # how often the likelihood-ratio test keeps an offset that is not there
@@ -14,7 +14,7 @@ NEARLY_ONE = 5  # a pole with fewer time constants than this in a span may be an
 PIN_PRICE = 4.5  # the rise in loss, per constraint, that three standard errors make
 
 
-def without_offsets(fit: Fit) -> Fit:
+def without_offsets(fit: DenseFit) -> DenseFit:
     """Drop offsets that noise could have made, since they would only add that noise."""
     problem = fit.problem
     if not problem.offsets or problem.data.rest is None:
@@ -22,13 +22,13 @@ def without_offsets(fit: Fit) -> Fit:
     model = fit.model.replace(input_offset=0, output_offset=problem.data.rest)
     chance = special.chdtri(len(model.C), FALSE_OFFSET) / 2 * fit.residuals.inflation
     problem = replace(problem, offsets=False)
-    plain = Fit.of(problem, model, fit.noise)
+    plain = DenseFit.of(problem, model, fit.noise)
     if plain is None or plain.loss >= fit.loss + chance:
         plain = refine(problem, model, fit.noise)
     return plain if plain and plain.loss < fit.loss + chance else fit
 
 
-def with_pinned_integrators(fit: Fit) -> Fit:
+def with_pinned_integrators(fit: DenseFit) -> DenseFit:
     """Pin poles to exactly 1 where the data cannot tell them from it."""
     near = int((np.abs(fit.model.poles() - 1) * fit.problem.data.longest < NEARLY_ONE).sum())
     for count in range(min(near, len(fit.model.C)), fit.problem.integrators, -1):

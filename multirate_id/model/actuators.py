@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from multirate_id.channels import Range
 from multirate_id.errors import ModelError
-from multirate_id.model import Model
+from multirate_id.model.ranges import Range
+from multirate_id.model.state_space import Model
 from multirate_id.numerics import Array
 
 LIMITS = "dead_band", "lower", "upper", "speed_up", "slow_down", "lead", "friction", "drag"

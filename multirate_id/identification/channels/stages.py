@@ -8,55 +8,54 @@ from operator import or_
 
 import numpy as np
 
+from multirate_id.identification.channels.boundable import LOOSEST
 from multirate_id.identification.channels.edits import with_one_lag
 from multirate_id.identification.channels.fit import Bench, ChannelFit
 from multirate_id.identification.channels.realisation import Delays, terms_like, within_a_tick
+from multirate_id.identification.channels.search import OutputSearch
 from multirate_id.identification.channels.terms import NOISE, Key, Kind, Pair, Terms
-from multirate_id.identification.fitting.cost import Problem
-from multirate_id.identification.fitting.gauss_newton import FULL
-from multirate_id.identification.samples.activity import most_active
-from multirate_id.identification.samples.data import Data
-from multirate_id.identification.structures.boundable import LOOSEST
-from multirate_id.identification.structures.channels import OutputSearch
-from multirate_id.identification.structures.choice import Choice
-from multirate_id.identification.structures.comparison import (
+from multirate_id.identification.channels.uncertainty import group_roots
+from multirate_id.identification.dense.noise_model import simulates_well
+from multirate_id.identification.fitting.comparison import (
     CLEARLY,
     WORTH_A_CHANGE,
     beats,
     clearly_beats,
     error_reduction,
 )
-from multirate_id.identification.structures.noise_model import simulates_well
-from multirate_id.identification.structures.task import SEARCH_TICKS, Task
-from multirate_id.identification.uncertainty.axes import group_roots
+from multirate_id.identification.fitting.cost import Problem
+from multirate_id.identification.fitting.gauss_newton import FULL
+from multirate_id.identification.fitting.setup import SEARCH_TICKS, Selected, Setup
+from multirate_id.identification.samples.activity import most_active
+from multirate_id.identification.samples.data import Data
 from multirate_id.model import Model
 from multirate_id.numerics import Array
 from multirate_id.settings import IdentifySettings
 
-ChannelChoice = Choice[ChannelFit]
+SelectedChannels = Selected[ChannelFit]
 MOST_STATES = 4  # per output; a longer sum is a dense model's work
 LEAST_FRACTION = 0.1  # of a tick; less is not worth a D and a further tick of delay
 NOISE_ORDER = 2  # of the ARMA model; enough for a disturbance through a second-order plant
 
 
-def search(task: Task, data: Data, hint: Model | None = None) -> ChannelChoice:
+def search(setup: Setup, data: Data, hint: Model | None = None) -> SelectedChannels:
     """Return the simplest output-error channels for each output. They need no `hint`."""
     sample = most_active(data, SEARCH_TICKS).in_pieces()
-    problem = Problem(sample, task.progress, task.settings.offsets)
-    bench = Bench.of(problem, task.longest_delay(data))
-    previous = task.previous.get("channels")
+    problem = Problem(sample, setup.progress, setup.settings.offsets)
+    bench = Bench.of(problem, setup.longest_delay(data))
+    previous = setup.previous.get("channels")
     fits = (
-        _search(task, bench.only([i])).best(terms_like(previous, i) if previous else None)
-        for i in range(len(bench.tracks))
+        _search(setup, bench.only([i])).best(terms_like(previous, i) if previous else None)
+        for i in range(len(bench.simulators))
     )
-    return Choice(data, _joined(bench, fits))
+    return Selected(data, _joined(bench, fits))
 
 
-def with_noise_model(task: Task, choice: ChannelChoice) -> ChannelChoice:
+def with_noise_model(setup: Setup, selected: SelectedChannels) -> SelectedChannels:
     """Give each output an ARMA model of its errors, if it still simulates well with one."""
-    bench, fits, feedback = choice.fit.bench, [], False
-    for i in range(len(bench.tracks)):
-        fit = plain = ChannelFit(bench.only([i]), choice.fit.terms.of_outputs([i]))
+    bench, fits, feedback = selected.fit.bench, [], False
+    for i in range(len(bench.simulators)):
+        fit = plain = ChannelFit(bench.only([i]), selected.fit.terms.of_outputs([i]))
         feedback |= (closed := plain.residuals.feedback)
         if closed:  # the controller's own reaction would pass for the plant's D
             jumps = [n for n, motion in fit.terms.motions.items() if motion.dynamics.order == 1]
@@ -65,11 +64,11 @@ def with_noise_model(task: Task, choice: ChannelChoice) -> ChannelChoice:
         fit = whitened(fit)
         if fit.whitened and (closed or plain.terms.integrators_before(i)):
             # Such errors bias a simulation's fit, or hide what it lacks.
-            fit = _search(task, fit.bench).grown(fit)
+            fit = _search(setup, fit.bench).grown(fit)
         simulated = ChannelFit(fit.bench, fit.terms.without(fit.terms.of(*NOISE)))
         kept = fit.whitened and simulates_well(fit, simulated, plain, closed)
         fits.append(fit if kept else plain)
-    return replace(choice, fit=_joined(bench, fits), feedback=feedback)
+    return replace(selected, fit=_joined(bench, fits), feedback=feedback)
 
 
 def whitened(fit: ChannelFit) -> ChannelFit:
@@ -77,17 +76,19 @@ def whitened(fit: ChannelFit) -> ChannelFit:
     for lag in range(1, NOISE_ORDER + 1):
         if not fit.residuals.white:
             noise = {}
-            for track, row in zip(fit.bench.tracks, fit.residuals.autocorrelation, strict=True):
-                noise[Key(Kind.AR, track.output, lag)] = -row[0] if lag == 1 else 0.0
-                noise[Key(Kind.MA, track.output, lag)] = 0.0
+            for simulator, row in zip(
+                fit.bench.simulators, fit.residuals.autocorrelation, strict=True
+            ):
+                noise[Key(Kind.AR, simulator.output, lag)] = -row[0] if lag == 1 else 0.0
+                noise[Key(Kind.MA, simulator.output, lag)] = 0.0
             fit = fit.bench.fit(fit.terms.at(noise))
     return fit
 
 
-def simplified(choice: ChannelChoice) -> ChannelChoice:
+def simplified(selected: SelectedChannels) -> SelectedChannels:
     """Drop needless offsets, and let outputs that measure one motion share it."""
-    bench, terms = choice.fit.bench, choice.fit.terms
-    for i in range(len(bench.tracks)):
+    bench, terms = selected.fit.bench, selected.fit.terms
+    for i in range(len(bench.simulators)):
         own, alone = terms.of_outputs([i]), bench.only([i])
         if (offset := own.of(Kind.OFFSET)) and alone.problem.data.rest is not None:
             plain = alone.fit(own.without(offset))
@@ -103,13 +104,13 @@ def simplified(choice: ChannelChoice) -> ChannelChoice:
             if not clearly_beats(separate, shared):
                 terms = terms.without(apart.values) | shared.terms
                 break
-    return replace(choice, fit=ChannelFit(bench, terms))
+    return replace(selected, fit=ChannelFit(bench, terms))
 
 
-def fitted_to_all(choice: ChannelChoice) -> ChannelFit:
+def fitted_to_all(selected: SelectedChannels) -> ChannelFit:
     """Converge on all the data in place of the search's sample."""
-    fit = choice.fit
-    problem = replace(fit.problem, data=choice.data.in_pieces())
+    fit = selected.fit
+    problem = replace(fit.problem, data=selected.data.in_pieces())
     return Bench.of(problem, fit.bench.longest, fit.residuals.inflation).fit(fit.terms, FULL)
 
 
@@ -128,7 +129,7 @@ def near_rivals(fit: ChannelFit) -> Iterator[ChannelFit]:
     return (rival for rival in rivals if np.log(rival.sigma / fit.sigma).max() < CLEARLY)
 
 
-def on_whole_ticks(task: Task, fit: ChannelFit) -> ChannelFit:
+def on_whole_ticks(setup: Setup, fit: ChannelFit) -> ChannelFit:
     """Fix the dead times at what a model can have. A fraction of a tick stays only if it shows."""
     dead_times = {pair: float(round(fit.terms.delay(*pair))) for pair in fit.terms.pairs}
     for keys, root in group_roots(fit):
@@ -145,7 +146,7 @@ def on_whole_ticks(task: Task, fit: ChannelFit) -> ChannelFit:
         fixed = terms.holding(within_a_tick(terms, delays))
         return replace(fit.bench, delays=delays).fit(fixed, FULL)
 
-    best, previous = with_delays(fit.delays(dead_times)), task.previous.get("channels")
+    best, previous = with_delays(fit.delays(dead_times)), setup.previous.get("channels")
     if previous and not np.array_equal(previous.dead_time, best.model.dead_time):
         # Another dead time costs a controller its gain.
         kept = with_delays(previous.delays)
@@ -166,11 +167,11 @@ def _shortened(terms: Terms, keys: list[Key], root: Array) -> dict[Pair, float]:
     return shorter
 
 
-def _search(task: Task, bench: Bench) -> OutputSearch:
+def _search(setup: Setup, bench: Bench) -> OutputSearch:
     """A `max_order` that the user has lowered is shared among the outputs."""
-    most, outputs = task.settings.max_order, len(task.given.outputs)
+    most, outputs = setup.settings.max_order, len(setup.given.outputs)
     share = max(most // outputs, 1) if most < IdentifySettings().max_order else most
-    return OutputSearch(bench, task.settings, min(share, MOST_STATES))
+    return OutputSearch(bench, setup.settings, min(share, MOST_STATES))
 
 
 def _joined(bench: Bench, fits: Iterable[ChannelFit]) -> ChannelFit:

@@ -7,22 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multirate_id.model import Model, Polytope
+from multirate_id.model.ranges import Range
+from multirate_id.model.state_space import Model, Polytope
 from multirate_id.numerics import Array, spectral_radius
 
 RISEN = 1 - np.exp(-1)
 RETURNS = 0.5  # a response that ends below this share of its peak rises to that peak instead
 STILL_GROWING = 0.3  # the share that a response's final slope would add over the time watched
 PER_OCTAVE = 32  # samples of a step response
-
-
-@dataclass(frozen=True)
-class Range:
-    """An estimate, and the ends of its confidence interval. NaN where there is no such figure."""
-
-    value: float
-    low: float
-    high: float
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,11 @@ from collections.abc import Iterable, Iterator
 from itertools import count
 
 from multirate_id.identification.channels import scans
+from multirate_id.identification.channels.boundable import VITAL, boundable
 from multirate_id.identification.channels.edits import smaller_terms, with_another_lag
 from multirate_id.identification.channels.fit import Bench, ChannelFit
 from multirate_id.identification.channels.terms import MOST_MOTIONS, Key, Kind, Terms, new_motion
-from multirate_id.identification.fitting.cost import SLOW, Effort
-from multirate_id.identification.fitting.gauss_newton import ROUGH
-from multirate_id.identification.structures.boundable import VITAL, boundable
-from multirate_id.identification.structures.comparison import (
+from multirate_id.identification.fitting.comparison import (
     CLEARLY,
     WORTH_A_CHANGE,
     WORTH_IF_DISTURBED,
@@ -20,6 +18,8 @@ from multirate_id.identification.structures.comparison import (
     least_fall,
     parameter_price,
 )
+from multirate_id.identification.fitting.cost import SLOW, Effort
+from multirate_id.identification.fitting.gauss_newton import ROUGH
 from multirate_id.settings import IdentifySettings
 
 MOST_INTEGRATORS = 3
@@ -36,8 +36,8 @@ class OutputSearch:
 
     def __init__(self, bench: Bench, settings: IdentifySettings, most_states: int) -> None:
         self._bench, self._settings, self._most_states = bench, settings, most_states
-        (self._track,) = bench.tracks
-        self._i, self._first = self._track.output, self._track.output * MOST_MOTIONS
+        (self._simulator,) = bench.simulators
+        self._i, self._first = self._simulator.output, self._simulator.output * MOST_MOTIONS
 
     def best(self, previous: Terms | None = None) -> ChannelFit:
         """Return the simplest fit that no larger one beats, or else keep a `previous` structure."""
@@ -58,9 +58,11 @@ class OutputSearch:
 
     def main_channel(self) -> ChannelFit:
         """Fit a lag, and put an integrator before it while that lag is slow or errs much."""
-        track, fits = self._track, list[ChannelFit]()
+        simulator, fits = self._simulator, list[ChannelFit]()
         for k in range(min(MOST_INTEGRATORS, self._most_states) + 1):
-            terms = self._motion(self._first, scans.lags(track, track.y, k)[0], integrators=k)
+            terms = self._motion(
+                self._first, scans.lags(simulator, simulator.y, k)[0], integrators=k
+            )
             if terms.order > self._most_states:
                 terms = terms.without(terms.of(Kind.LAG))
             fits.append(fit := self._bench.fit(self._with_offset(terms)))
@@ -75,8 +77,8 @@ class OutputSearch:
             if k and fit.loss > fits[-2].loss + len(fit.errors) * WORTH_A_CHANGE:
                 break
         if min(fit.unexplained for fit in fits) > POOR and self._most_states > 1:
-            broad = scans.broad_resonance(track, track.y)
-            narrow = scans.narrow_resonance(track, track.y, broad.input)
+            broad = scans.broad_resonance(simulator, simulator.y)
+            narrow = scans.narrow_resonance(simulator, simulator.y, broad.input)
             for start, damping in ((broad, scans.BROAD), (narrow, scans.NARROW)):
                 ringing = self._motion(self._first, start, damping=damping)
                 fits.append(self._bench.fit(self._with_offset(ringing)))
@@ -99,7 +101,7 @@ class OutputSearch:
             larger = self._bench.fit(terms, _effort(terms, fit), goal)
             # A coupling is the best of many tries: of each pair, and of its possible shapes.
             couples = terms.pairs != fit.terms.pairs
-            luck = couples * math.log(SHAPES * len(self._track.commands.u) ** 2)
+            luck = couples * math.log(SHAPES * len(self._simulator.commands.u) ** 2)
             if larger.loss < goal - luck and clearly_beats(larger, fit):
                 yield larger
                 if error_reduction(larger, fit) > VITAL:  # the others need only be near this one
@@ -114,10 +116,10 @@ class OutputSearch:
 
     def _two_resonances(self, input: int) -> ChannelFit:
         """Close resonances beat, which one with a long dead time mimics. So add that last."""
-        terms, target = self._with_offset(Terms()), self._track.y
+        terms, target = self._with_offset(Terms()), self._simulator.y
         delay = Key(Kind.DELAY, self._i, input)
         for number in (self._first, self._first + 1):
-            start = scans.narrow_resonance(self._track, target, input)
+            start = scans.narrow_resonance(self._simulator, target, input)
             terms |= self._motion(number, start, damping=scans.NARROW)
             fit = self._bench.fit(terms.holding({delay: terms.values[delay]}))
             terms, target = fit.terms, -fit.errors
@@ -135,7 +137,7 @@ class OutputSearch:
 
     def _larger(self, fit: ChannelFit) -> Iterator[Terms]:
         """Offer a zero, a second lag, a coupling's own dead time, a coupling, creep or ringing."""
-        terms, i, track = fit.terms, self._i, self._track
+        terms, i, simulator = fit.terms, self._i, self._simulator
         for number in terms.motions.keys() - set(terms.creeps):
             dynamics, feeds, _ = terms.motions[number]
             zero = {key: 0.0 for key in [Key(Kind.SLOPE, number, i)] if key not in terms.values}
@@ -149,9 +151,11 @@ class OutputSearch:
                     yield terms.at({key: terms.delay(i, key.signal)})
         number = next(n for n in count(self._first) if n not in terms.motions)
         used, main = {j for _, j in terms.pairs}, terms.pairs[0][1]
-        if len(used) < len(track.commands.u):
+        if len(used) < len(simulator.commands.u):
             for k in {0, terms.integrators_before(i)}:
-                start = next(s for s in scans.lags(track, -fit.errors, k) if s.input not in used)
+                start = next(
+                    s for s in scans.lags(simulator, -fit.errors, k) if s.input not in used
+                )
                 yield terms.at({Key(Kind.FEED, next(iter(terms.motions)), start.input): 0.0})
                 yield terms | self._motion(number, start, integrators=k)
         room = sum(main in motion.feeds for motion in terms.motions.values()) < MOST_PER_PAIR
@@ -160,7 +164,7 @@ class OutputSearch:
             if dynamics.lags and not dynamics.integrators:
                 slow = scans.Start(main, CREEP * dynamics.lags[0], 0.0)
                 yield terms | self._motion(number, slow) | terms
-            start = scans.narrow_resonance(track, -fit.errors, main)
+            start = scans.narrow_resonance(simulator, -fit.errors, main)
             if 2 * math.pi * start.lag * SLOW < self._bench.problem.data.longest:  # or it is drift
                 yield terms | self._motion(number, start, damping=scans.NARROW) | terms
 

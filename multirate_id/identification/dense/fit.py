@@ -8,6 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
+from multirate_id.identification.dense.predictor import Prediction, Predictor, pieces_of
+from multirate_id.identification.dense.realisation import (
+    balancing,
+    tangent_directions,
+    with_integrators,
+)
 from multirate_id.identification.fitting.cost import (
     BLOCKS,
     SLOW,
@@ -18,21 +24,15 @@ from multirate_id.identification.fitting.cost import (
     inverse_root,
 )
 from multirate_id.identification.fitting.gauss_newton import ROUGH, descend
-from multirate_id.identification.fitting.predictor import Prediction, Predictor, pieces_of
-from multirate_id.identification.fitting.realisation import (
-    balancing,
-    tangent_directions,
-    with_integrators,
-)
 from multirate_id.identification.fitting.simulation import can_simulate
 from multirate_id.model import Model, Noise
+from multirate_id.model.riccati import kalman_gains
 from multirate_id.numerics import Array, spectral_radius
-from multirate_id.riccati import kalman_gains
 
 UNSEEN_GROWTH = 0.5  # e-foldings per span that an output-error fit may give a mode
 
 
-class Fit(Candidate):
+class DenseFit(Candidate):
     """Any state-space model on a problem. With `noise`, the errors are a Kalman predictor's."""
 
     def __init__(
@@ -47,7 +47,7 @@ class Fit(Candidate):
         self._splits = np.cumsum([len(p.errors) for p in predictions])[:-1]
 
     @classmethod
-    def of(cls, problem: Problem, model: Model, noise: Noise | None = None) -> Fit | None:
+    def of(cls, problem: Problem, model: Model, noise: Noise | None = None) -> DenseFit | None:
         """Return the fit of a model as it is, or None if its predictions diverge."""
         predictions = (
             Prediction(Predictor(model, p, kalman_gains(model, noise, p.seen) if noise else None))
@@ -58,7 +58,7 @@ class Fit(Candidate):
     @classmethod
     def _unless_diverged(
         cls, problem: Problem, model: Model, noise: Noise | None, lazy: Iterable[Prediction]
-    ) -> Fit | None:
+    ) -> DenseFit | None:
         if noise is None and not can_simulate(model, problem.data.longest):
             return None
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
@@ -118,7 +118,7 @@ class Fit(Candidate):
         """A square root of the inverse of the information matrix, for the `directions`."""
         return inverse_root(self.gram())[: len(self.directions)]
 
-    def moved(self, step: Array) -> Fit | None:
+    def moved(self, step: Array) -> DenseFit | None:
         model, (n, m), l = self.model, self.model.B.shape, len(self.model.C)
         if not np.abs(step).max() < 1e6:
             return None
@@ -138,7 +138,7 @@ class Fit(Candidate):
         )
         return self._unless_diverged(self.problem, model, self.noise, predictions)
 
-    def refitted(self, problem: Problem, effort: Effort) -> Fit | None:
+    def refitted(self, problem: Problem, effort: Effort) -> DenseFit | None:
         return refine(problem, self.model, self.noise, effort)
 
     def _weighted(self) -> Iterable[tuple[Prediction, Array]]:
@@ -150,11 +150,11 @@ def refine(
     model: Model,
     noise: Noise | None = None,
     effort: Effort = ROUGH,
-    rival: Fit | None = None,
-) -> Fit | None:
+    rival: DenseFit | None = None,
+) -> DenseFit | None:
     """Return the local optimum from this start, or None if the start diverges."""
     T = balancing(model, noise.process if noise else 0.0)
     model = with_integrators(model.in_basis(T), problem.integrators)
     model = model if problem.feedthrough else model.replace(D=0)
-    fit = Fit.of(problem, model, noise and noise.in_basis(T))
+    fit = DenseFit.of(problem, model, noise and noise.in_basis(T))
     return descend(fit, effort, rival) if fit and np.isfinite(fit.gram()).all() else None

@@ -5,14 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from multirate_id.identification.channels.fit import ChannelFit
+from multirate_id.identification.channels.stages import SelectedChannels
 from multirate_id.identification.channels.terms import NOISE
-from multirate_id.identification.fitting.fit import Fit
-from multirate_id.identification.fitting.gauss_newton import ROUGH
-from multirate_id.identification.fitting.impulse import ImpulseResponse
-from multirate_id.identification.fitting.simulation import can_simulate
-from multirate_id.identification.samples.activity import most_active
-from multirate_id.identification.structures.channel_stages import ChannelChoice
-from multirate_id.identification.structures.comparison import (
+from multirate_id.identification.dense.fit import DenseFit
+from multirate_id.identification.dense.noise_model import UNEXPLAINED, unstable_predictor
+from multirate_id.identification.dense.stages import SelectedDense
+from multirate_id.identification.fitting.comparison import (
     CLEARLY,
     WORTH_A_CHANGE,
     beats,
@@ -20,35 +18,37 @@ from multirate_id.identification.structures.comparison import (
     error_reduction,
     parameter_price,
 )
-from multirate_id.identification.structures.dense_stages import DenseChoice
-from multirate_id.identification.structures.noise_model import UNEXPLAINED, unstable_predictor
-from multirate_id.identification.structures.task import Task
+from multirate_id.identification.fitting.gauss_newton import ROUGH
+from multirate_id.identification.fitting.impulse import ImpulseResponse
+from multirate_id.identification.fitting.setup import Setup
+from multirate_id.identification.fitting.simulation import can_simulate
+from multirate_id.identification.samples.activity import most_active
 
 PROBE_TICKS = 6_000  # enough to tell an unstable pole
 # The parameters that a regularised impulse response spends on white, or coloured, errors.
 FREE_FORM = {True: 3, False: 20}
 
 
-def dense_may_win(task: Task, choice: ChannelChoice) -> bool:
+def dense_may_win(setup: Setup, selected: SelectedChannels) -> bool:
     """Tell whether the costly search of the dense models is worth making."""
-    fit, terms = choice.fit, choice.fit.terms
+    fit, terms = selected.fit, selected.fit.terms
     needed = len(terms.groups) if _may_share_states(fit) else terms.order
-    if needed > task.settings.max_order:
+    if needed > setup.settings.max_order:
         return False
     alone = [ChannelFit(fit.bench.only([i]), terms.of_outputs([i])) for i in range(len(fit.sigma))]
     clean = all(each.residuals.nearly_white for each in alone)
-    if _may_share_states(fit) and (clean or task.previous):
+    if _may_share_states(fit) and (clean or setup.previous):
         return True
-    return any(_leaves_dynamics(each) for each in alone) or _may_be_unstable(choice)
+    return any(_leaves_dynamics(each) for each in alone) or _may_be_unstable(selected)
 
 
-def dense_wins(dense: DenseChoice, channels: ChannelChoice) -> bool:
+def dense_wins(dense: SelectedDense, channels: SelectedChannels) -> bool:
     """Compare the two on the same samples, by simulation or else both with their noise models."""
     ours, terms = dense.fit, channels.fit.terms
     if not can_simulate(ours.model, ours.problem.data.longest) and ours.residuals.settled:
         return True
     if ours.noise and not channels.fit.whitened:
-        simulated = Fit.of(ours.problem, ours.model)
+        simulated = DenseFit.of(ours.problem, ours.model)
         if dense.feedback or simulated is None:
             return True
         ours = simulated
@@ -82,10 +82,10 @@ def _leaves_dynamics(fit: ChannelFit) -> bool:
     return bool(reduction > max(chance, 0 if clean else CLEARLY))
 
 
-def _may_be_unstable(choice: ChannelChoice) -> bool:
+def _may_be_unstable(selected: SelectedChannels) -> bool:
     """No channel is unstable. Such a plant is under feedback, and a simulation follows it badly."""
-    fit = choice.fit
-    if not (choice.feedback or fit.sigma.max() > UNEXPLAINED):
+    fit = selected.fit
+    if not (selected.feedback or fit.sigma.max() > UNEXPLAINED):
         return False
     sample = replace(fit.problem, data=most_active(fit.problem.data, PROBE_TICKS))
     unstable = unstable_predictor(sample, fit.model, fit.problem.data.longest)

@@ -1,0 +1,113 @@
+"""Reading model.json, of any released format. See docs/model-file.md."""
+
+import json
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from multirate_id.errors import ModelError
+from multirate_id.files import PathLike
+from multirate_id.model.actuators import Limits, Schedule
+from multirate_id.model.ranges import Range
+from multirate_id.model.result import Checks, Result
+from multirate_id.model.scheduling import PerUnit
+from multirate_id.model.state_space import Model, Noise, Polytope
+from multirate_id.model.step_figures import Channel, channels_of
+from multirate_id.signals.pattern import Pattern
+
+FORMAT = 2  # the newest; a linear model is still written as format 1
+
+
+def load(path: PathLike) -> Result:
+    """Read a model.json."""
+    remedy = "Give the model.json that `multirate-id identify` or the identifier wrote."
+    try:
+        content = json.loads(Path(path).expanduser().read_bytes())
+        if content["format"] > FORMAT:
+            remedy = "Upgrade multirate_id."
+            raise ValueError(f"it has format {content['format']}, and this release reads {FORMAT}")
+        return _from_dict(content)
+    except OSError as error:
+        raise ModelError(f"Cannot read {path}: {error.strerror}. {remedy}") from None
+    except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise ModelError(f"{path} is not a usable model file: {cause}. {remedy}") from None
+
+
+def _from_dict(content: dict[str, Any]) -> Result:
+    result = Result(checks=Checks(**_known(Checks, content["checks"])), **_fields_of(content))
+    l, m = result.centroid.D.shape
+    per_output = result.outputs, result.fit, result.turns, result.noise.measurement
+    sizes = {len(item) for item in per_output}, len(result.inputs), len(result.noise.process)
+    if sizes != ({l}, m, result.centroid.order):
+        raise ValueError("its names, noise and matrices differ in size")
+    result.actuators.check()
+    if "channels" in content:
+        return result
+    # The first release stored neither.
+    one_step = any("one-step" in warning for warning in result.warnings)
+    channels = channels_of(result.polytope, result.inputs, result.outputs)
+    return replace(result, channels=channels, checks=replace(result.checks, one_step=one_step))
+
+
+def _fields_of(content: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields of a Result but for its checks."""
+    vertices, pattern = _polytope(content["vertices"]), content["pattern"]
+    stated = Model(**_known(Model, content["centroid"])).system_matrix
+    if not np.allclose(stated, vertices.centroid.system_matrix, rtol=1e-6, atol=1e-9):
+        raise ValueError("its centroid is not the mean of its vertices")
+    schedules = tuple(Schedule(**_known(Schedule, each)) for each in content.get("schedules", ()))
+    return {
+        "polytope": vertices,
+        "method": str(content["method"]),
+        "cyclic": _polytope(content["cyclic"]) if content["cyclic"] else None,
+        "fit": np.array(content["fit"], dtype=float),
+        "accepted": bool(content["accepted"]),
+        "warnings": list(map(str, content["warnings"])),
+        "noise": Noise(**content["noise"]),
+        "pattern": Pattern(
+            tuple(pattern["periods"]), tuple(pattern["phases"]), pattern["mismatch"]
+        ),
+        "inputs": tuple(map(str, content["inputs"])),
+        "outputs": tuple(map(str, content["outputs"])),
+        "turns": tuple(map(float, content["turns"])),
+        "confidence": float(content["confidence"]),
+        "alignment": dict(content["alignment"]),
+        "reading": dict(content.get("reading", {})),
+        "structure": str(content.get("structure", "dense")),
+        "channels": tuple(map(_channel, content.get("channels", ()))),
+        "notes": list(map(str, content.get("notes", ()))),
+        "limits": tuple(map(_limits, content.get("limits", ()))),
+        "schedules": schedules,
+        "per_unit": _per_unit(content["per_unit"]) if schedules else None,
+    }
+
+
+def _polytope(vertices: list[dict[str, Any]]) -> Polytope:
+    return Polytope([Model(**_known(Model, vertex)) for vertex in vertices])
+
+
+def _per_unit(content: dict[str, Any]) -> PerUnit:
+    return PerUnit(_polytope(content["vertices"]), tuple(map(_channel, content["channels"])))
+
+
+def _range(values: dict[str, Any]) -> Range:
+    return Range(*np.array([values[end.name] for end in fields(Range)], dtype=float).tolist())
+
+
+def _channel(content: dict[str, Any]) -> Channel:
+    values = _known(Channel, content)
+    values |= {name: _range(value) for name, value in values.items() if isinstance(value, dict)}
+    return Channel(**values)
+
+
+def _limits(content: dict[str, Any]) -> Limits:
+    ranges = {name: _range(value) for name, value in content["ranges"].items()}
+    return replace(Limits(**_known(Limits, content)), ranges=ranges)
+
+
+def _known(kind: Any, values: dict[str, Any]) -> dict[str, Any]:
+    """Leave out keys that a later release of the same format has added."""
+    return {item.name: values[item.name] for item in fields(kind) if item.name in values}

@@ -111,19 +111,34 @@ def fit_percent(measured: ArrayLike, simulated: ArrayLike) -> Array:
     return scores
 
 
-def filtered(numerator: ArrayLike, denominator: ArrayLike, rows: Array) -> NDArray[Any]:
+def filtered(
+    numerator: ArrayLike, denominator: ArrayLike, rows: Array, starts: Indices | None = None
+) -> NDArray[Any]:
     """Return `scipy.signal.lfilter` along the last axis, for a denominator that starts with 1.
 
-    That module takes a second to import. The recursion is a banded triangular system.
+    That module takes a second to import. The recursion is a banded triangular system. It begins
+    afresh at each of the `starts`.
     """
     b, a, count = np.asarray(numerator), np.asarray(denominator), rows.shape[-1]
     forced = np.zeros(rows.shape, np.result_type(a, b, float))
-    for lag in np.flatnonzero(b[:count]):
-        forced[..., lag:] += b[lag] * rows[..., : count - lag]
+    for lag in np.flatnonzero(b[:count]).tolist():
+        delayed = b[lag] * rows[..., : count - lag]
+        delayed[..., _before(starts, lag, count - lag)] = 0
+        forced[..., lag:] += delayed
     if not forced.size:
         return forced
     band = np.empty((len(a), count), forced.dtype, order="F")
-    band[1:] = a[1:, None]  # the diagonal is never read
+    for lag in range(1, len(a)):  # the diagonal is never read
+        band[lag] = a[lag]
+        band[lag, _before(starts, lag, count)] = 0
     solve = linalg.lapack.ztbtrs if np.iscomplexobj(band) else linalg.lapack.dtbtrs
     solved = solve(band, forced.reshape(-1, count).T, uplo="L", diag="U", overwrite_b=True)[0]
     return solved.T.reshape(rows.shape)
+
+
+def _before(starts: Indices | None, lag: int, count: int) -> Indices | slice:
+    """Return the places, below `count`, that lie up to `lag` before one of several starts."""
+    if starts is None or len(starts) < 2:
+        return slice(0)
+    places = (starts[:, None] - np.arange(1, lag + 1)).ravel()
+    return places[(places >= 0) & (places < count)]

@@ -13,9 +13,10 @@ from multirate_id.identification import (
     gather,
     reproduce,
     run_stages,
+    scores,
 )
 from multirate_id.model.result import Result
-from multirate_id.numerics import Array, fit_percent
+from multirate_id.numerics import Array
 from multirate_id.settings import IdentifierSettings, TimingSettings
 from multirate_id.signals.alignment import Aligned
 
@@ -62,15 +63,21 @@ def identify_aligned(
 
 
 def compare(result: Result, data: Data, ignore: Sequence[Sequence[int]] = ()) -> Comparison:
-    """Run a model over data. Only each span's initial state is fitted, outside `ignore`'s ticks.
+    """Run a model over data, and score it as `identify` does, outside `ignore`'s ticks.
 
     Scheduled gains follow the measured signals.
     """
-    usable = data.behind(result.actuators).with_history(int(result.centroid.dead_time.max()))
+    usable = (
+        data.with_rests()
+        .behind(result.actuators)
+        .with_history(int(result.centroid.dead_time.max()))
+    )
     ignored = np.zeros(data.y.shape, dtype=bool)
     for start, stop in ignore:
         ignored[start:stop] = True
     modelled = reproduce(result.dynamics, result.noise, usable.without_samples(ignored))
-    ticks, data = usable.in_use(), data.with_spikes(data.explained_spikes(modelled))
-    fit = fit_percent(data.y[ticks], modelled[ticks]) if ticks.any() else np.nan * result.fit
+    scored = usable.with_spikes(usable.explained_spikes(modelled)).only(~ignored[:, 0])
+    fit = np.nan * result.fit
+    if scored.spans:
+        fit = np.array([score.fit for score in scores(result.dynamics, result.noise, scored)])
     return Comparison(modelled, fit, not can_simulate(result.centroid, usable.longest))

@@ -88,7 +88,7 @@ def _car(held_back: bool) -> Iterator[Case]:
     drives = [Source(f"run{k}", f"car/run{k}.csv", *CAR) for k in (1, 2)]
     own, scheduled = drives[held_back], Truth(scheduled=(1,))
     yield from _both_ways(own, scheduled, (drives[not held_back], 40.0))
-    for start in (5, 20, 35) if held_back else (5, 25, 45, 65):
+    for start in (58, 72, 86) if held_back else (140, 160, 180, 200):
         part = own._replace(name=f"{own.name} from {start} s", start=start, end=start + 30)
         yield Case("car", part.name, partial(_prepare, part, scheduled, True, None))
     if held_back:

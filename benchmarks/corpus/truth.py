@@ -12,6 +12,7 @@ from multirate_id.model.ranges import Range
 from multirate_id.numerics import Array, fit_percent
 
 Pair = tuple[int, int]  # an output and an input
+SLIGHT_LOSS = 0.02  # of the largest command; so little false friction misleads nobody
 SLIGHT = 0.1  # of an output's response; a smaller false coupling misleads nobody
 UNTESTED = 0.1  # how far "none, tested up to X" may reach beyond a true limit
 
@@ -104,7 +105,7 @@ class Truth:
             limits = result.limits[j]
             for name, value in limits.found.items():
                 figure = limits.ranges.get(name, Range(value, value, value))
-                if name not in true and name != "lead":
+                if name not in true and not _is_harmless(result, j, name):
                     yield f"a false {name} of {value:.3g}"
                 elif name in true and self._is_off(figure, true[name]):
                     yield f"{name} {value:.3g} for {true[name]:.3g}"
@@ -121,6 +122,11 @@ class Truth:
 
 def _pair(result: Result, output: str, input: str) -> Pair:
     return result.outputs.index(output), result.inputs.index(input)
+
+
+def _is_harmless(result: Result, input: int, name: str) -> bool:
+    slight = SLIGHT_LOSS * np.abs(result.checks.command_range[input]).max()
+    return name == "lead" or (name == "friction" and result.limits[input].found[name] < slight)
 
 
 def _contradicts(name: str, tested: float | None, true: float) -> bool:

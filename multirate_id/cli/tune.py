@@ -5,9 +5,9 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from multirate_id.cli.loading import load
 from multirate_id.errors import ModelError, SettingsError
 from multirate_id.files import write_atomically
+from multirate_id.model.loading import load
 from multirate_id.tuning.parameters import as_yaml
 from multirate_id.tuning.request import Request, distribution
 from multirate_id.tuning.targets import tune_copy, tuning

@@ -6,9 +6,9 @@ from argparse import Namespace
 from tabulate import tabulate
 
 from multirate_id.cli.loading import given, load
-from multirate_id.cli.loading import load as load_model
 from multirate_id.errors import DataError, SettingsError
 from multirate_id.model.content import plain
+from multirate_id.model.loading import load as load_model
 from multirate_id.pipeline import as_data, compare
 from multirate_id.report.summary import ONE_STEP, fits, percent, verdict
 from multirate_id.settings import IdentifierSettings

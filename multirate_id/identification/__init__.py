@@ -11,7 +11,8 @@ from multirate_id.identification.samples.arrays import gather
 from multirate_id.identification.samples.data import Data
 from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.identification.uncertainty import width
-from multirate_id.identification.verdict.scores import reproduce
+from multirate_id.identification.verdict.scores import reproduce, scores
 
 __all__ = ["identify", "run_stages", "Prepared", "Progress"]
-__all__ += ["Data", "gather", "activity", "spectrum", "can_simulate", "reproduce", "width"]
+__all__ += ["Data", "gather", "activity", "spectrum", "can_simulate", "width"]
+__all__ += ["reproduce", "scores"]

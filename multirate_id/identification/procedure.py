@@ -1,24 +1,20 @@
 """The stages of an identification, in order. docs/method.md has their mathematics."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from multirate_id.declaration import AUTO
-from multirate_id.identification.channels import stages as channel_stages
 from multirate_id.identification.channels.long_delay import with_room_for_dead_time
-from multirate_id.identification.dense import noise_model
-from multirate_id.identification.dense import stages as dense_stages
-from multirate_id.identification.faults.cleaning import without_faults
+from multirate_id.identification.cyclic.beside_refinement import cyclic_polytope, cyclic_start
+from multirate_id.identification.cyclic.stage import CyclicStage
 from multirate_id.identification.faults.spikes import with_explained_spikes
 from multirate_id.identification.fitting.cost import Progress
-from multirate_id.identification.fitting.setup import Selected, Setup
+from multirate_id.identification.fitting.setup import Setup
 from multirate_id.identification.limits.stage import behind_limits
 from multirate_id.identification.samples.arrays import doubts, gather, names_of
 from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.identification.verdict.bounding import bound
+from multirate_id.identification.verdict.candidates import candidates
 from multirate_id.identification.verdict.judgement import judge_cyclic, judge_refined
-from multirate_id.identification.verdict.model_class import dense_may_win, dense_wins
 from multirate_id.model.result import Result
 from multirate_id.settings import IdentifySettings
 
@@ -31,44 +27,27 @@ def run_stages(
     `progress` hears of each step, and may raise to cancel the run.
     """
     if not given.settings.refine:
-        return judge_cyclic(given, progress)
-    setup = with_explained_spikes(Setup(given, progress, previous))
+        progress("cyclic stage")
+        stage = CyclicStage(given.paper_units[1], given.pattern, given.settings)
+        return judge_cyclic(given, stage, progress)
+
+    # What reaches the linear dynamics, and which samples show it.
+    setup, channels = Setup(given, progress, previous), None
+    setup = with_explained_spikes(setup)
     setup = with_room_for_dead_time(setup)
-    setup, found = behind_limits(setup) if given.settings.nonlinear else (setup, None)
-    estimate = bound(setup, _choices(setup, found))
-    return judge_refined(setup, estimate)
+    if given.settings.nonlinear:
+        setup, channels = behind_limits(setup)
 
+    # The paper's subspace estimate gives the dense search its first order and model.
+    progress("cyclic stage")
+    cyclic = cyclic_start(setup.given)
 
-def _choices(
-    setup: Setup, found: channel_stages.SelectedChannels | None
-) -> Iterator[Selected[Any]]:
-    """Yield the best model, and then the other class's in case the data cannot bound the first."""
-    structure = setup.settings.structure if setup.settings.order == AUTO else "dense"
-    if structure == "dense" or (structure == AUTO and "dense" in setup.previous):
-        yield _dense(setup)
-        if structure == AUTO:
-            yield _channels(setup, found)
-        return
-    channels = _channels(setup, found)
-    if structure == "channels" or not dense_may_win(setup, channels):
-        yield channels
-    elif dense_wins(dense := _dense(setup), channels):
-        yield from (dense, channels)
-    else:
-        yield from (channels, dense)
+    # Prediction-error fits of both model classes; the first that the data bounds is taken.
+    estimate = bound(setup, candidates(setup, cyclic, channels))
 
-
-def _channels(
-    setup: Setup, found: channel_stages.SelectedChannels | None
-) -> channel_stages.SelectedChannels:
-    selected = found or without_faults(setup, channel_stages.search)
-    selected = channel_stages.with_noise_model(setup, selected)
-    return channel_stages.simplified(selected)
-
-
-def _dense(setup: Setup) -> dense_stages.SelectedDense:
-    selected = without_faults(setup, dense_stages.search)
-    return noise_model.with_noise_model(setup, selected)
+    # The paper's M vertices, at the order and the dead time that were found.
+    vertices = cyclic_polytope(setup.given, estimate.model, cyclic)
+    return judge_refined(setup, estimate, vertices)
 
 
 def identify(u: Any, y: Any, dt: float = 1.0, **options: Any) -> Result:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,12 @@ from multirate_id.model.actuators import Actuators, Limits, Schedule
 from multirate_id.model.content import plain, vertices_of
 from multirate_id.model.scheduling import PerUnit
 from multirate_id.model.state_space import Model, Noise, Polytope
-from multirate_id.model.step_figures import Channel
+from multirate_id.model.step_figures import Channel, unknown_figures
 from multirate_id.numerics import Array, spectral_radius
 from multirate_id.signals.pattern import Pattern
 
 TOO_WIDE = 50.0  # percent off the centroid; one gain rarely serves such a polytope
+NOT_KNOWN = "is not known, so nothing may drive on this model"
 WILD = 999.0  # percent; so large a figure only means that something diverges
 
 
@@ -119,9 +121,17 @@ class Result:
     def bounded(self) -> bool:
         """Whether the polytope is narrow enough to design on. `accepted` judges the centroid.
 
-        The range of a schedule does not count, since a controller knows that signal.
+        It never is while a figure is `unknown`. The range of a schedule does not count, since
+        a controller knows that signal.
         """
-        return is_bounded(self.centroid, self.checks.unstable_vertices, self.checks.spread)
+        unstable, spread = self.checks.unstable_vertices, self.checks.spread
+        return not self.unknown and is_bounded(self.centroid, unstable, spread)
+
+    @cached_property
+    def unknown(self) -> list[tuple[Channel, str]]:
+        """The channels whose "gain" or "rise_time" is not known, each with that name."""
+        channels, periods = (self.per_unit or self).channels, self.pattern.periods
+        return unknown_figures(channels, self.dynamics, periods, self.inputs, self.outputs)
 
     def in_basis(self, T: Array) -> Result:
         """Return the same result with the state z, where x = T z."""
@@ -222,3 +232,12 @@ class Result:
         content = matlab.linear_part(self.polytope, self.noise) | {"fit": self.fit}
         content |= matlab.actuator_part(self.actuators, self.dynamics)
         write_atomically(path, matlab.encoded(content))
+
+
+def unknown_warnings(result: Result) -> list[str]:
+    """Name each figure that is not known. In a message, this is how a controller learns of it."""
+    return [
+        f"The {name.replace('_', ' ')} from {channel.input} to {channel.output} {NOT_KNOWN}. "
+        "Record for longer, with quick steps that are held until the robot settles."
+        for channel, name in result.unknown
+    ]

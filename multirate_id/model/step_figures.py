@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from multirate_id.model.ranges import Range
+from multirate_id.model.ranges import Range, is_known
 from multirate_id.model.state_space import Model, Polytope
 from multirate_id.numerics import Array, spectral_radius
 
@@ -91,3 +92,42 @@ def channels_of(
         if rows[0, 2]:
             found.append(Channel(inputs[j], outputs[i], gain, lag, delay, total, integrators))
     return tuple(found)
+
+
+def integrators(model: Model) -> list[int]:
+    """Return how many integrators each output lies behind."""
+    counts = [0] * len(model.C)
+    if not model.is_stable():
+        for i, _, count, _ in step_figures(model, model.system_matrix[None][:0]):
+            counts[i] = max(counts[i], count)
+    return counts
+
+
+def unknown_figures(
+    channels: Sequence[Channel],
+    model: Model,
+    periods: Sequence[int],
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+) -> list[tuple[Channel, str]]:
+    """Return each channel whose "gain" or "rise_time" has a range that says nothing.
+
+    A range may reach 0 and still say much: that the rise is over within a few samples, or that the
+    response returns from its peak, as a rate's does. `periods` are the outputs', in ticks.
+    """
+    unknown = []
+    for channel in channels:
+        i, j = outputs.index(channel.output), inputs.index(channel.input)
+        if math.isnan(channel.gain.value):  # an unstable model has no such figures
+            continue
+        if not (is_known(channel.gain) or _returns(model, i, j, channel.gain)):
+            unknown.append((channel, "gain"))
+        if not is_known(channel.rise_time, periods[i] * model.dt):
+            unknown.append((channel, "rise_time"))
+    return unknown
+
+
+def _returns(model: Model, output: int, input: int, gain: Range) -> bool:
+    figures = step_figures(model, model.system_matrix[None][:0])
+    peak = next(rows[0, 2] for i, j, _, rows in figures if (i, j) == (output, input))
+    return bool(max(abs(gain.low), abs(gain.high)) < RETURNS * peak)

@@ -32,7 +32,7 @@ def boundable(larger: ChannelFit, smaller: ChannelFit) -> ChannelFit | None:
     is_creep = len(dynamics.lags) == 1 and larger.terms.pairs == known.pairs
     if is_creep and number not in known.motions and dynamics.lags > first.lags:
         lag = Key(Kind.LAG, number)
-        held = larger.bench.fit(larger.terms.holding({lag: larger.terms.values[lag]}))
+        held = larger.optimised(larger.terms.holding({lag: larger.terms.values[lag]}))
         ((keys, root),), gain = group_roots(held), held.terms.of(Kind.GAIN, owner=number)[0]
         known_size = np.linalg.norm(root[keys.index(gain)]) < LOOSEST * abs(held.terms.values[gain])
         return held if known_size else None

@@ -9,6 +9,7 @@ import numpy as np
 from multirate_id.identification.channels.terms import RATES, Key, Kind, Terms
 from multirate_id.identification.samples.sent import Sent
 from multirate_id.model.actuators import Limits
+from multirate_id.model.ranges import Range
 
 
 class LimitUnits:
@@ -24,6 +25,10 @@ class LimitUnits:
         if key.kind is Kind.DRAG:
             return float(value / self.sizes[key.signal] ** 2)
         return float(self.sizes[key.owner] * (math.exp(value) if key.kind in RATES else value))
+
+    def physical_range(self, key: Key, value: float, low: float, high: float) -> Range:
+        """Return a term's value and the ends of its interval in the user's units."""
+        return Range(*(self.physical(key, each) for each in (value, low, high)))
 
     def limits(self, items: Iterable[tuple[Key, float]]) -> Limits:
         """Return one input's limits."""

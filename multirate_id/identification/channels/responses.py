@@ -5,7 +5,7 @@ a fraction of a tick later follows in closed form.
 """
 
 import math
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,28 +13,30 @@ from scipy import fft
 
 from multirate_id.identification.channels.limit_terms import LimitUnits
 from multirate_id.identification.channels.terms import Dynamics, Key, Kind, LimitTerms, Terms
+from multirate_id.identification.fitting.simulation import DECAYED
 from multirate_id.identification.samples.data import Data
+from multirate_id.identification.samples.increments import Increments, clear_stride
 from multirate_id.identification.samples.sent import Sent
 from multirate_id.numerics import Array, Indices, filtered
 
-DECAYED = 30.0  # time constants after which a free response is below rounding
 REMEMBERED = 24  # responses per output; a Jacobian needs the unchanged ones again and again
 LONGEST_RAMP = 10.0  # seconds before a span from which a rate limit is followed
 
 
 class Command:
-    """One input's values u."""
+    """One input's values u, in spans that begin at the `origins`."""
 
-    def __init__(self, u: Array) -> None:
-        self.u = u
+    def __init__(self, u: Array, origins: Indices) -> None:
+        self.u, self.origins = u, origins
 
     @cached_property
     def integrals(self) -> list[Array]:
-        """The command, and its first, second and third integrals at each tick."""
-        chain = [self.u]
+        """The command, and its first, second and third integrals since each origin."""
+        chain, lengths = [self.u], np.diff(self.origins, append=len(self.u))
         for k in range(1, 4):
             rise = np.sum([chain[k - r] / math.factorial(r) for r in range(1, k + 1)], axis=0)
-            chain.append(np.cumsum(rise) - rise)
+            total = np.cumsum(rise) - rise
+            chain.append(total - np.repeat(total[self.origins], lengths))
         return chain
 
 
@@ -72,9 +74,9 @@ class Commands:
 
     def _behind(self, input: int, limits: LimitTerms) -> Command:
         if not limits:
-            return Command(self.u[input])
+            return Command(self.u[input], self.origins)
         sent, places = self.sent
-        return Command(sent.column(input, self.units.limits(limits))[places])
+        return Command(sent.column(input, self.units.limits(limits))[places], self.origins)
 
     @cached_property
     def spectra(self) -> tuple[int, NDArray[np.complex128]]:
@@ -84,21 +86,33 @@ class Commands:
 
 
 class OutputSimulator:
-    """One output's samples. `spans` slices them, and `at` places each among the commands."""
+    """One output's samples `y`, and a model's responses at them.
 
-    def __init__(self, commands: Commands, output: int) -> None:
+    Each span's samples begin at one of `starts`, and `at` places each sample among the commands.
+    """
+
+    def __init__(self, commands: Commands, column: int, output: int) -> None:
         data, self.commands, self.output = commands.data, commands, output
-        parts = [s.start + np.flatnonzero(~np.isnan(data.y[s.ticks, output])) for s in data.spans]
-        counts, self.ticks = [len(part) for part in parts], np.concatenate(parts)
+        parts = [s.start + np.flatnonzero(~np.isnan(data.y[s.ticks, column])) for s in data.spans]
+        counts, self.ticks = np.array([len(part) for part in parts]), np.concatenate(parts)
         edges = np.cumsum([0, *counts])
-        self.spans = [slice(a, b) for a, b in zip(edges, edges[1:], strict=False) if b > a]
-        self.y, self._origin = data.y[self.ticks, output], np.repeat(commands.origins, counts)
+        self.starts, self.counts = edges[:-1][counts > 0], counts[counts > 0]
+        self.y, self._origin = data.y[self.ticks, column], np.repeat(commands.origins, counts)
+        self._moving = np.repeat([not data.from_rest(span) for span in data.spans], counts)
         self._age = self.ticks - np.repeat(commands.firsts, counts)
         self._first_age = np.repeat(self._age[edges[:-1].clip(max=len(self.y) - 1)], counts)
         self.at = self._origin + self._age
-        self.rest = 0.0 if data.rest is None else float(data.rest[output])
+        self.rest = 0.0 if data.rest is None else float(data.rest[column])
         self._forced = lru_cache(REMEMBERED)(self._forced_response)
         self._free = lru_cache(REMEMBERED // 4)(self._free_responses)
+        self.increments = cache(partial(Increments, self.counts))
+
+    def on_increments(self, terms: Terms, order: int) -> Terms:
+        """Return the terms with errors that are increments of this order."""
+        if not order:
+            return terms.on_levels
+        stride = clear_stride(np.split(self.y, self.starts[1:]), order)
+        return terms.on_levels.holding({Key(Kind.STRIDE, self.output, order): stride})
 
     def run(self, terms: Terms) -> tuple[Array, Array]:
         """Return the simulation's errors from a zero state, and the free responses (n, samples)."""
@@ -122,10 +136,10 @@ class OutputSimulator:
         whole, k = math.ceil(delay), dynamics.integrators
         begun = self._age >= whole
         at, u = np.where(begun, self.at - whole, self._origin), command.u
-        held, fraction = u[at], whole - delay
+        held, fraction = u[at] * (begun | self._moving), whole - delay
         value, rate = np.zeros((2, len(at))) if dynamics.lags else (held, 0 * held)
         for pole, residue in dynamics.modes():
-            state = filtered([0, np.expm1(pole) / pole], [1, -np.exp(pole)], u)[at]
+            state = filtered([0, np.expm1(pole) / pole], [1, -np.exp(pole)], u, command.origins)[at]
             if fraction:
                 state += np.expm1(pole * fraction) * begun * (state + held / pole)
             value, rate = value + (residue * state).real, rate + (residue * pole * state).real
@@ -139,7 +153,10 @@ class OutputSimulator:
         return value, rate
 
     def _free_responses(self, dynamics: Dynamics, delay: float) -> Array:
-        """Return powers of time for the integrators, and the lags' impulse response and rate."""
+        """Return powers of time for the integrators, and the lags' impulse response and rate.
+
+        Of a span that begins at rest, only an integrator's level is unknown.
+        """
         time = np.maximum(self._age - delay, 0) - np.maximum(self._first_age - delay, 0)
         k, rows = dynamics.integrators, np.zeros((dynamics.order, len(time)))
         rows[:k] = (time / self.commands.data.longest) ** np.arange(k)[:, None]
@@ -149,4 +166,5 @@ class OutputSimulator:
             decay = scale * residue * np.exp(pole * time[alive])
             for r in range(len(dynamics.lags)):
                 rows[k + r, alive] += (decay * (pole * scale) ** r).real
+        rows[min(k, 1) :] *= self._moving
         return rows

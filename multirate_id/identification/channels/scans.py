@@ -27,9 +27,7 @@ class Start(NamedTuple):
 def lags(simulator: OutputSimulator, target: Array, integrators: int = 0) -> list[Start]:
     """Return each input's best lag and dead time for the target's samples, the best input first."""
     times = simulator.at.astype(float)
-    inside = np.isin(
-        np.arange(1, len(times)), [span.start for span in simulator.spans], invert=True
-    )
+    inside = np.isin(np.arange(1, len(times)), simulator.starts, invert=True)
     for _ in range(integrators):
         target = np.append(0, inside * np.diff(target) / np.diff(times).clip(1))
         times = np.append(times[0], np.where(inside, (times[1:] + times[:-1]) / 2, times[1:]))

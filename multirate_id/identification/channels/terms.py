@@ -33,6 +33,9 @@ class Kind(IntEnum):
     OFFSET = auto()  # output; behind k integrators, it is of the k-th derivative
     AR = auto()  # output, lag; with MA, the ARMA model of the output's errors
     MA = auto()
+    STRIDE = (
+        auto()
+    )  # output, order; its errors are of increments over so many samples; never fitted
     DEAD_BAND = auto()  # input; like the next three, a share of its largest command
     FRICTION = auto()
     LOWER = auto()
@@ -46,7 +49,8 @@ class Kind(IntEnum):
 READINGS = Kind.GAIN, Kind.SLOPE
 NOISE = Kind.AR, Kind.MA
 RATES = Kind.SPEED_UP, Kind.SLOW_DOWN
-LIMITS = Kind.DEAD_BAND, Kind.FRICTION, Kind.LOWER, Kind.UPPER, *RATES, Kind.LEAD, Kind.DRAG
+SATURATIONS = Kind.LOWER, Kind.UPPER
+LIMITS = Kind.DEAD_BAND, Kind.FRICTION, *SATURATIONS, *RATES, Kind.LEAD, Kind.DRAG
 Pair = tuple[int, int]  # a channel's output and input
 MOST_MOTIONS = 100  # per output; the numbers of output i's own start at i times this
 
@@ -217,6 +221,20 @@ class Terms:
     def order(self) -> int:
         """The number of states."""
         return sum(motion.dynamics.order for motion in self.motions.values())
+
+    @property
+    def simulated(self) -> Terms:
+        """The terms without a noise model."""
+        return self.without(self.of(*NOISE))
+
+    @property
+    def on_levels(self) -> Terms:
+        """The terms with errors that are not increments."""
+        return self.without(self.of(Kind.STRIDE))
+
+    def with_strides_of(self, other: Terms) -> Terms:
+        """Return the terms with the other's increments."""
+        return self.on_levels.holding({key: other.values[key] for key in other.of(Kind.STRIDE)})
 
     def integrators_before(self, output: int) -> int:
         """Return the most integrators on any way to an output."""

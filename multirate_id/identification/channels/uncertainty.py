@@ -6,11 +6,11 @@ from itertools import zip_longest
 import numpy as np
 
 from multirate_id.declaration import AUTO
-from multirate_id.identification.channels.fit import NUDGE, ChannelFit
+from multirate_id.identification.channels.fit import ChannelFit
 from multirate_id.identification.channels.realisation import step_response, system_matrix
 from multirate_id.identification.channels.terms import LIMITS, NOISE, Key, Kind, Pair, Terms
 from multirate_id.identification.samples.preparation import Prepared
-from multirate_id.identification.uncertainty.covariance import range_factor, sandwich_root
+from multirate_id.identification.uncertainty.covariance import NUDGE, range_factor, sandwich_root
 from multirate_id.identification.uncertainty.polytope import Axes
 from multirate_id.identification.uncertainty.ranges import channel_in_user_units
 from multirate_id.model import Model
@@ -51,9 +51,11 @@ def channel_channels(given: Prepared, fit: ChannelFit, unrounded: ChannelFit) ->
         terms = unrounded.terms.of_outputs(outputs)
         others = [nudged(terms, keys, axis) for axis in root.T]
         for pair in sorted(terms.pairs):
-            k, centre = _figures(terms, pair, dt)
-            changes = np.array([_figures(other, pair, dt)[1] - centre for other in others]) / NUDGE
-            value = _figures(fit.terms, pair, dt)[1]
+            k, centre = pair_figures(terms, pair, dt)
+            changes = (
+                np.array([pair_figures(other, pair, dt)[1] - centre for other in others]) / NUDGE
+            )
+            value = pair_figures(fit.terms, pair, dt)[1]
             # A dead time just above a whole tick only serves to have the next tick's delay.
             value[2] = dt * round(value[2] / dt, 2)
             value[3] = value[1] + value[2]
@@ -72,7 +74,7 @@ def group_roots(fit: ChannelFit) -> list[tuple[list[Key], Array]]:
         keys = [key for key in own if key.kind not in (Kind.OFFSET, *NOISE, *LIMITS)]
         places = np.array([*(place[key] for key in dict.fromkeys([*keys, *own])), len(place)])
         samples = sum(
-            len(simulator.y) for simulator in fit.bench.simulators if simulator.output in outputs
+            len(simulator.y) for simulator in fit.problem.simulators if simulator.output in outputs
         )
         filling = fit.gradient_covariance[places[:-1, None], places[:-1]]
         root = sandwich_root(fit.grams[:, places[:, None], places], filling, len(keys), samples)
@@ -101,7 +103,7 @@ def _mixed(axes: tuple[Array | None, ...]) -> Array:
     return spectrum.real - spectrum.imag
 
 
-def _figures(terms: Terms, pair: Pair, dt: float) -> tuple[int, Array]:
+def pair_figures(terms: Terms, pair: Pair, dt: float) -> tuple[int, Array]:
     """Return a pair's integrators, and its gain, time constant, dead time and rise time."""
     i, j = pair
     on_pair = [(n, m) for n, m in terms.motions.items() if i in m.readings and j in m.feeds]

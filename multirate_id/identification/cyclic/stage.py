@@ -51,8 +51,10 @@ class CyclicStage:
         )
         if like:
             settings = replace(settings, order=min(like.order, MAX_ORDER), structure=AUTO)
-        self._settings = settings
-        self._data = data.with_history(int(inputs.max() + outputs.max()))
+        self._settings, self._given = settings, data
+        self._data = replace(data, resting=frozenset()).with_history(
+            int(inputs.max() + outputs.max())
+        )
         phases = (np.array(pattern.phases) - outputs) % np.array(pattern.periods)
         self._pattern = replace(pattern, phases=tuple(phases.tolist()))
         horizon = _horizon(data, pattern, settings)
@@ -61,6 +63,16 @@ class CyclicStage:
             _undelayed(self._data, *self._delays), past + horizon
         )
         self._subspaces = Subspaces(grams, m, l, horizon=horizon, past=past)
+
+    def serves(self, data: Data, like: Model) -> bool:
+        """Tell whether a stage on this data, like this model, would be the same as this one."""
+        settings = replace(self._settings, order=min(like.order, MAX_ORDER), structure=AUTO)
+        same_horizon = _horizon(data, self._pattern, settings) == self._subspaces.horizon
+        return (
+            data is self._given
+            and same_horizon
+            and all(map(np.array_equal, like.delays, self._delays))
+        )
 
     def centroid(self, order: int) -> Model:
         """Return the centroid alone, unchecked and without offsets, as a starting point."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +26,7 @@ from multirate_id.identification.fitting.cost import (
 )
 from multirate_id.identification.fitting.gauss_newton import ROUGH, descend
 from multirate_id.identification.fitting.simulation import can_simulate
+from multirate_id.identification.samples.data import Data
 from multirate_id.model import Model, Noise
 from multirate_id.model.riccati import kalman_gains
 from multirate_id.numerics import Array, spectral_radius
@@ -73,7 +75,7 @@ class DenseFit(Candidate):
 
     @property
     def size(self) -> int:
-        return len(self.directions) + self.model.order * (len(self.predictions) - 1)
+        return len(self.directions) + self.model.order * self.problem.further_starts
 
     @cached_property
     def directions(self) -> Array:
@@ -138,8 +140,8 @@ class DenseFit(Candidate):
         )
         return self._unless_diverged(self.problem, model, self.noise, predictions)
 
-    def refitted(self, problem: Problem, effort: Effort) -> DenseFit | None:
-        return refine(problem, self.model, self.noise, effort)
+    def refitted(self, data: Data, effort: Effort) -> DenseFit | None:
+        return refine(replace(self.problem, data=data), self.model, self.noise, effort)
 
     def _weighted(self) -> Iterable[tuple[Prediction, Array]]:
         return zip(self.predictions, np.split(self.weights, self._splits), strict=True)

@@ -28,7 +28,9 @@ class Piece:
         sent = (self.clock[:, None] - input_delay).clip(span.origin)
         sampled = self.clock[:, None] + output_delay
         y = np.take_along_axis(data.y, sampled.clip(span.start, span.stop - 1), axis=0)
-        self.u = np.take_along_axis(data.u, sent, axis=0)
+        self.u, self.from_rest = np.take_along_axis(data.u, sent, axis=0), data.from_rest(span)
+        if self.from_rest:
+            self.u *= self.clock[:, None] - input_delay >= span.origin
         self.seen = ~np.isnan(y) & (sampled >= span.start) & (sampled < span.stop)
         self.events = np.flatnonzero(self.seen.any(axis=1))
         self.y = np.where(self.seen, y, 0.0)[self.events]
@@ -80,25 +82,35 @@ class Predictor:
         return states, errors[piece.event_of, :, piece.outputs]
 
 
-class Prediction:
-    """A predictor's run over its piece, from the initial state that fits best.
+def has_slow_mode(model: Model, ticks: int) -> bool:
+    """Tell whether some mode outlasts these ticks, as an integrator does."""
+    return bool(np.abs(model.poles() - 1).min() * ticks < 1)
 
-    `errors` are predicted minus measured samples. `free` (samples, n) is their response to the
-    initial state.
+
+class Prediction:
+    """A predictor's run over its piece, from the start that fits best.
+
+    `errors` are predicted minus measured samples, and `free` (samples, c) is their response to what
+    is unknown of the start: the whole state, or at rest at most the levels of the outputs.
     """
 
     def __init__(self, predictor: Predictor, weights: Array | float = 1.0) -> None:
-        model, piece, n = predictor.model, predictor.piece, predictor.model.order
-        self.predictor, self.v = predictor, piece.u - model.input_offset
-        forcing = np.zeros((len(self.v) + 1, n + 1, n))
-        forcing[0, :n], forcing[1:, n] = np.eye(n), self.v @ model.B.T
-        direct = np.zeros((len(piece.events), n + 1, len(model.C)))
-        direct[:, n] = self.v[piece.events] @ model.D.T + model.output_offset - piece.y
+        model, piece = predictor.model, predictor.piece
+        (l, n), self.predictor, self.v = model.C.shape, predictor, piece.u - model.input_offset
+        unknown = np.eye(n, n + l)  # initial states, then offsets of the outputs
+        if piece.from_rest:
+            unknown = np.eye(l if has_slow_mode(model, len(piece.u)) else 0, n + l, n)
+        c = len(unknown)
+        forcing = np.zeros((len(self.v) + 1, c + 1, n))
+        forcing[0, :c], forcing[1:, c] = unknown[:, :n], self.v @ model.B.T
+        direct = np.empty((len(piece.events), c + 1, l))
+        direct[:, :c] = unknown[:, n:]
+        direct[:, c] = self.v[piece.events] @ model.D.T + model.output_offset - piece.y
         states, errors = predictor.run(forcing, direct)
-        self.free = errors[:, :n]
-        mix = np.append(-self._explaining(errors[:, n:], weights), 1.0)
+        self.free = errors[:, :c]
+        mix = np.append(-self._explaining(errors[:, c:], weights), 1.0)
         self.states, self.errors = np.einsum("kcn,c->kn", states[:-1], mix), errors @ mix
-        misses = self.states[piece.events] @ model.C.T + direct[:, n]
+        misses = self.states[piece.events] @ model.C.T + direct[:, c] + mix[:c] @ unknown[:, n:]
         self.misses = misses * piece.seen[piece.events]  # the errors before whitening, (events, l)
 
     def log_scales(self) -> Array:

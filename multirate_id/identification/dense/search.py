@@ -1,4 +1,4 @@
-"""Dense models: every entry of A, B, C and D is free, and candidates differ in order and delay."""
+"""The search for a dense model's order and dead time."""
 
 from __future__ import annotations
 
@@ -11,14 +11,13 @@ import numpy as np
 
 from multirate_id.declaration import AUTO
 from multirate_id.errors import CyclicError, DataError
+from multirate_id.identification.cyclic.stage import CyclicStage
 from multirate_id.identification.dense.fit import DenseFit, refine
 from multirate_id.identification.dense.noise import first_guess, refine_with_noise
 from multirate_id.identification.dense.realisation import in_parallel, truncated
 from multirate_id.identification.fitting.comparison import (
-    WORTH_A_CHANGE,
-    WORTH_IF_DISTURBED,
     beats,
-    error_reduction,
+    replaces,
 )
 from multirate_id.identification.fitting.cost import Problem
 from multirate_id.identification.fitting.impulse import ImpulseResponse, stabilised
@@ -40,10 +39,15 @@ class DenseSearch:
     """
 
     def __init__(
-        self, setup: Setup, problem: Problem, longest: int, output_error: DenseSearch | None = None
+        self,
+        setup: Setup,
+        problem: Problem,
+        longest: int,
+        cyclic: CyclicStage | None,
+        output_error: DenseSearch | None = None,
     ) -> None:
         self._setup, self._settings, self._problem = setup, setup.settings, problem
-        self.longest, self._output_error = longest, output_error
+        self.longest, self.cyclic, self._output_error = longest, cyclic, output_error
         self._m, self._l = problem.data.u.shape[1], problem.data.y.shape[1]
         self.tried: dict[int, DenseFit] = {}
 
@@ -95,7 +99,7 @@ class DenseSearch:
         other = self._tune_delays(other, each=True)
         if self._settings.order == AUTO:
             larger = self._add_states(other, [])
-            if not other.residuals.disturbed or error_reduction(larger, other) > WORTH_IF_DISTURBED:
+            if not other.residuals.disturbed or replaces(larger, other, grows=True):
                 other = larger
         if other.model.order == order:
             # A change of order costs a controller its gain, so only useless states are dropped.
@@ -105,9 +109,7 @@ class DenseSearch:
             )
             if smaller is not other or np.array_equal(other.model.dead_time, previous.dead_time):
                 return smaller
-        return (
-            other if error_reduction(other, kept) > WORTH_A_CHANGE and beats(other, kept) else kept
-        )
+        return other if replaces(other, kept) else kept
 
     def _add_states(self, best: DenseFit, hints: list[Model]) -> DenseFit:
         """Raise the order until it has not helped twice; a complex pair needs both steps."""
@@ -197,9 +199,9 @@ class DenseSearch:
         return refine(self._problem, model, noise, rival=rival)
 
     def _fresh_starts(self, order: int) -> Iterator[Model]:
-        if self._setup.cyclic:
+        if self.cyclic:
             with suppress(CyclicError):
-                centroid = self._setup.cyclic.centroid(order)
+                centroid = self.cyclic.centroid(order)
                 yield centroid if self._output_error else stabilised(centroid)
         for delays in self._first_delays:
             yield self._impulse.realise(order, *delays)

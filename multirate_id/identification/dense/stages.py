@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from multirate_id.errors import DataError
+from multirate_id.identification.cyclic.stage import CyclicStage
 from multirate_id.identification.dense import noise
 from multirate_id.identification.dense.fit import DenseFit, refine
 from multirate_id.identification.dense.realisation import truncated
@@ -22,9 +23,11 @@ class SelectedDense(Selected[DenseFit]):
     candidates: DenseSearch = field(kw_only=True)
 
 
-def search(setup: Setup, data: Data, hint: Model | None = None) -> SelectedDense:
+def search(
+    cyclic: CyclicStage | None, setup: Setup, data: Data, hint: Model | None = None
+) -> SelectedDense:
     """Return the simplest output-error model that held-out data supports."""
-    candidates = DenseSearch(setup, setup.sample(data), setup.longest_delay(data))
+    candidates = DenseSearch(setup, setup.sample(data), setup.longest_delay(data), cyclic)
     return SelectedDense(data, candidates.best(hint), candidates=candidates)
 
 

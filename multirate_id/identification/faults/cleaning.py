@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from multirate_id.identification.channels import stages as channel_stages
+from multirate_id.identification.channels.fit import ChannelFit
 from multirate_id.identification.dense.fit import DenseFit, refine
 from multirate_id.identification.faults.stretches import unusable_ticks
 from multirate_id.identification.fitting.cost import Candidate, Problem
@@ -43,7 +44,7 @@ def without_faults(
     data, fit = data.without_samples(spikes).only(~left_out), selected.fit
     if spikes.any() or left_out.any():
         sample = replace(fit.problem.data, y=data.y).only(~left_out)
-        fit = fit.refitted(replace(fit.problem, data=sample), ROUGH) or fit
+        fit = fit.refitted(sample, ROUGH) or fit
     return replace(selected, data=data, fit=fit, spikes=spikes, left_out=left_out)
 
 
@@ -65,11 +66,11 @@ def _faults(
 def _afresh(
     setup: Setup, first: Candidate | None, problem: Problem, like: Candidate, unusual: bool
 ) -> Candidate | None:
-    if not isinstance(like, DenseFit):
+    if isinstance(like, ChannelFit):
         # Channels bend little, unless a crash has misled their search. One more search is enough.
         found = (
             channel_stages.search(setup, problem.data).fit if unusual and like is first else None
         )
-        return found and found.refitted(problem, ROUGH)
+        return found and found.refitted(problem.data, ROUGH).in_errors_of(like)
     order = max(like.model.order, 2 * len(like.sigma))
     return refine(problem, ImpulseResponse(problem.data).realise(order, *like.model.delays))

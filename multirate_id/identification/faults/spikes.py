@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from multirate_id.identification.channels.fit import Bench
-from multirate_id.identification.channels.search import OutputSearch
-from multirate_id.identification.fitting.cost import Problem
+from multirate_id.identification.channels.problem import ChannelProblem
+from multirate_id.identification.channels.starts import Starts
 from multirate_id.identification.fitting.setup import Setup
 from multirate_id.settings import MAX_ORDER
 
@@ -16,13 +15,11 @@ def with_explained_spikes(setup: Setup) -> Setup:
     data = setup.given.data
     if data.spikes is None or not (suspects := ~np.isnan(data.spikes)).any():
         return setup
-    problem = Problem(
-        data.with_spikes(suspects).in_pieces(), setup.progress, setup.settings.offsets
-    )
-    bench, modelled = Bench.of(problem, setup.longest_delay(data)), np.full(data.y.shape, np.nan)
+    problem = replace(ChannelProblem.of(setup, data), data=data.with_spikes(suspects).in_pieces())
+    modelled = np.full(data.y.shape, np.nan)
     for i in np.flatnonzero(suspects.any(axis=0)).tolist():
-        fit = OutputSearch(bench.only([i]), setup.settings, MAX_ORDER).main_channel()
-        modelled[fit.ticks, i] = problem.data.y[fit.ticks, i] + fit.errors
+        fit = Starts(problem.only([i]), setup.settings).main_channel(MAX_ORDER)
+        modelled[fit.ticks, i] = problem.data.y[fit.ticks, i] + fit.level_errors()
     explained = data.explained_spikes(modelled)
     # A free initial state, or one channel, can follow a single wild sample by itself.
     explained[:, explained.sum(axis=0) < 2] = False

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from multirate_id.identification.fitting.cost import Candidate, Problem
 from multirate_id.identification.fitting.gauss_newton import ROUGH
-from multirate_id.identification.fitting.simulation import simulate_spans
+from multirate_id.identification.fitting.score import simulation_scores
 from multirate_id.identification.samples.activity import activity
 from multirate_id.identification.samples.data import Data
 from multirate_id.model import Model
@@ -41,9 +41,8 @@ def unusable_ticks(problem: Problem, fit: Candidate, afresh: Afresh) -> Mask:
         return nothing
     window = np.arange(len(data.u)) // width
     weight = np.bincount(window, activity(data)).astype(float)
-    core = weight > 0
     for attempt in range(4):
-        error, motion, lasting, missing = _window_sizes(data, fit.model, window, core)
+        error, motion, lasting, missing = _window_sizes(data, fit.model, window)
         usual = np.array([_weighted_quantile(column, weight, 0.5) for column in error.T]) + 1e-9
         overall = np.sqrt(weight @ motion**2)
         # A nonlinear robot errs more where it moves more; that is no reason to drop the motion.
@@ -53,7 +52,7 @@ def unusable_ticks(problem: Problem, fit: Candidate, afresh: Afresh) -> Mask:
         followed = (error < IGNORED * motion).all(axis=1)
         core = (ratio <= max(_weighted_quantile(ratio, weight, CORE), 1.0)) | followed
         trusted = replace(problem, data=data.only(core[window]))
-        fits = [fit.refitted(trusted, ROUGH)]
+        fits = [fit.refitted(trusted.data, ROUGH)]
         if (poor := usual > LARGE * overall).any():  # that model may be too biased to start from
             fits.append(afresh(trusted, fit, bool((lasting > STANDS_OUT * usual)[:, poor].any())))
         if not any(fits):
@@ -69,20 +68,17 @@ def unusable_ticks(problem: Problem, fit: Candidate, afresh: Afresh) -> Mask:
     return marks if activity(data)[marks].sum() < MOST else nothing
 
 
-def _window_sizes(data: Data, model: Model, window: Indices, core: Mask) -> Array:
+def _window_sizes(data: Data, model: Model, window: Indices) -> Array:
     """Return the RMS (4, windows, l) of the error, the motion, and the error's parts that last
-    and that mirror the motion.
+    and that mirror the motion. All are in shares of the output's spread.
     """
-    trusted = data.without_samples(np.broadcast_to(~core[window, None], data.y.shape))
-    simulated = simulate_spans(model, trusted)[1]
-    sizes = np.zeros((4, len(core), data.y.shape[1]))
-    for i, seen in enumerate(data.seen().T):
-        counts = np.maximum(np.bincount(window[seen], minlength=len(core)), 1)
-        guess = np.nan_to_num(simulated[seen, i])
-        error, motion = data.y[seen, i] - guess, guess - np.median(guess)
+    sizes = np.zeros((4, window[-1] + 1, data.y.shape[1]))
+    for i, (ticks, error, whole) in enumerate(simulation_scores(model, data)):
+        counts = np.bincount(window[ticks], minlength=window[-1] + 1).clip(1) * (whole.var() or 1)
+        motion = whole - error - np.median(whole - error)
         squares = error**2, motion**2, error * np.roll(error, 1), -error * motion
-        sizes[..., i] = [np.bincount(window[seen], each, len(core)) / counts for each in squares]
-    return np.sqrt(sizes.clip(0))
+        sizes[..., i] = [np.bincount(window[ticks], each, len(counts)) / counts for each in squares]
+    return np.sqrt(np.nan_to_num(sizes).clip(0))
 
 
 def _weighted_quantile(values: Array, weights: Array, share: float) -> float:

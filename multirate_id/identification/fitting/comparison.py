@@ -1,4 +1,4 @@
-"""Which fit the data supports. `beats` decides between structures; `bic` ranks those of a size."""
+"""Which fit the data supports."""
 
 import numpy as np
 
@@ -7,9 +7,15 @@ from multirate_id.numerics import Array, Indices
 
 UNTESTED_MODE = {True: 0.03, False: 0.15}  # the share of white, or coloured, errors it must remove
 RINGING = 0.25  # a mode that keeps this share of its size from one sample to the next can alias
-WORTH_A_CHANGE = 0.03  # the share of the error that a new structure must remove
-CLEARLY = 0.15  # the share of a coloured error that settles a question of structure
-WORTH_IF_DISTURBED = 0.3  # the share for more states, which would also follow a slow disturbance
+MATTERS = 0.03  # the share of a coloured error that a further term must remove
+# The share that a new structure must remove to replace a published one, by whether the errors look
+# like a disturbance, which more states would also follow.
+WORTH_A_CHANGE = {False: 0.03, True: 0.3}
+
+# The share by which a noise model may raise the simulation's error:
+ALWAYS = 0.005  # whatever it leaves
+IF_SETTLED = 0.05  # if it leaves only white noise
+UNDER_FEEDBACK = 0.1  # where the output-error fit is biased, so its better simulation proves little
 
 
 def beats(larger: Candidate, smaller: Candidate) -> bool:
@@ -29,13 +35,19 @@ def clearly_beats(larger: Candidate, smaller: Candidate) -> bool:
     """Tell whether it also matters: on a real robot, some small term is always significant."""
     if not larger.loss < smaller.loss - least_fall(smaller):
         return False
-    matters = error_reduction(larger, smaller) > WORTH_A_CHANGE or larger.residuals.white
+    matters = error_reduction(larger, smaller) > MATTERS or larger.residuals.white
     return matters and beats(larger, smaller)
+
+
+def replaces(new: Candidate, kept: Candidate, *, grows: bool = False) -> bool:
+    """Tell whether a new structure is worth what it costs a controller: its gain."""
+    worth = WORTH_A_CHANGE[grows and kept.residuals.disturbed]
+    return error_reduction(new, kept) > worth and beats(new, kept)
 
 
 def least_fall(fit: Candidate) -> float:
     """Return a fall in loss without which nothing `clearly_beats` this fit."""
-    share = 0.0 if fit.residuals.nearly_white else WORTH_A_CHANGE
+    share = 0.0 if fit.residuals.nearly_white else MATTERS
     return max(float(np.log(len(fit.errors))) / 2, share * len(fit.errors))
 
 
@@ -66,3 +78,20 @@ def untested_modes(fit: Candidate) -> Indices:
     slow = (1 - np.abs(poles)) * data.longest < SLOW
     aliased = np.abs(np.angle(poles)) > np.pi * max(sampling, changing)
     return np.array([slow.sum(), (aliased & (np.abs(poles) > RINGING**sampling)).sum()])
+
+
+def simulates_well(
+    fit: Candidate, simulated: Candidate | None, plain: Candidate, feedback: bool
+) -> bool:
+    """Tell whether a fit with a noise model, `simulated`, is about as good as the `plain` one."""
+    residuals = fit.residuals
+    loss = simulated.loss if simulated else np.inf
+    rise = (loss - plain.loss) / len(plain.errors)
+    if rise <= ALWAYS and loss <= plain.held_out_losses.sum():
+        return True
+    if feedback:
+        return residuals.white or (residuals.explained and rise < UNDER_FEEDBACK)
+    # An integrator sums the noise, and its output-error fit follows that random walk.
+    return residuals.settled and (
+        bool(np.isclose(plain.poles(), 1, 0, 1e-7).any()) or rise < IF_SETTLED
+    )

@@ -21,7 +21,7 @@ from multirate_id.identification.fitting.residuals import Residuals
 from multirate_id.identification.samples import activity
 from multirate_id.identification.samples.data import Data
 from multirate_id.model import Model
-from multirate_id.numerics import Array, Indices
+from multirate_id.numerics import Array, Indices, Mask
 
 HUBER = 3.0  # errors beyond this many standard deviations count linearly
 NOISE_FLOOR = 1e-7  # of an output's spread; below it lies rounding
@@ -47,6 +47,11 @@ class Problem:
     def blocks(self) -> Indices:
         """The block of each tick."""
         return activity.blocks(self.data, BLOCKS)
+
+    @cached_property
+    def further_starts(self) -> int:
+        """The number of unknown initial states, beyond the one that any recording has."""
+        return max(sum(not self.data.from_rest(span) for span in self.data.spans) - 1, 0)
 
 
 class Effort(NamedTuple):
@@ -98,8 +103,13 @@ class Candidate(ABC):
         """Return the fit after a step in the parameters, or None if it diverges."""
 
     @abstractmethod
-    def refitted(self: C, problem: Problem, effort: Effort) -> C | None:
+    def refitted(self: C, data: Data, effort: Effort) -> C | None:
         """Return the same structure fitted to other data, or None if it diverges there."""
+
+    def without_blocks(self: C, blocks: Mask) -> C | None:
+        """Return the model that the other blocks give by one Newton step, run on all the data."""
+        grams = np.array([self.grams[blocks].sum(axis=0), self.grams[~blocks].sum(axis=0)])
+        return self.moved(jackknife_steps(grams)[0])
 
     def gram(self) -> Array:
         """Return the normal equations for the next step."""

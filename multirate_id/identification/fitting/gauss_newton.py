@@ -6,6 +6,7 @@ from multirate_id.identification.fitting.cost import C, Candidate, Effort
 
 MOST_DAMPING = 1e5  # times the median curvature; steps are then too short to matter
 SURPRISE = 4  # times the fall that the linearised cost promises; more is not to be expected
+FAR_WORSE = 0.2  # the share by which a rival's error is larger
 CATCH_UP = 8  # a fit is given up if this many steps like its last would not reach its rival
 
 
@@ -45,3 +46,8 @@ def descend(
         ):
             break
     return fit
+
+
+def out_of_reach(fit: Candidate) -> float:
+    """Return a loss so far above a fit's that a rival which stays there need not converge."""
+    return fit.loss + FAR_WORSE * len(fit.errors)

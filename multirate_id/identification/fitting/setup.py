@@ -1,4 +1,4 @@
-"""What every stage of one refinement shares."""
+"""What the stages of one refinement share, and what they hand on."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -7,8 +7,6 @@ from typing import Generic
 
 import numpy as np
 
-from multirate_id.errors import CyclicError
-from multirate_id.identification.cyclic.stage import CyclicStage
 from multirate_id.identification.fitting.cost import C, Problem, Progress
 from multirate_id.identification.samples import activity
 from multirate_id.identification.samples.data import LONGEST_PIECE, Data
@@ -26,7 +24,7 @@ JACOBIAN_SIZE = 6e6  # numbers per span; longer spans are cut, to bound memory
 
 @dataclass(frozen=True)
 class Setup:
-    """The data and settings, and the starting points that a search does not make itself."""
+    """The data and the settings, and what is known before a search."""
 
     given: Prepared
     progress: Progress
@@ -42,15 +40,6 @@ class Setup:
     def previous(self) -> Mapping[str, Model]:
         """That model in scaled units, under the name of its structure."""
         return self.given.scaled(self.published)
-
-    @cached_property
-    def cyclic(self) -> CyclicStage | None:
-        """The paper's estimate, if the data allows one."""
-        self.progress("cyclic stage")
-        try:
-            return CyclicStage(self.given.data, self.given.pattern, self.settings)
-        except CyclicError:
-            return None
 
     def longest_delay(self, data: Data) -> int:
         """Return the longest dead time to consider, in ticks."""

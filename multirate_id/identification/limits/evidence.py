@@ -5,17 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from multirate_id.identification.channels.fit import ChannelFit, product_covariance
+from multirate_id.identification.channels.fit import ChannelFit
 from multirate_id.identification.fitting.comparison import (
-    CLEARLY,
-    WORTH_A_CHANGE,
+    MATTERS,
     beats,
     error_reduction,
 )
 from multirate_id.identification.fitting.cost import EXACT
 from multirate_id.identification.fitting.impulse import ImpulseResponse
+from multirate_id.identification.uncertainty.covariance import product_covariance
 from multirate_id.numerics import Array
 
+DECISIVE = 0.15  # the share of the whole error that a term must remove if the folds cannot test it
 TRIES = 100  # about so many kinds and values of a term are tried per input
 
 
@@ -46,8 +47,8 @@ def supports(larger: ChannelFit, smaller: ChannelFit) -> bool:
     if larger.loss >= smaller.loss or smaller.sigma.max() < EXACT:
         return False
     stands_out = np.sum(effect**4) > np.sum(effect**2)
-    large = error_reduction(larger, smaller) > WORTH_A_CHANGE
-    decisive = error_reduction(larger, smaller) > CLEARLY
+    large = error_reduction(larger, smaller) > MATTERS
+    decisive = error_reduction(larger, smaller) > DECISIVE
     return bool(
         (stands_out or large or larger.residuals.white)
         and significance(larger, effect, errors) > least_significance(larger)

@@ -2,50 +2,73 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from multirate_id.identification.channels import stages as channel_stages
 from multirate_id.identification.channels.fit import ChannelFit
-from multirate_id.identification.channels.terms import LIMITS, NOISE, Kind, Terms
-from multirate_id.identification.fitting.comparison import CLEARLY, error_reduction
+from multirate_id.identification.channels.problem import ChannelProblem
+from multirate_id.identification.channels.terms import LIMITS, Kind, Terms
+from multirate_id.identification.channels.uncertainty import pair_figures
+from multirate_id.identification.fitting.comparison import error_reduction
 from multirate_id.identification.fitting.gauss_newton import ROUGH
 from multirate_id.identification.fitting.setup import SEARCH_TICKS, Selected, Setup
 from multirate_id.identification.limits import joint, schedules, search
 from multirate_id.identification.limits.evidence import least_significance, supports
-from multirate_id.identification.samples.activity import most_active
+
+WORTH_A_HINT = 0.15  # the share of the error that limits or a schedule must remove
+DISTORTED = 0.25  # the share by which they must change a gain for the linear model to be wrong
 
 
-def hints(setup: Setup, selected: Selected[Any]) -> Iterator[str]:
-    """Yield a warning that names the signs and the option, if there are any."""
+class Sign(NamedTuple):
+    """Something that no linear model has."""
+
+    what: str
+    refutes: bool  # whether the linear model's gain is false
+
+
+def signs(setup: Setup, selected: Selected[Any]) -> list[Sign]:
+    """Return what a short search for limits and schedules finds."""
     fit = selected.fit
-    if isinstance(fit, ChannelFit) and fit.whitened:  # a noise model would hide the signs
-        fit = ChannelFit(fit.bench, fit.terms.without(fit.terms.of(*NOISE)))
+    if isinstance(fit, ChannelFit):
+        fit = fit.simulated()  # a noise model would hide the signs
     if fit.residuals.settled and not selected.left_out.any():
-        return
+        return []
     setup.progress("looking for limits")
     if not isinstance(fit, ChannelFit):
         fit = channel_stages.search(setup, setup.given.data).fit
     elif selected.left_out.any() or fit.problem.data.ticks > SEARCH_TICKS:
         # Stretches that were left out may be just those in which a limit acts.
-        sample = most_active(setup.given.data, SEARCH_TICKS).in_pieces()
-        fit = fit.refitted(replace(fit.problem, data=sample), ROUGH)
+        fit = fit.refitted(ChannelProblem.of(setup, setup.given.data).data, ROUGH)
     delays = Terms({key: fit.terms.values[key] for key in fit.terms.of(Kind.DELAY)})
-    fit = ChannelFit(replace(fit.bench, delays=None), fit.terms | delays)  # a ramp looks like one
-    if signs := list(dict.fromkeys(_signs(setup, fit))):
-        yield (
-            f"The errors point to {' and '.join(signs)}. A linear model averages over that, which "
-            "distorts its gains and times. Identify with 'nonlinear' (--nonlinear)."
-        )
+    fit = ChannelFit(replace(fit.problem, delays=None), fit.terms | delays)  # a ramp looks like one
+    return list(_of_schedules(setup, fit)) or list(_of_limits(setup, fit))
 
 
-def _signs(setup: Setup, fit: ChannelFit) -> Iterator[str]:
-    least, names = least_significance(fit), fit.bench.units.names
-    for clue in schedules.clues(setup.given, fit)[:1]:
-        if clue.significance > least and clue.share > 2 * CLEARLY:
-            yield f"a gain of {clue.schedule.input} that follows {clue.schedule.signal}"
-            return
-    for part in joint.parts(fit, setup.given.actuators):
-        limited = search.first_look(part)
-        if error_reduction(limited, part) > CLEARLY and supports(limited, part):
+def hint(found: list[Sign]) -> str:
+    """Return the sentence that names the signs and the option."""
+    effect = (
+        "makes its gain false"
+        if any(sign.refutes for sign in found)
+        else "distorts its gains and times"
+    )
+    return (
+        f"The errors point to {' and '.join(sign.what for sign in found)}. A linear model averages "
+        f"over that, which {effect}. Identify with 'nonlinear' (--nonlinear)."
+    )
+
+
+def _of_schedules(setup: Setup, fit: ChannelFit) -> Iterator[Sign]:
+    for schedule, share, significance in schedules.proposals(setup.given, fit)[:1]:
+        if significance > least_significance(fit) and share > 2 * WORTH_A_HINT:  # of the square
+            yield Sign(f"a gain of {schedule.input} that follows {schedule.signal}", True)
+
+
+def _of_limits(setup: Setup, fit: ChannelFit) -> Iterator[Sign]:
+    for linear in joint.parts(fit, setup.given.actuators):
+        limited = search.first_look(linear)
+        if error_reduction(limited, linear) > WORTH_A_HINT and supports(limited, linear):
             for j in sorted({key.owner for key in limited.terms.of(*LIMITS)}):
-                yield f"limits on {names[j]}"
+                pair = next(pair for pair in linear.terms.pairs if pair[1] == j)
+                false, true = (pair_figures(f.terms, pair, 1.0)[1][0] for f in (linear, limited))
+                name = fit.problem.commands.units.names[j]
+                yield Sign(f"limits on {name}", abs(false - true) > DISTORTED * abs(true))

@@ -1,37 +1,51 @@
-"""The limits of a fit in the user's units, with their ranges and how far each was tested."""
+"""The limits of a fit in the user's units, with their ranges."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from multirate_id.identification.channels.fit import ChannelFit
-from multirate_id.identification.channels.terms import Key, Kind
-from multirate_id.identification.limits.scan import commands
-from multirate_id.identification.limits.search import dead_band_profile
+from multirate_id.identification.channels.terms import SATURATIONS, Key, Kind
+from multirate_id.identification.limits.dead_band import dead_band_profile
+from multirate_id.identification.limits.proposals import sent_command
+from multirate_id.identification.limits.tested import tested
 from multirate_id.identification.uncertainty.covariance import range_factor, sandwich_root
 from multirate_id.model.actuators import Limits
-from multirate_id.model.ranges import Range
-from multirate_id.numerics import Array
+from multirate_id.model.ranges import is_known
 
-HELD = 0.5  # of a time constant; a briefer command tests no limit on its size
+USUAL_CONFIDENCE = 0.95  # at which a limit's range must say something
+EXCEEDED = 0.02  # of the commands' range; a smaller cut is more likely a slight bend in the gain
 
 
 def limits_of(fit: ChannelFit, confidence: float) -> Iterator[tuple[str, Limits]]:
     """Yield each input that drives the fit's outputs, with its limits."""
-    units, terms, z = fit.bench.units, fit.terms, range_factor(confidence)
-    ends = dict(_intervals(fit, z))
+    units, ends = fit.problem.commands.units, dict(_intervals(fit, range_factor(confidence)))
     # The data cannot place a dead band within its range, and the middle errs least.
-    terms = terms.at({key: sum(ends[key]) / 2 for key in terms.of(Kind.DEAD_BAND)})
+    terms = fit.terms.at({key: sum(ends[key]) / 2 for key in fit.terms.of(Kind.DEAD_BAND)})
     for j in sorted({j for _, j in terms.pairs}):
         ranges = {
-            key.kind.name.lower(): Range(*(units.physical(key, v) for v in (value, *ends[key])))
+            key.kind.name.lower(): units.physical_range(key, value, *ends[key])
             for key, value in terms.limits(j)
             if key in ends
         }
         limits = units.limits(terms.limits(j))
-        yield units.names[j], replace(limits, ranges=ranges, tested=_tested(fit, j, limits))
+        yield units.names[j], replace(limits, ranges=ranges, tested=tested(fit, j))
+
+
+def undetermined(fit: ChannelFit) -> list[Key]:
+    """Return the limits whose ranges say nothing, or reach as far as the commands did."""
+    units, unknown = fit.problem.commands.units, []
+    for key, (low, high) in _intervals(fit, range_factor(USUAL_CONFIDENCE)):
+        known = is_known(units.physical_range(key, fit.terms.values[key], low, high))
+        if key.kind in SATURATIONS:
+            u = sent_command(fit, key.owner)
+            beyond = u.max() - high if key.kind is Kind.UPPER else low - u.min()
+            # A base that cannot reverse saturates at 0.
+            known = beyond > EXCEEDED * np.ptp(u) and (known or high - low < EXCEEDED)
+        if not known:
+            unknown.append(key)
+    return unknown
 
 
 def _intervals(fit: ChannelFit, z: float) -> Iterator[tuple[Key, tuple[float, float]]]:
@@ -44,32 +58,13 @@ def _intervals(fit: ChannelFit, z: float) -> Iterator[tuple[Key, tuple[float, fl
         )
         widths = z * fit.units[order[: len(keys)]] * np.linalg.norm(root, axis=1)
         for key, width in zip(keys, widths, strict=True):
-            value, (low, high) = fit.terms.values[key], fit.bench.limits(fit.terms, key)
+            value, (low, high) = fit.terms.values[key], fit.problem.bounds(fit.terms, key)
             yield key, (max(value - width, low), min(value + width, high))
     for key in fit.terms.of(Kind.DEAD_BAND):
         # The profile likelihood's interval, widened to the commands on either side.
         bands, losses = dead_band_profile(fit, key)
         likely = bands[losses <= losses.min() + z**2 / 2 * fit.residuals.inflation]
         likely = np.append(likely, fit.terms.values[key])
-        sizes = np.append(np.abs(commands(fit, key.owner)), 0)
+        sizes = np.append(np.abs(sent_command(fit, key.owner)), 0)
         above = sizes[sizes >= likely.max()]
         yield key, (sizes[sizes < likely.min()].max(), above.min() if len(above) else likely.max())
-
-
-def _tested(fit: ChannelFit, input: int, limits: Limits) -> dict[str, float]:
-    """Return the smallest and the furthest held commands, and the quickest changes that show."""
-    lags = (m.dynamics.lag for m in fit.terms.motions.values() if input in m.feeds)
-    lag, dt = max(round(min(lags)), 2), fit.problem.data.dt
-    u = commands(fit, input) * fit.bench.units.sizes[input]
-    held = ndimage.median_filter(u, 2 * min(int(HELD * lag), 50) + 1, mode="nearest")
-    smallest = float(np.abs(held[held != 0]).min()) if held.any() else 0.0
-    tested = {"lower": float(held.min()), "upper": float(held.max()), "dead_band": smallest}
-    return tested | _quickest(limits.ramped(u, dt, u[0]), min(lag, len(u) // 2), dt)
-
-
-def _quickest(u: Array, ticks: int, dt: float) -> dict[str, float]:
-    """A ramp that ends within the time constant is lost in it."""
-    before, after = u[:-ticks], u[ticks:]
-    turn = after.clip(np.minimum(before, 0), np.maximum(before, 0))
-    changes = {"speed_up": after - turn, "slow_down": before - turn}
-    return {name: float(np.abs(change).max() / (ticks * dt)) for name, change in changes.items()}

@@ -8,13 +8,12 @@ import numpy as np
 
 from multirate_id.errors import SettingsError, suggest
 from multirate_id.identification.channels import scans
-from multirate_id.identification.channels.fit import Bench, ChannelFit
-from multirate_id.identification.channels.responses import Commands, OutputSimulator
-from multirate_id.identification.channels.search import POOR, OutputSearch
-from multirate_id.identification.channels.terms import NOISE, Key, Kind, Terms, new_motion
+from multirate_id.identification.channels.fit import ChannelFit
+from multirate_id.identification.channels.starts import POOR, Starts
+from multirate_id.identification.channels.terms import Key, Kind, Terms, new_motion
 from multirate_id.identification.fitting.setup import Setup
 from multirate_id.identification.limits.evidence import significance, supports
-from multirate_id.identification.limits.scan import Projection
+from multirate_id.identification.limits.projection import Projection
 from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.identification.samples.sent import STILL, filled
 from multirate_id.model.actuators import Actuators, Schedule
@@ -26,7 +25,7 @@ FINALISTS = 3  # a speed's command and its sensor look alike until both are fitt
 SWITCHED = 0.95  # the share of the ticks that a flag spends off or on
 
 
-class Clue(NamedTuple):
+class Proposal(NamedTuple):
     """A schedule to try, and what it promises."""
 
     schedule: Schedule
@@ -99,7 +98,7 @@ def with_ranges(given: Prepared, known: tuple[Schedule, ...]) -> tuple[Schedule,
     return tuple(sorted(ranged, key=lambda each: each.signal in given.inputs))
 
 
-def clues(given: Prepared, fit: ChannelFit) -> list[Clue]:
+def proposals(given: Prepared, fit: ChannelFit) -> list[Proposal]:
     """Return the products of a command and a signal that follow the errors, the best first."""
     assert given.data.sent
     data, terms, names, found = fit.problem.data, fit.terms, given.data.sent.names, []
@@ -108,7 +107,7 @@ def clues(given: Prepared, fit: ChannelFit) -> list[Clue]:
     mains = {given.outputs[i]: names[j] for i, j in reversed(terms.pairs)}
     taken = {each.input for each in given.actuators.schedules}
     for i in range(len(given.outputs)):
-        own = ChannelFit(fit.bench.only([i]), terms.without(terms.of(*NOISE)).of_outputs([i]))
+        own = fit.only([i]).simulated()
         inputs = range(len(names)) if own.unexplained > POOR else [j for _, j in own.terms.pairs]
         options = [
             (j, signal)
@@ -125,8 +124,10 @@ def clues(given: Prepared, fit: ChannelFit) -> list[Clue]:
             # A robot that drives both ways may have no linear response to its steering at all.
             for base in [own, *([_blank(own)] if own.unexplained > POOR else [])]:
                 for k, share, score in _scored(base, np.column_stack(products)):
-                    found.append(Clue(Schedule(names[options[k][0]], options[k][1]), share, score))
-    return sorted(found, key=lambda clue: -clue.share)
+                    found.append(
+                        Proposal(Schedule(names[options[k][0]], options[k][1]), share, score)
+                    )
+    return sorted(found, key=lambda proposal: -proposal.share)
 
 
 def best(setup: Setup, fit: ChannelFit, options: list[Schedule]) -> Schedule | None:
@@ -157,42 +158,36 @@ def refitted(setup: Setup, fit: ChannelFit, schedule: Schedule) -> ChannelFit:
     # In this unit the gain stays about the same, and it has the right sign to start from.
     size = np.sqrt(np.mean((raw * factor) ** 2) / np.mean(raw**2)) + 1e-300
     u[:, j] = raw * factor / np.copysign(size, raw**2 @ factor) - data.sent.centre[j]
-    bench, terms = (
-        Bench.of(replace(fit.problem, data=replace(data, u=u)), fit.bench.longest),
-        Terms(),
-    )
-    for i in range(len(bench.simulators)):
-        alone = bench.only([i])
-        own = ChannelFit(alone, fit.terms.of_outputs([i]))
-        own = alone.fit(own.terms) if (i, j) in fit.terms.pairs else own
+    problem, terms = replace(fit.problem, data=replace(data, u=u)), Terms()
+    for i in range(len(problem.simulators)):
+        own = ChannelFit(problem.only([i]), fit.terms.of_outputs([i]))
+        own = own.optimised(own.terms) if (i, j) in fit.terms.pairs else own
         if own.unexplained > POOR:
-            fresh = OutputSearch(alone, setup.settings, 2).main_channel()
+            fresh = Starts(own.problem, setup.settings).main_channel(2).in_errors_of(own)
             own = min(own, fresh, key=lambda each: each.loss)
         terms |= own.terms
-    return ChannelFit(bench, terms)
+    return ChannelFit(problem, terms)
 
 
 def _blank(fit: ChannelFit) -> ChannelFit:
     """Return a model of the same output that explains nothing."""
-    i = fit.bench.simulators[0].output
+    i = fit.problem.simulators[0].output
     terms = new_motion(0, i, 0, gain=0.0, lag=1.0).at({Key(Kind.DELAY, i, 0): 0.0})
-    return ChannelFit(fit.bench, terms)
+    return ChannelFit(fit.problem, terms.with_strides_of(fit.terms))
 
 
 def _scored(fit: ChannelFit, products: Array) -> Iterator[tuple[int, float, float]]:
     """Yield the best products' columns, with the share and the significance of their effects."""
-    (old,), projection = fit.bench.simulators, Projection(fit)
-    i, data = old.output, replace(old.commands.data, u=products, rest=None)
-    simulator, k = (
-        OutputSimulator(Commands(data, old.commands.longest), i),
-        fit.terms.integrators_before(i),
-    )
-    for start in scans.lags(simulator, -fit.errors, k)[:FINALISTS]:
-        terms = new_motion(0, i, start.input, gain=1.0, lag=start.lag, integrators=k)
-        response = (
-            simulator.run(terms.at({Key(Kind.DELAY, i, start.input): start.delay}))[0] + simulator.y
+    projection, data = Projection(fit), replace(fit.problem.data, u=products, rest=None)
+    problem, (i,) = replace(fit.problem, data=data), fit.problem.outputs
+    k, errors = fit.terms.integrators_before(i), projection.errors
+    for start in scans.lags(problem.simulators[0], -fit.level_errors(), k)[:FINALISTS]:
+        silent = new_motion(0, i, start.input, gain=0.0, lag=start.lag, integrators=k)
+        silent = silent.at({Key(Kind.DELAY, i, start.input): start.delay}).with_strides_of(
+            fit.terms
         )
-        (effect,), errors = projection.of(response[None]), projection.errors
+        response = ChannelFit(problem, silent).changes([silent.at({Key(Kind.GAIN, 0, i): 1.0})])
+        (effect,) = projection.of(response)
         effect = effect * -(effect @ errors) / (effect @ effect + 1e-300)
         share = effect @ effect / (errors @ errors + 1e-300)
         yield start.input, float(share), significance(fit, effect, errors + effect)

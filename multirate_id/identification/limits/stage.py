@@ -1,4 +1,4 @@
-"""The stage that finds limits and schedules, and moves the setup behind them."""
+"""The stage that finds limits and schedules, so that the rest works behind them."""
 
 from dataclasses import replace
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from multirate_id.identification.channels import stages as channel_stages
 from multirate_id.identification.channels.fit import ChannelFit
-from multirate_id.identification.channels.search import POOR
 from multirate_id.identification.channels.stages import SelectedChannels
+from multirate_id.identification.channels.starts import POOR
 from multirate_id.identification.faults.cleaning import without_faults
 from multirate_id.identification.fitting.gauss_newton import ROUGH
 from multirate_id.identification.fitting.setup import Setup
@@ -95,13 +95,17 @@ def _next_schedule(setup: Setup, fit: ChannelFit) -> Schedule | None:
     if setup.settings.schedule:
         return None
     least = search.PROMISING * least_significance(fit)
-    clues = (clue for clue in schedules.clues(setup.given, fit) if clue.significance > least)
-    return schedules.best(setup, fit, [clue.schedule for clue in clues])
+    proposals = (
+        proposal
+        for proposal in schedules.proposals(setup.given, fit)
+        if proposal.significance > least
+    )
+    return schedules.best(setup, fit, [proposal.schedule for proposal in proposals])
 
 
 def _limited(setup: Setup, fit: ChannelFit) -> Setup:
     """Fit the limits afresh, from those that the setup has."""
-    given, units = setup.given, fit.bench.units
+    given, units = setup.given, fit.problem.commands.units
     old = setup.published.limits if setup.published else Actuators.ideal(given.inputs, ()).limits
     known, found = units.terms(given.inputs, old), dict[str, Limits]()
     for part in joint.parts(fit, given.actuators):
@@ -120,11 +124,9 @@ def _with_earlier(limits: Limits, earlier: Limits) -> Limits:
 
 
 def _moved(setup: Setup, selected: SelectedChannels) -> SelectedChannels:
-    """Return the choice on the setup's commands, whose limits have only changed in size."""
+    """Return the model on the setup's commands, whose limits have only changed in size."""
     new, problem = setup.given.data, selected.fit.problem
     sample, data = (
         replace(old, u=new.u, rest=new.rest, sent=new.sent) for old in (problem.data, selected.data)
     )
-    return replace(
-        selected, data=data, fit=selected.fit.refitted(replace(problem, data=sample), ROUGH)
-    )
+    return replace(selected, data=data, fit=selected.fit.refitted(sample, ROUGH))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from multirate_id.identification.samples.rest import begin_at_rest
 from multirate_id.identification.samples.sent import Sent
 from multirate_id.model.actuators import Actuators
 from multirate_id.numerics import Array, Mask, observed, runs
@@ -41,7 +42,8 @@ class Data:
 
     `rest` is the output offset of a plant that gives 0 for the command 0, in these units. `spikes`
     is like y, and has the samples that were set aside as beyond the whole range of the others.
-    `sent` has the commands before any limits, where u is behind them.
+    `sent` has the commands before any limits, where u is behind them. `resting` has the origins of
+    the segments that begin at rest: their state is known, and their earlier commands were 0.
     """
 
     u: Array
@@ -51,6 +53,7 @@ class Data:
     rest: Array | None = None
     spikes: Array | None = None
     sent: Sent | None = None
+    resting: frozenset[int] = frozenset()
 
     @property
     def ticks(self) -> int:
@@ -80,6 +83,16 @@ class Data:
             mask[span.ticks] = True
         return mask
 
+    def from_rest(self, span: Span) -> bool:
+        """Tell whether a span's initial state is known."""
+        return span.start in self.resting
+
+    def with_rests(self) -> Data:
+        """Find the segments that begin at rest. Each must still be one whole span."""
+        us, ys = ([signal[span.ticks] for span in self.spans] for signal in (self.u, self.y))
+        found = zip(self.spans, begin_at_rest(us, ys), strict=True)
+        return replace(self, resting=frozenset(span.origin for span, rests in found if rests))
+
     def behind(self, actuators: Actuators) -> Data:
         """Return the data with the commands that reach the linear dynamics."""
         origins = np.unique([0, *(span.origin for span in self.spans)])
@@ -99,7 +112,12 @@ class Data:
 
     def with_history(self, ticks: int) -> Data:
         """Keep the ticks whose inputs are known `ticks` back, as a dead time needs."""
-        spans = (span._replace(start=max(span.start, span.origin + ticks)) for span in self.spans)
+        spans = (
+            span
+            if span.origin in self.resting
+            else span._replace(start=max(span.start, span.origin + ticks))
+            for span in self.spans
+        )
         return replace(self, spans=tuple(span for span in spans if span.length > 0))
 
     def in_pieces(self, longest: int = LONGEST_PIECE) -> Data:

@@ -149,4 +149,4 @@ def _cleaned(data: Data) -> tuple[Data, Mask, Array]:
         column[seen], spikes[seen, i], turns[i] = clean(column[seen])
     aside = np.where(spikes, y, np.nan if data.spikes is None else data.spikes)
     y[spikes] = np.nan
-    return replace(data, y=y, spikes=aside), spikes, turns
+    return replace(data, y=y, spikes=aside).with_rests(), spikes, turns

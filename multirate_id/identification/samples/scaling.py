@@ -37,7 +37,8 @@ class Scaling:
         u, y = (data.u - self.u_centre) / self.u_scale, (data.y - self.y_centre) / self.y_scale
         rest = None if self.u_centre.any() else -self.y_centre / self.y_scale
         spikes = None if data.spikes is None else (data.spikes - self.y_centre) / self.y_scale
-        return replace(data, u=u, y=y, rest=rest, spikes=spikes)
+        resting = frozenset() if rest is None else data.resting
+        return replace(data, u=u, y=y, rest=rest, spikes=spikes, resting=resting)
 
     def inverse(self) -> Scaling:
         u, y = self.u_scale, self.y_scale

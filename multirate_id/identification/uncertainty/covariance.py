@@ -1,12 +1,15 @@
 """The covariance of an estimate, allowing for coloured errors and a wrong structure."""
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from multirate_id.identification.fitting.cost import FOLDS, UNBOUNDED, inverse_root, jackknife_steps
-from multirate_id.numerics import Array, square_root
+from multirate_id.identification.samples.data import autoregression
+from multirate_id.numerics import Array, filtered, square_root
 
 NUDGE = 1e-4  # of a standard deviation; the step of the finite differences
+COLOUR_LAGS = 30  # samples; periodic and slow noise both need a long autoregression
+LEAST_SIZE = 0.1  # of the mean square error, where a robot at rest shows none
 
 
 def jackknife_root(grams: Array, count: int, samples: int) -> Array:
@@ -50,3 +53,12 @@ def _at_least(floor: Array, steps: Array, samples: int) -> Array:
 def range_factor(confidence: float) -> float:
     """Return the half-width of a range in standard deviations, which a few blocks estimated."""
     return float(special.stdtrit(FOLDS - 1, (1 + confidence) / 2))
+
+
+def product_covariance(rows: Array, errors: Array) -> Array:
+    """Return that of rows @ errors, if the errors are an autoregression of slowly varying size."""
+    lags = min(COLOUR_LAGS, len(errors) // 20)
+    size = np.sqrt(ndimage.uniform_filter1d(errors**2, 2 * lags + 1).clip(0) + LEAST_SIZE)
+    weights, variance = autoregression(errors / size, lags)
+    coloured = filtered([1], weights, rows * size)
+    return max(variance, 1e-6) * coloured @ coloured.T

@@ -1,9 +1,10 @@
 """The checks that a model must pass to be accepted. Each failure says what to do."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from multirate_id.identification.fitting.score import Score
 from multirate_id.identification.samples.data import Data
 from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.identification.samples.spectrum import is_single_sine
@@ -11,6 +12,7 @@ from multirate_id.identification.uncertainty.width import expected_error, record
 from multirate_id.identification.verdict.remarks import or_lower_order
 from multirate_id.model.result import WILD, Result
 from multirate_id.numerics import spectral_radius
+from multirate_id.settings import IdentifySettings
 
 FEWEST_SAMPLES, AMPLE_SAMPLES = 8, 50  # per parameter
 # Between the two, held-out FIT is too noisy to go by, and a model must also meet these.
@@ -18,25 +20,37 @@ TIME_CONSTANTS = 3  # of its slowest mode, in the longest segment
 EXPECTED_ERROR = 5.0  # percent
 FAINT_GROWTH = 0.1, 3.0  # e-foldings in the record: more than an integrator, too few to confirm
 INDEPENDENT = 0.01  # the least share of an input's spread that the others must not explain
+BEYOND_CHANCE = 5.0  # standard errors; the search tries many lags, dead times and shapes
+USUAL_SWEEPS = IdentifySettings().min_excitation  # only this default gives way to the data
 NEGLIGIBLE = 98.0  # above this FIT, the shape of the remaining error does not matter
 ECHO = 0.8  # the share of an output's new values that equal a recent command, to rounding
 ECHO_LAG = 0.2  # seconds; a driver reports a command back within its own cycle
 
 
-def failures(result: Result, given: Prepared) -> Iterator[str]:
+def failures(result: Result, given: Prepared, scores: Sequence[Score]) -> Iterator[str]:
     """Say why the model cannot be accepted, if it cannot."""
-    data, settings = given.raw, given.settings
-    fit, checks, inputs, outputs = result.fit, result.checks, result.inputs, result.outputs
     yield from _echoes(given)
-    yield from (f"{shortage} Record for longer." for shortage in _shortages(result, data))
-    ticks = max(checks.samples) * min(result.pattern.periods)
+    yield from (f"{shortage} Record for longer." for shortage in _shortages(result, given.raw))
+    yield from _of_stability(result)
+    yield from _of_excitation(result, given)
+    for i, score in enumerate(scores):
+        yield from _of_score(result, given.settings, i, score)
+        yield from _of_residuals(result, given.settings, i, score)
+
+
+def _of_stability(result: Result) -> Iterator[str]:
+    ticks = max(result.checks.samples) * min(result.pattern.periods)
     growth = np.log(max(spectral_radius(result.centroid.A), 1.0)) * ticks
     if FAINT_GROWTH[0] < growth < FAINT_GROWTH[1]:
         yield (
             "The model is slightly unstable, which the recording is too short to confirm. "
             f"Record for longer{or_lower_order(result)}."
         )
-    for j, name in enumerate(inputs):
+
+
+def _of_excitation(result: Result, given: Prepared) -> Iterator[str]:
+    checks, least = result.checks, given.settings.min_excitation
+    for j, name in enumerate(result.inputs):
         sweeps = checks.excitation[j]
         if name in given.flags:
             continue
@@ -45,12 +59,12 @@ def failures(result: Result, given: Prepared) -> Iterator[str]:
                 f"The input {name} never moves, so its effect is unknown and set to zero. "
                 "Record while it varies, or leave it out."
             )
-        elif sweeps < settings.min_excitation:
+        elif sweeps < least and not (least == USUAL_SWEEPS and _is_determined(result, given.raw)):
             yield (
                 f"The input {name} has too little excitation: it crosses its range {sweeps:.1f} "
-                f"times, below {settings.min_excitation:g}. Record more steps up and down."
+                f"times, below {least:g}. Record more steps up and down."
             )
-        elif is_single_sine(data.u[:, j]):
+        elif is_single_sine(given.raw.u[:, j]):
             yield (
                 f"The input {name} is a single sine, too little excitation for more than the "
                 "response at that frequency. Record steps, a sweep or several sines."
@@ -60,27 +74,47 @@ def failures(result: Result, given: Prepared) -> Iterator[str]:
                 f"The input {name} only moves together with the others, so their effects cannot be "
                 "told apart. Vary each on its own, or leave one out."
             )
-    for i, name in enumerate(outputs):
-        kind = "training" if np.isnan(fit[i]) else "held-out"
-        value = checks.training_fit[i] if np.isnan(fit[i]) else fit[i]
-        if not value >= settings.min_fit:
-            yield (
-                f"The {kind}{' one-step' * checks.one_step} FIT of {name} is "
-                f"{f'{value:.0f}%, ' if value > -WILD else 'far '}below {settings.min_fit:g}%. "
-                "Check that the inputs drive it, and record larger and more varied commands."
-            )
-        if value > NEGLIGIBLE or not checks.autocorrelation:
-            continue
-        if (colour := max(map(abs, checks.autocorrelation[i]))) > settings.max_autocorrelation:
-            yield (
-                f"The errors of {name} are far from white (autocorrelation {colour:.2f}). "
-                "Something else moves it: add that as an input, or raise 'order'."
-            )
-        if (peak := max(checks.input_correlation[i])) > settings.max_input_correlation:
-            yield (
-                f"The errors of {name} still follow the inputs (correlation {peak:.2f}). "
-                "Raise 'order' or 'max_delay'."
-            )
+
+
+def _is_determined(result: Result, data: Data) -> bool:
+    calibrated = result.confidence > 0 and result.bounded
+    return calibrated and expected_error(result, recorded_commands(data)) <= EXPECTED_ERROR
+
+
+def _of_score(result: Result, settings: IdentifySettings, i: int, score: Score) -> Iterator[str]:
+    name, remedy = (
+        result.outputs[i],
+        "Check that the inputs drive it, and record larger and more varied commands.",
+    )
+    unknown = {channel for channel, figure in result.unknown if figure == "gain"}
+    own = {channel for channel in result.channels if channel.output == name}
+    if not score.fit >= settings.min_fit:
+        kind = "training" if np.isnan(result.fit[i]) else "held-out"
+        kind += " one-step" if result.checks.one_step else ""
+        value = f"{score.fit:.0f}%," if score.fit > -WILD else "far"
+        yield f"The {kind} FIT of {name} is {value} below {settings.min_fit:g}%. {remedy}"
+    elif score.evidence < BEYOND_CHANCE:
+        yield f"{name} follows the commands no better than drift may by chance. {remedy}"
+    elif result.confidence and own <= unknown:
+        yield f"No gain of {name} is known. {remedy}"
+
+
+def _of_residuals(
+    result: Result, settings: IdentifySettings, i: int, score: Score
+) -> Iterator[str]:
+    name, checks = result.outputs[i], result.checks
+    if score.fit > NEGLIGIBLE or not checks.autocorrelation:
+        return
+    if (colour := max(map(abs, checks.autocorrelation[i]))) > settings.max_autocorrelation:
+        yield (
+            f"The errors of {name} are far from white (autocorrelation {colour:.2f}). "
+            "Something else moves it: add that as an input, or raise 'order'."
+        )
+    if (peak := max(checks.input_correlation[i])) > settings.max_input_correlation:
+        yield (
+            f"The errors of {name} still follow the inputs (correlation {peak:.2f}). "
+            "Raise 'order' or 'max_delay'."
+        )
 
 
 def _shortages(result: Result, data: Data) -> Iterator[str]:

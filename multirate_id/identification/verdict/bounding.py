@@ -12,18 +12,21 @@ from multirate_id.identification.channels import stages as channel_stages
 from multirate_id.identification.channels.edits import smaller_terms
 from multirate_id.identification.channels.fit import ChannelFit
 from multirate_id.identification.channels.uncertainty import channel_axes, channel_channels
+from multirate_id.identification.channels.whole_ticks import on_whole_ticks
 from multirate_id.identification.dense import stages as dense_stages
 from multirate_id.identification.dense.fit import DenseFit
 from multirate_id.identification.dense.realisation import with_plain_offsets
 from multirate_id.identification.dense.uncertainty import dense_axes, dense_channels
 from multirate_id.identification.fitting.gauss_newton import FULL
+from multirate_id.identification.fitting.score import error_shares
 from multirate_id.identification.fitting.setup import Selected, Setup
+from multirate_id.identification.fitting.simulation import can_simulate
 from multirate_id.identification.limits import joint
 from multirate_id.identification.uncertainty import ranges, width
 from multirate_id.identification.uncertainty.polytope import MOST_AXES, Axes, calibrated_polytope
 from multirate_id.model import Model, Polytope
 from multirate_id.model.result import is_bounded
-from multirate_id.model.step_figures import Channel
+from multirate_id.model.step_figures import Channel, unknown_figures
 from multirate_id.numerics import Array
 
 AFFORDABLE = 1.5  # the factor by which any output's error may grow for the sake of a bound
@@ -41,11 +44,13 @@ class Estimate:
     reach: Array
     spread: float
     channels: tuple[Channel, ...]
+    unknown: bool  # whether the range of some figure says nothing
     dropped: int = 0  # the number of parameters given up for a bound
 
     @property
     def bounded(self) -> bool:
-        return is_bounded(self.model, width.unstable_vertices(self.polytope), self.spread)
+        unstable = width.unstable_vertices(self.polytope)
+        return not self.unknown and is_bounded(self.model, unstable, self.spread)
 
 
 def bound(setup: Setup, choices: Iterable[Selected[Any]]) -> Estimate:
@@ -79,7 +84,9 @@ def _estimates(setup: Setup, selected: Selected[Any]) -> Iterator[Estimate]:
 def _error(estimate: Estimate) -> Array:
     """Of a free simulation where there is one, so that fits with and without noise compare."""
     fit = estimate.selected.fit
-    return (DenseFit.of(fit.problem, estimate.model) or fit).error_size
+    if can_simulate(estimate.model, fit.problem.data.longest):
+        return error_shares(estimate.model, fit.problem.data)
+    return fit.error_size
 
 
 def _dense(setup: Setup, selected: dense_stages.SelectedDense) -> Iterator[Estimate]:
@@ -100,7 +107,7 @@ def _channels(setup: Setup, selected: channel_stages.SelectedChannels) -> Iterat
     """Yield the fit to all the data, and then drop its least useful term again and again."""
     free: ChannelFit | None = channel_stages.fitted_to_all(selected)
     while free:
-        fit = channel_stages.on_whole_ticks(setup, free)
+        fit = on_whole_ticks(setup, free)
         own = channel_axes(fit, free, setup.settings.confidence)
         rivals = [free, *channel_stages.near_rivals(free)]
         if (
@@ -109,7 +116,7 @@ def _channels(setup: Setup, selected: channel_stages.SelectedChannels) -> Iterat
             rivals.append(joint.with_free_limits(free, setup.given.actuators))
         found = ranges.hull(channel_channels(setup.given, fit, each) for each in rivals)
         yield _estimate(setup, replace(selected, fit=fit), own, found)
-        smaller = [free.bench.fit(terms, FULL) for terms in smaller_terms(free.terms)]
+        smaller = [free.optimised(terms, FULL) for terms in smaller_terms(free.terms)]
         free = min(smaller, key=lambda fit: fit.loss, default=None)
 
 
@@ -122,4 +129,22 @@ def _estimate(
     polytope, reach = calibrated_polytope(
         model, own, setup.settings.confidence, u, most_axes(setup)
     )
-    return Estimate(selected, model, polytope, reach, width.spread(polytope, u), found)
+    given, restored = setup.given, setup.given.restored(Polytope([model]), setup.given.scaling)
+    unknown = unknown_figures(
+        found, restored.centroid, given.pattern.periods, given.inputs, given.outputs
+    )
+    if isinstance(selected.fit, DenseFit):  # every pair has some response, if only by chance
+        found = _without_untested_couplings(found, unknown)
+    spread = width.spread(polytope, u)
+    return Estimate(
+        selected, model, polytope, reach, spread, found, any(c in found for c, _ in unknown)
+    )
+
+
+def _without_untested_couplings(
+    channels: tuple[Channel, ...], unknown: list[tuple[Channel, str]]
+) -> tuple[Channel, ...]:
+    """Leave out the channels with an unknown figure, of outputs that have a known one."""
+    known = [each for each in channels if all(each is not other for other, _ in unknown)]
+    explained = {each.output for each in known}
+    return tuple(each for each in channels if each in known or each.output not in explained)

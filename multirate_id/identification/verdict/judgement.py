@@ -11,9 +11,10 @@ from multirate_id.identification.cyclic.stage import CyclicStage
 from multirate_id.identification.dense.fit import DenseFit
 from multirate_id.identification.dense.noise import plain_noise
 from multirate_id.identification.dense.stages import SelectedDense
-from multirate_id.identification.fitting.cost import NOISE_FLOOR, Problem, Progress
+from multirate_id.identification.fitting.cost import BLOCKS, NOISE_FLOOR, Problem, Progress
 from multirate_id.identification.fitting.gauss_newton import FULL
 from multirate_id.identification.fitting.residuals import Residuals
+from multirate_id.identification.fitting.score import Score
 from multirate_id.identification.fitting.setup import Setup
 from multirate_id.identification.fitting.simulation import can_simulate
 from multirate_id.identification.limits import hints, joint, schedules
@@ -27,21 +28,16 @@ from multirate_id.identification.verdict.covariances import noise_of
 from multirate_id.model import Model, Noise, Polytope
 from multirate_id.model.result import Checks, Result
 from multirate_id.model.step_figures import channels_of
-from multirate_id.numerics import Array, Mask, fit_percent, observed, runs
+from multirate_id.numerics import Array, observed, runs
 
 
-def judge_refined(setup: Setup, estimate: Estimate) -> Result:
-    """Score a refined model by a refit without the held-out ticks, and add the paper's polytope."""
+def judge_refined(setup: Setup, estimate: Estimate, cyclic: Polytope | str) -> Result:
+    """Score a refined model, and give the verdict. `cyclic` is the paper's polytope, or why not."""
     given, selected, model = setup.given, estimate.selected, estimate.model
     data, final = selected.data.with_history(int(model.dead_time.max())), selected.fit
     noise, residuals = noise_of(final)
-    held = scores.held_out_ticks(data, given.settings.validation)
     tried = sorted(selected.candidates.tried.items()) if isinstance(selected, SelectedDense) else []
-    training = scores.outputs_on(model, noise, data, data.in_use())
     checks = Checks(
-        training_fit=fit_percent(data.y[data.in_use()], training[data.in_use()]).tolist(),
-        ceiling=scores.ceiling(data.y, training, held if held.any() else data.in_use()).tolist(),
-        held_out=[list(run) for run in runs(held)],
         left_out=[list(run) for run in runs(selected.left_out)],
         spikes=[np.flatnonzero(column).tolist() for column in (given.spikes | selected.spikes).T],
         orders=[[n, each.held_out_losses.sum() / len(each.errors)] for n, each in tried],
@@ -50,51 +46,53 @@ def judge_refined(setup: Setup, estimate: Estimate) -> Result:
         reach=estimate.reach.tolist(),
         kept_spikes=given.kept.sum(axis=0).tolist(),
     )
-    cyclic, notes = _cyclic_like(given, model)
+    signs = [] if given.settings.nonlinear else hints.signs(setup, selected)
+    hint, refuted = [hints.hint(signs)] if signs else [], any(sign.refutes for sign in signs)
     result = _result(
         given,
         data,
-        fit=_held_out_fit(given, final, noise, data, held),
-        checks=_with_residuals(checks, residuals, given.place),
+        training=scores.scores(model, noise, data),
+        held_out=_cross_validated(given, final, noise, data),
+        checks=replace(
+            _with_residuals(checks, residuals, given.place), failures=hint if refuted else []
+        ),
         polytope=given.restored(estimate.polytope, given.scaling),
-        cyclic=cyclic,
+        cyclic=cyclic if isinstance(cyclic, Polytope) else None,
         noise=given.scaling.restore_noise(noise),
         structure="dense" if isinstance(final, DenseFit) else "channels",
         channels=estimate.channels,
         warnings=[
+            *remarks.on_left_out(setup, estimate, noise),
             *remarks.on_dead_time(setup, estimate),
-            *(() if given.settings.nonlinear else hints.hints(setup, estimate.selected)),
+            *([] if refuted else hint),
         ],
-        notes=[*notes, *remarks.on_bounding(setup, estimate)],
+        notes=[
+            *([cyclic] if isinstance(cyclic, str) else []),
+            *remarks.on_bounding(setup, estimate),
+        ],
     )
     result = result if isinstance(final, DenseFit) else _in_output_units(result, final)
     known = setup.published.schedules if setup.published else ()
     return result.with_schedules(schedules.with_ranges(given, known))
 
 
-def _held_out_fit(
-    given: Prepared, final: DenseFit | ChannelFit, noise: Noise, data: Data, held: Mask
-) -> Array:
-    """Refit without the held-out ticks and score on them. A dense model keeps its limits."""
+def _cross_validated(
+    given: Prepared, final: DenseFit | ChannelFit, noise: Noise, data: Data
+) -> list[Score]:
+    """Score each fold by the model that the others give. A dense model keeps its limits."""
+    if not given.settings.validation:
+        return []
     if isinstance(final, ChannelFit) and not given.actuators.linear:
         final = joint.with_free_limits(final, given.actuators)
-    training = replace(final.problem, data=final.problem.data.only(~held))
-    if not held.any() or not (other := final.refitted(training, FULL)):
-        return np.nan * final.sigma
-    if isinstance(other, DenseFit):
-        return scores.score(other.model, other.noise or noise, data, held)
-    return scores.score(other.model, noise, joint.behind(data, other), held)
-
-
-def _cyclic_like(given: Prepared, model: Model) -> tuple[Polytope | None, list[str]]:
-    """Return the paper's polytope of this model's order and dead time, or a note on why not."""
-    try:
-        scaling, units = given.paper_units
-        stage = CyclicStage(units, given.pattern, given.settings, like=model)
-        return given.restored(stage.estimate(model.order).polytope, scaling), []
-    except CyclicError as error:
-        cause = str(error).partition(". ")[0]
-        return None, [f"There is no cyclic polytope, and this model needs none. {cause}."]
+    of_block, by_fold = scores.folds(given.settings.validation), []
+    fold = of_block[final.problem.blocks]
+    for held in range(of_block.max() + 1):
+        other = final.without_blocks(of_block == held)
+        if not (other := other or final.refitted(final.problem.data.only(fold != held), FULL)):
+            return []
+        behind = joint.behind(data, other) if isinstance(other, ChannelFit) else data
+        by_fold.append(scores.scores(other.model, noise, behind))
+    return scores.held_out(by_fold, fold)
 
 
 def _in_output_units(result: Result, fit: ChannelFit) -> Result:
@@ -105,36 +103,32 @@ def _in_output_units(result: Result, fit: ChannelFit) -> Result:
     return result.in_basis(np.diag(np.reciprocal(units)))
 
 
-def judge_cyclic(given: Prepared, progress: Progress) -> Result:
-    """Score the paper's model by a second run without the held-out ticks."""
+def judge_cyclic(given: Prepared, stage: CyclicStage, progress: Progress) -> Result:
+    """Score the paper's model, by further runs that each leave out a fold."""
     (scaling, data), settings = given.paper_units, given.settings
-    progress("cyclic stage")
-    stage = CyclicStage(data, given.pattern, settings)
-    polytope, simulated, training_fit = stage.estimate(settings.order)
+    polytope, simulated, _ = stage.estimate(settings.order)
     centroid, warnings = polytope.centroid, stage.warnings(polytope.centroid)
     sigma = np.array([np.sqrt(np.mean(errors**2)) for errors in observed(data.y - simulated)])
-    noise = plain_noise(centroid, sigma.clip(NOISE_FLOOR), 0.1)
-    held, fit = scores.held_out_ticks(data, settings.validation), np.nan * sigma
+    noise, held_out = plain_noise(centroid, sigma.clip(NOISE_FLOOR), 0.1), []
     checks = Checks(
-        training_fit=training_fit.tolist(),
-        held_out=[list(run) for run in runs(held)],
         spikes=[np.flatnonzero(column).tolist() for column in given.spikes.T],
+        spread=width.spread(polytope, width.recorded_commands(data)),
     )
-    if held.any():
+    data = data.with_history(int(centroid.dead_time.max()))
+    if settings.validation:
         try:
-            stage = CyclicStage(data.only(~held), given.pattern, settings, like=centroid)
-            fit = scores.score(stage.estimate(centroid.order).polytope.centroid, noise, data, held)
+            held_out = _cross_validated_cyclic(given, data, centroid, noise)
         except CyclicError as error:
-            warnings.append(f"There is no held-out FIT. Without that part: {error}")
+            warnings.append(f"There is no held-out FIT. Without a part of the data: {error}")
         if plain := DenseFit.of(Problem(data.in_pieces(), progress), centroid):
             noise, residuals = noise_of(plain)
             checks = _with_residuals(checks, residuals, given.place)
-    checks = replace(checks, spread=width.spread(polytope, width.recorded_commands(data)))
     polytope = given.restored(polytope, scaling)
     return _result(
         given,
         data,
-        fit=fit,
+        training=scores.scores(centroid, noise, data),
+        held_out=held_out,
         checks=checks,
         polytope=polytope,
         cyclic=polytope,
@@ -144,6 +138,14 @@ def judge_cyclic(given: Prepared, progress: Progress) -> Result:
     )
 
 
+def _cross_validated_cyclic(given: Prepared, data: Data, like: Model, noise: Noise) -> list[Score]:
+    fold, by_fold = scores.folds(given.settings.validation)[activity.blocks(data, BLOCKS)], []
+    for held in range(fold.max() + 1):
+        stage = CyclicStage(data.only(fold != held), given.pattern, given.settings, like)
+        by_fold.append(scores.scores(stage.estimate(like.order).polytope.centroid, noise, data))
+    return scores.held_out(by_fold, fold)
+
+
 def _with_residuals(checks: Checks, residuals: Residuals, place: Array) -> Checks:
     peaks = (np.abs(residuals.input_correlation).max(axis=2) @ place).tolist()
     return replace(
@@ -151,12 +153,25 @@ def _with_residuals(checks: Checks, residuals: Residuals, place: Array) -> Check
     )
 
 
-def _result(given: Prepared, data: Data, *, fit: Array, checks: Checks, **fields: Any) -> Result:
+def _result(
+    given: Prepared,
+    data: Data,
+    *,
+    training: list[Score],
+    held_out: list[Score],
+    checks: Checks,
+    **fields: Any,
+) -> Result:
     """Complete the checks and give the verdict. `fields` depend on the method."""
     settings, seen = given.settings, data.seen().T
-    spreads = [y[mask].std() for y, mask in zip(given.raw.y.T, seen, strict=True)]
+    spreads = np.array([y[mask].std() for y, mask in zip(given.raw.y.T, seen, strict=True)])
+    fit = np.array([score.fit for score in held_out] or [np.nan] * len(training))
+    training_fit = [score.fit for score in training]
     checks = replace(
         checks,
+        training_fit=training_fit,
+        ceiling=[score.ceiling for score in training],
+        held_out=[list(run) for run in runs(data.in_use())] if held_out else [],
         excitation=(activity.sweeps(data) @ given.place).tolist(),
         independence=(activity.independence(data) @ given.place).tolist(),
         spectrum=spectrum.octaves(given.raw.u[data.in_use()]).tolist(),
@@ -164,7 +179,7 @@ def _result(given: Prepared, data: Data, *, fit: Array, checks: Checks, **fields
         one_step=not can_simulate(fields["polytope"].centroid, data.longest),
         command_range=[[float(u.min()), float(u.max())] for u in given.as_sent.u.T],
         samples=seen.sum(axis=1).tolist(),
-        error=(spreads * (1 - np.fmin(checks.training_fit, fit) / 100)).tolist(),
+        error=(spreads * (1 - np.fmin(training_fit, fit) / 100)).tolist(),
     )
     result = Result(
         method="refined" if settings.refine else "cyclic",
@@ -179,7 +194,7 @@ def _result(given: Prepared, data: Data, *, fit: Array, checks: Checks, **fields
         limits=given.actuators.limits,
         **fields,
     )
-    failures = list(acceptance.failures(result, given))
+    failures = [*checks.failures, *acceptance.failures(result, given, held_out or training)]
     return replace(
         result,
         checks=replace(checks, failures=failures),

@@ -4,26 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from multirate_id.identification.channels.fit import ChannelFit
+from multirate_id.identification.channels.fit import ChannelFit, optimum
 from multirate_id.identification.channels.stages import SelectedChannels
-from multirate_id.identification.channels.terms import NOISE
+from multirate_id.identification.channels.terms import Kind
 from multirate_id.identification.dense.fit import DenseFit
 from multirate_id.identification.dense.noise_model import UNEXPLAINED, unstable_predictor
 from multirate_id.identification.dense.stages import SelectedDense
 from multirate_id.identification.fitting.comparison import (
-    CLEARLY,
-    WORTH_A_CHANGE,
+    MATTERS,
     beats,
     clearly_beats,
     error_reduction,
     parameter_price,
 )
-from multirate_id.identification.fitting.gauss_newton import ROUGH
 from multirate_id.identification.fitting.impulse import ImpulseResponse
+from multirate_id.identification.fitting.score import error_shares
 from multirate_id.identification.fitting.setup import Setup
 from multirate_id.identification.fitting.simulation import can_simulate
 from multirate_id.identification.samples.activity import most_active
 
+WORTH_A_DENSE_MODEL = 0.15  # the share of a coloured error that it must remove
 PROBE_TICKS = 6_000  # enough to tell an unstable pole
 # The parameters that a regularised impulse response spends on white, or coloured, errors.
 FREE_FORM = {True: 3, False: 20}
@@ -35,7 +35,7 @@ def dense_may_win(setup: Setup, selected: SelectedChannels) -> bool:
     needed = len(terms.groups) if _may_share_states(fit) else terms.order
     if needed > setup.settings.max_order:
         return False
-    alone = [ChannelFit(fit.bench.only([i]), terms.of_outputs([i])) for i in range(len(fit.sigma))]
+    alone = [fit.only([i]) for i in range(len(fit.sigma))]
     clean = all(each.residuals.nearly_white for each in alone)
     if _may_share_states(fit) and (clean or setup.previous):
         return True
@@ -47,17 +47,21 @@ def dense_wins(dense: SelectedDense, channels: SelectedChannels) -> bool:
     ours, terms = dense.fit, channels.fit.terms
     if not can_simulate(ours.model, ours.problem.data.longest) and ours.residuals.settled:
         return True
+    if terms.of(Kind.STRIDE) and can_simulate(ours.model, ours.problem.data.longest):
+        # On levels, further states would win by following the drift.
+        errors = (error_shares(fit.model, dense.data) for fit in (ours, channels.fit))
+        return bool(np.log(next(errors) / next(errors)).mean() < -WORTH_A_DENSE_MODEL)
     if ours.noise and not channels.fit.whitened:
         simulated = DenseFit.of(ours.problem, ours.model)
         if dense.feedback or simulated is None:
             return True
         ours = simulated
-    plain = terms if ours.noise else terms.without(terms.of(*NOISE))
-    theirs = ChannelFit(channels.fit.bench, plain).refitted(ours.problem, ROUGH)
+    plain = (terms if ours.noise else terms.simulated).on_levels
+    theirs = optimum(replace(channels.fit.problem, data=ours.problem.data), plain)
     fewer_states = min(ours.model.D.shape) <= ours.model.order < terms.order
     if fewer_states and _may_share_states(channels.fit):
         return not clearly_beats(theirs, ours)
-    matters = ours.residuals.settled or error_reduction(ours, theirs) > CLEARLY
+    matters = ours.residuals.settled or error_reduction(ours, theirs) > WORTH_A_DENSE_MODEL
     return matters and beats(ours, theirs)
 
 
@@ -79,7 +83,7 @@ def _leaves_dynamics(fit: ChannelFit) -> bool:
     reduction = ImpulseResponse(replace(data, u=data.u[:, inputs], y=errors)).error_reduction()
     clean = residuals.nearly_white and not fit.whitened and fit.sigma[0] < UNEXPLAINED
     chance = FREE_FORM[residuals.white] * parameter_price(fit) / len(fit.errors)
-    return bool(reduction > max(chance, 0 if clean else CLEARLY))
+    return bool(reduction > max(chance, 0 if clean else WORTH_A_DENSE_MODEL))
 
 
 def _may_be_unstable(selected: SelectedChannels) -> bool:
@@ -89,4 +93,4 @@ def _may_be_unstable(selected: SelectedChannels) -> bool:
         return False
     sample = replace(fit.problem, data=most_active(fit.problem.data, PROBE_TICKS))
     unstable = unstable_predictor(sample, fit.model, fit.problem.data.longest)
-    return bool(unstable and np.log(unstable.error_size / fit.sigma).mean() < WORTH_A_CHANGE)
+    return bool(unstable and np.log(unstable.error_size / fit.sigma).mean() < MATTERS)

@@ -6,7 +6,10 @@ from multirate_id.declaration import AUTO
 from multirate_id.identification.channels.fit import ChannelFit
 from multirate_id.identification.fitting.setup import Setup
 from multirate_id.identification.verdict.bounding import Estimate, most_axes
-from multirate_id.model.result import TOO_WIDE, Result, off_by
+from multirate_id.identification.verdict.scores import scores
+from multirate_id.model import Noise
+from multirate_id.model.result import TOO_WIDE, WILD, Result, off_by, unknown_warnings
+from multirate_id.numerics import runs
 
 
 def warnings(result: Result) -> Iterator[str]:
@@ -15,12 +18,6 @@ def warnings(result: Result) -> Iterator[str]:
     for name, spikes in zip(result.outputs, checks.spikes, strict=True):
         if spikes:
             yield f"{name}: ignored {len(spikes)} spike{'s' * (len(spikes) > 1)}."
-    if checks.left_out:
-        seconds = sum(stop - start for start, stop in checks.left_out) * model.dt
-        yield (
-            f"Left out {seconds:.1f} s, in {len(checks.left_out)} stretch"
-            f"{'es' * (len(checks.left_out) > 1)}, where the outputs do not follow the commands."
-        )
     if checks.feedback:
         yield (
             "The commands react to the outputs: the data was recorded under feedback. The model is "
@@ -33,6 +30,7 @@ def warnings(result: Result) -> Iterator[str]:
             f"{checks.unstable_vertices} of {len(result.polytope.vertices)} vertices are unstable. "
             "Record for longer, with commands held until the robot settles."
         )
+    yield from unknown_warnings(result)
     if checks.spread > TOO_WIDE:
         yield (
             f"The data is too poor to bound the model: the worst vertex {off_by(checks.spread)}. "
@@ -51,6 +49,21 @@ def notes(result: Result) -> Iterator[str]:
             yield f"{name}: kept {count} samples that look like spikes; the commands explain them."
     if not (result.checks.one_step or result.centroid.is_stable()):
         yield "The model has an integrator, or a pole that the data cannot tell from one."
+
+
+def on_left_out(setup: Setup, estimate: Estimate, noise: Noise) -> Iterator[str]:
+    """Say what the FIT leaves out, and what it would be on everything."""
+    left_out, model = estimate.selected.left_out, estimate.model
+    if count := len(runs(left_out)):
+        everything = setup.given.data.with_history(int(model.dead_time.max()))
+        fits = ", ".join(
+            f"{max(each.fit, -WILD):.0f}%" for each in scores(model, noise, everything)
+        )
+        yield (
+            f"Left out {left_out.sum() * model.dt:.1f} s, in {count} "
+            f"{'stretch' if count == 1 else 'stretches'}, where the outputs do not follow the "
+            f"commands. With that, as `validate` scores it, the FIT is {fits}."
+        )
 
 
 def on_dead_time(setup: Setup, estimate: Estimate) -> Iterator[str]:

@@ -1,37 +1,31 @@
-"""Hold-out validation: which ticks to hold out, and a model's FIT on them."""
+"""The scores of any model, also on data that it was not fitted to."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from multirate_id.identification.dense.predictor import Prediction, Predictor, pieces_of
+from multirate_id.identification.fitting.cost import BLOCKS
+from multirate_id.identification.fitting.score import Score, simulation_scores
 from multirate_id.identification.fitting.simulation import can_simulate, simulate_spans
-from multirate_id.identification.samples import activity
 from multirate_id.identification.samples.data import Data
 from multirate_id.model import Model, Noise
 from multirate_id.model.riccati import kalman_gains
-from multirate_id.numerics import Array, Mask, fit_percent, observed
+from multirate_id.numerics import Array, Indices
+
+STRETCHES = 3  # per fold, at least
 
 
-def held_out_ticks(data: Data, share: float) -> Mask:
-    """Mark evenly spread blocks that hold their share of the commands' and the outputs' motion.
-
-    So neither an idle end nor where a few manoeuvres happen to fall decides the score.
-    """
-    if not share:
-        return np.zeros(len(data.u), dtype=bool)
-    count = 2 * int(np.clip(2 / share, 16, 200))
-    chosen = np.diff(np.floor(np.arange(count // 2 + 1) * share + 0.5)) > 0
-    chosen[count // 4] |= not chosen.any()
-    block = activity.blocks(data, count)
-    motion = np.array(
-        [
-            np.bincount(block[seen], (y[seen] - y[seen].mean()) ** 2, count) + 1e-300
-            for y, seen in zip(data.y.T, data.seen().T, strict=True)
-        ]
-    )
-    motion /= motion.sum(axis=1, keepdims=True)
-    options = (np.roll(np.repeat(chosen, 2), shift) for shift in range(count))
-    best = min(options, key=lambda option: np.abs(np.log(motion @ option / share)).max())
-    return best[block] & data.in_use()
+def scores(model: Model, noise: Noise, data: Data) -> list[Score]:
+    """Score each output by a simulation, or for an unstable model by predictions a step ahead."""
+    if can_simulate(model, data.longest):
+        return simulation_scores(model, data)
+    with_commands = data.y - reproduce(model, noise, data)
+    without = data.y - reproduce(model.replace(B=0, D=0), noise, data)
+    return [
+        Score(ticks := np.flatnonzero(seen), with_commands[ticks, i], without[ticks, i])
+        for i, seen in enumerate(data.seen().T)
+    ]
 
 
 def reproduce(model: Model, noise: Noise, data: Data) -> Array:
@@ -46,24 +40,16 @@ def reproduce(model: Model, noise: Noise, data: Data) -> Array:
     return outputs
 
 
-def outputs_on(model: Model, noise: Noise, data: Data, ticks: Mask) -> Array:
-    """Return the outputs (N, l). A model that never forgets its state restarts at each run."""
-    return reproduce(model, noise, data if model.is_stable() else data.only(ticks))
+def folds(share: float) -> Indices:
+    """Return each block's fold. A fold holds about this share, spread over the recording."""
+    count = int(np.clip(round(1 / share), 2, BLOCKS))
+    return np.arange(BLOCKS) // max(BLOCKS // (STRETCHES * count), 1) % count
 
 
-def score(model: Model, noise: Noise, data: Data, ticks: Mask) -> Array:
-    """Return the FIT on these ticks."""
-    return fit_percent(data.y[ticks], outputs_on(model, noise, data, ticks)[ticks])
-
-
-def ceiling(y: Array, modelled: Array, ticks: Mask) -> Array:
-    """Return the FIT that the sensors' white noise would leave a perfect model.
-
-    A model's own errors change slowly, so the differences of successive errors show the noise.
-    """
-    pairs = zip(observed((y - modelled)[ticks]), observed(y[ticks]), strict=True)
-    shares = [
-        min(np.diff(e).std() / np.sqrt(2), e.std()) / (v.std() or 1) if len(e) > 2 else np.nan
-        for e, v in pairs
-    ]
-    return 100 * (1 - np.array(shares))
+def held_out(by_fold: Sequence[Sequence[Score]], fold: Indices) -> list[Score]:
+    """Join scores: each tick's error comes from the model that was fitted without its fold."""
+    joined = []
+    for own in zip(*by_fold, strict=True):
+        errors, ticks = np.array([each.errors for each in own]), own[0].ticks
+        joined.append(own[0]._replace(errors=errors[fold[ticks], np.arange(len(ticks))]))
+    return joined

@@ -9,6 +9,7 @@ import numpy as np
 from multirate_id.identification.channels.fit import ChannelFit
 from multirate_id.identification.channels.terms import RATES, Key, Kind, Terms
 from multirate_id.identification.limits.evidence import significance
+from multirate_id.identification.limits.projection import DISTINCT, Projection
 from multirate_id.numerics import Array
 
 KNEES = np.array([0.25, 0.45, 0.62, 0.77, 0.9])  # of the way to the furthest command
@@ -18,10 +19,9 @@ RAMPS = np.array([0.7, 1.5, 3.0, 6.0])  # rise times that a ramp to the largest 
 LEADS = np.array([0.5, 1.0, 2.0])  # rise times
 DRAG = 0.3
 MOSTLY = np.linspace(0.05, 0.95, 19)  # quantiles; a moment at some value shows nothing of it
-DISTINCT = 1e-4  # the share of an effect's energy that no present parameter can mimic, at least
 
 
-class Clue(NamedTuple):
+class Proposal(NamedTuple):
     """A limit to try, and what it promises."""
 
     key: Key
@@ -30,15 +30,15 @@ class Clue(NamedTuple):
     significance: float
 
 
-def commands(fit: ChannelFit, input: int) -> Array:
+def sent_command(fit: ChannelFit, input: int) -> Array:
     """Return an input as sent, in shares of its largest value."""
-    all_commands = fit.bench.simulators[0].commands
+    all_commands = fit.problem.commands
     sent, places = all_commands.sent
     return sent.u[places, input] / all_commands.units.sizes[input]
 
 
 def _factors(fit: ChannelFit, input: int) -> Array:
-    sent, places = fit.bench.simulators[0].commands.sent
+    sent, places = fit.problem.commands.sent
     return sent.factors[places, input]
 
 
@@ -47,12 +47,12 @@ def rests_at_zero(u: Array) -> bool:
     return bool(np.abs(u).min() <= np.ptp(u) / 2)
 
 
-def knees(u: Array) -> dict[Kind, Array]:
-    """Return the saturations to try on each side that the command went to, the furthest last."""
+def knees(u: Array, shares: Array = KNEES) -> dict[Kind, Array]:
+    """Return the saturations to try on each side, at these shares of the way that it went."""
     low, high = u.min(), u.max()
     rest = 0.0 if rests_at_zero(u) else (low + high) / 2
     sides = (Kind.LOWER, min(low - rest, 0)), (Kind.UPPER, max(high - rest, 0))
-    return {kind: rest + reach * KNEES for kind, reach in sides if reach}
+    return {kind: rest + reach * shares for kind, reach in sides if reach}
 
 
 def with_limit(terms: Terms, key: Key, value: float) -> Terms:
@@ -62,36 +62,7 @@ def with_limit(terms: Terms, key: Key, value: float) -> Terms:
     )
 
 
-class Projection:
-    """Weighted errors and effects, less what the fit's own parameters can make of them."""
-
-    def __init__(self, fit: ChannelFit) -> None:
-        self._fit, self._root = fit, np.sqrt(fit.weights)
-        self._plain = self._run(fit.terms)
-        self._bases = []
-        for table in fit.tables:
-            rows = table[:-1] / (np.linalg.norm(table[:-1], axis=1, keepdims=True) + 1e-300)
-            values, vectors = np.linalg.eigh(rows @ rows.T)
-            kept = values > 1e-10
-            self._bases.append((vectors[:, kept] / np.sqrt(values[kept])).T @ rows)
-        self.errors = self.of(fit.errors[None])[0]
-
-    def effects(self, options: list[Terms]) -> Array:
-        """Return how each of these terms would change the errors."""
-        return self.of(np.array([self._run(terms) for terms in options]) - self._plain)
-
-    def of(self, rows: Array) -> Array:
-        """Weigh and project rows of changes to the errors. One that is all mimicked is zero."""
-        parts = zip(self._fit.per_output(weighted := rows * self._root), self._bases, strict=True)
-        rest = np.hstack([part - part @ basis.T @ basis for part, basis in parts])
-        return rest * (np.sum(rest**2, 1) > DISTINCT * np.sum(weighted**2, 1))[:, None]
-
-    def _run(self, terms: Terms) -> Array:
-        simulators = self._fit.bench.simulators
-        return np.concatenate([t.run(terms.of_outputs([t.output]))[0] for t in simulators])
-
-
-def clues(fit: ChannelFit) -> Iterator[Clue]:
+def proposals(fit: ChannelFit) -> Iterator[Proposal]:
     """Yield the best limit to add, then the best given that one, and so on."""
     projection, options = Projection(fit), list(_options(fit))
     if not options:
@@ -106,7 +77,7 @@ def clues(fit: ChannelFit) -> Iterator[Clue]:
             return
         effect, (key, value) = sizes[best] * effects[best], options[best]
         share, errors = effect @ effect / (errors @ errors), errors + effect
-        yield Clue(key, value, share, significance(fit, effect, errors))
+        yield Proposal(key, value, share, significance(fit, effect, errors))
         effects -= np.outer(effects @ effect, effect / (effect @ effect))
         effects[[other[:2] == key[:2] for other, _ in options]] = 0
 
@@ -115,7 +86,7 @@ def _options(fit: ChannelFit) -> Iterator[tuple[Key, float]]:
     """Yield the values to try of each limit that the fit lacks."""
     terms, data = fit.terms, fit.problem.data
     for j in sorted({j for _, j in terms.pairs}):
-        u = commands(fit, j)
+        u = sent_command(fit, j)
         zero = rests_at_zero(u) or rests_at_zero(u * _factors(fit, j))
         sizes = np.abs(u[u != 0]) if u.any() else np.ones(1)
         rise = min(
@@ -138,5 +109,5 @@ def _options(fit: ChannelFit) -> Iterator[tuple[Key, float]]:
             # If the other command was never near 0 while this one acted, the gain would be a guess.
             acting = np.abs(u) >= np.abs(u).mean()
             for k in set(range(data.u.shape[1])) - {j}:
-                if rests_at_zero(np.quantile(commands(fit, k)[acting], MOSTLY)):
+                if rests_at_zero(np.quantile(sent_command(fit, k)[acting], MOSTLY)):
                     yield Key(Kind.DRAG, j, k), DRAG

@@ -1,0 +1,99 @@
+"""The score: what the commands explain of an output, beyond the same model without them.
+
+    FIT = 100 (1 - |errors with the commands| / |errors without them|)
+
+Both sides get the same free initial states, and the second its best offset, so neither earns FIT.
+For a stable model on a long record, the second is the distance from the mean.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from multirate_id.identification.fitting.simulation import SpanResponse, span_responses
+from multirate_id.identification.samples.data import Data, autoregression
+from multirate_id.identification.samples.increments import Increments, clear_stride
+from multirate_id.model import Model
+from multirate_id.model.step_figures import integrators
+from multirate_id.numerics import Array, Indices
+
+WHITENING_LAGS = 10  # samples; enough to take out drift and slow swings
+
+
+class Score(NamedTuple):
+    """One output's errors at its `ticks`. Those of an integrating output are of its increments."""
+
+    ticks: Indices
+    errors: Array
+    without_commands: Array
+
+    @property
+    def fit(self) -> float:
+        """The FIT in percent: -inf if the model diverges, NaN if there is nothing to explain."""
+        if not (spread := np.linalg.norm(self.without_commands)):
+            return math.nan
+        error = np.linalg.norm(self.errors)
+        return float(100 * (1 - error / spread)) if np.isfinite(error) else -math.inf
+
+    @property
+    def ceiling(self) -> float:
+        """The FIT that the sensor's white noise would leave a perfect model.
+
+        A model's own errors change slowly, so the differences of successive errors show the noise.
+        """
+        if len(self.errors) < 3 or not np.isfinite(self.fit):
+            return math.nan
+        noise = min(np.diff(self.errors).std() / math.sqrt(2), self.errors.std())
+        return float(100 * (1 - noise / self.without_commands.std()))
+
+    @property
+    def evidence(self) -> float:
+        """The commands' effect in standard errors, after whitening (Cochrane and Orcutt).
+
+        Any two slow signals resemble each other by chance, but their quick changes do not.
+        """
+        if not np.isfinite(self.fit):
+            return 0.0
+        weights = autoregression(self.errors, min(WHITENING_LAGS, len(self.errors) // 10))[0]
+        errors, output = (
+            np.convolve(e, weights, "valid") for e in (self.errors, self.without_commands)
+        )
+        effect = output - errors
+        size = effect @ output / (effect @ effect + 1e-300)
+        return float(size * np.linalg.norm(effect) / (np.std(output - size * effect) + 1e-300))
+
+
+def simulation_scores(model: Model, data: Data) -> list[Score]:
+    """Score each output of a model that can be simulated."""
+    with np.errstate(all="ignore"):
+        responses = list(span_responses(model, data))
+        return [_score(data, responses, i, order) for i, order in enumerate(integrators(model))]
+
+
+def _score(data: Data, responses: list[SpanResponse], output: int, order: int) -> Score:
+    """Score an output that lies behind `order` integrators."""
+    ages = [np.flatnonzero(~np.isnan(data.y[span.ticks, output])) for span in data.spans]
+    samples = [data.y[span.start + age, output] for span, age in zip(data.spans, ages, strict=True)]
+    stride, parts = clear_stride(samples, order) if order else 0, []
+    for (forced, _, free), age, y in zip(responses, ages, samples, strict=True):
+        increments = Increments([len(age)], stride, order)
+        rows = increments(np.array([y - forced[age, output], y, age.astype(float) ** order]))
+        unknown = increments(free[age[age < len(free)], :, output].T)
+        early = rows[:, : unknown.shape[1]]
+        if np.isfinite(unknown).all():
+            ridge = (
+                1e-13 * np.sum(free[..., output] ** 2) + 1e-300
+            )  # a level's increments are rounding
+            gram = unknown @ unknown.T + ridge * np.eye(len(unknown))
+            early -= np.linalg.solve(gram, unknown @ early.T).T @ unknown
+        parts.append(rows)
+    errors, y, offset = np.hstack(parts)
+    ticks = np.concatenate([span.start + age for span, age in zip(data.spans, ages, strict=True)])
+    without = y - offset * (offset @ y) / (offset @ offset + 1e-9 * len(y) + 1e-300)
+    return Score(ticks, errors, without * (len(y) > 0 and np.ptp(np.concatenate(samples)) > 0))
+
+
+def error_shares(model: Model, data: Data) -> Array:
+    """Return each output's error in a simulation, as a share of that without the commands."""
+    return np.array([1 - score.fit / 100 for score in simulation_scores(model, data)])

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 else:  # numpy 1.21 cannot subscript its scalar types
     Array = Indices = Mask = np.ndarray
 
+BLOCK_VALUES = 64  # of a signal in a block of ticks; more cost more than the recursion saves
 LONGEST_MEMORY = 2_000  # ticks; Gramians forget beyond this, so integrators have them too
 
 
@@ -142,3 +144,32 @@ def _before(starts: Indices | None, lag: int, count: int) -> Indices | slice:
         return slice(0)
     places = (starts[:, None] - np.arange(1, lag + 1)).ravel()
     return places[(places >= 0) & (places < count)]
+
+
+def responses(systems: Array, n: int, u: Array) -> Array:
+    """Return the outputs (systems, N, l) from a zero state, of a stack of [[A, B], [C, D]].
+
+    The ticks are taken in blocks. Within one, the response is a matrix product, so that only the
+    states at the blocks' starts need a recursion.
+    """
+    A, B, C, D = systems[:, :n, :n], systems[:, :n, n:], systems[:, n:, :n], systems[:, n:, n:]
+    count, l, m = D.shape
+    size = 2 ** int(np.log2(np.clip(BLOCK_VALUES / max(l, m), 2, 32)))
+    reach, observe, power = B, C, A  # [A^(k-1) B, ..., B], [C; ...; C A^(k-1)] and A^k
+    while reach.shape[2] < size * m:
+        reach = np.concatenate([power @ reach, reach], axis=2)
+        observe = np.concatenate([observe, observe @ power], axis=1)
+        power = power @ power
+    # A row of the block's Toeplitz matrix is a window on [C A^(k-2) B, ..., C B, D, 0, ..., 0].
+    markov = np.concatenate([C @ reach[..., m:], D, np.zeros((count, l, (size - 1) * m))], axis=2)
+    rows = sliding_window_view(markov, size * m, axis=2)[:, :, ::-m]
+    toeplitz = rows.transpose(0, 3, 2, 1).reshape(count, size * m, size * l)
+    blocks = np.vstack([u, np.zeros((-len(u) % size, m))]).reshape(-1, size * m)
+    ends, reached, power = blocks @ reach.swapaxes(1, 2), 1, power.swapaxes(1, 2)
+    while reached < len(blocks):
+        power[np.abs(power) < 1e-100] = 0.0
+        ends[:, reached:] += ends[:, :-reached] @ power
+        power, reached = power @ power, 2 * reached
+    y = blocks @ toeplitz
+    y[:, 1:] += ends[:, :-1] @ observe.swapaxes(1, 2)
+    return y.reshape(count, -1, l)[:, : len(u)]

@@ -137,7 +137,11 @@ def heading(seed: int) -> Trial:
         slipping = signal.lfilter([0.3], [1, -0.95], rng.normal(0, slip, len(u)))
         angle = rng.uniform(-1, 1) + DT * np.cumsum(axis.respond(u) * (1 + slipping))
         ys.append((sensed(rng, angle, 0.002, period)[:, None] + math.pi) % math.tau - math.pi)
-    truth = _integrated(_truth(rng, [axis], np.concatenate(us)))
+    truth = _truth(rng, [axis], np.concatenate(us))
+    if len(us) > 1:  # the trials' ramps may be too gentle to show a rate limit
+        fresh = np.concatenate(us)[::-1]
+        truth = replace(truth, runs=(Run(fresh[:, None], axis.respond(fresh)[:, None]),))
+    truth = _integrated(truth)
     return Trial([u[:, None] for u in us], ys, truth, nonlinear=bool(axis.limits) or seed % 4 == 1)
 
 

@@ -87,10 +87,11 @@ def _car(held_back: bool) -> Iterator[Case]:
     """Each drive is judged on the other, and any 30 s of it must show the steering's schedule."""
     drives = [Source(f"run{k}", f"car/run{k}.csv", *CAR) for k in (1, 2)]
     own, scheduled = drives[held_back], Truth(scheduled=(1,))
-    yield from _both_ways(own, scheduled, (drives[not held_back], 40.0))
+    other = drives[not held_back], 40.0
+    yield from _both_ways(own, scheduled, other)
     for start in (58, 72, 86) if held_back else (140, 160, 180, 200):
         part = own._replace(name=f"{own.name} from {start} s", start=start, end=start + 30)
-        yield Case("car", part.name, partial(_prepare, part, scheduled, True, None))
+        yield Case("car", part.name, partial(_prepare, part, scheduled, True, other))
     if held_back:
         inputs = (*CAR_BAG[0], "/safety_value:data")
         bag = Source("slow.bag", "car/slow.bag", inputs, CAR_BAG[1])
@@ -118,11 +119,11 @@ def _racing_car(held_back: bool) -> Iterator[Case]:
 
 
 def _drivetrain(held_back: bool) -> Iterator[Case]:
-    """Its team's constants are the truth."""
+    """Its team's constants are the truth. Their lag includes the smoothing of the velocity."""
     side = "right" if held_back else "left"
     for integrators, output in enumerate(("velocity", "position")):
         truth = Truth(
-            responses={(0, 0): Response(0.929, 0.154, integrators)},
+            responses={(0, 0): Response(0.929, None if integrators else 0.154, integrators)},
             limits={0: {"friction": 0.112}},
             reached=((0, "friction"),),
             tolerance=0.15,

@@ -23,7 +23,7 @@ class Limits:
     """One command's limits in its own units, in the order in which they act.
 
     Each is None where the data does not show it. `ranges` has the confidence intervals of the
-    others, and `tested` the furthest that the commands went in the direction of each.
+    others, and `tested` the mildest of each missing one that the data rules out.
     """
 
     dead_band: float | None = None  # a smaller command counts as 0, and a larger one in full

@@ -41,8 +41,8 @@ class Checks:
     autocorrelation: list[list[float]] = field(default_factory=list)  # per output, lags from 1
     input_correlation: list[list[float]] = field(default_factory=list)  # peak, per output and input
     samples: list[int] = field(default_factory=list)  # per output
-    held_out: list[list[int]] = field(default_factory=list)  # [start, stop) in ticks
-    left_out: list[list[int]] = field(default_factory=list)  # the same, where commands had no say
+    held_out: list[list[int]] = field(default_factory=list)  # [start, stop), each fold in its turn
+    left_out: list[list[int]] = field(default_factory=list)  # ticks where commands had no say
     spikes: list[list[int]] = field(default_factory=list)  # ticks, per output
     orders: list[list[float]] = field(default_factory=list)  # [order, held-out loss per sample]
     feedback: bool = False

@@ -8,8 +8,8 @@ from multirate_id.model.result import Result
 from multirate_id.numerics import Array
 from multirate_id.pipeline import as_data, compare
 from multirate_id.report.plots import (
+    BY_CHANCE,
     COMMAND,
-    HELD_OUT,
     LEFT_OUT,
     MEASURED,
     MODEL,
@@ -56,9 +56,8 @@ def signals(result: Result, aligned: Aligned) -> Figure:
     for span in data.spans[1:]:
         u[span.start : span.start + step] = modelled[span.start : span.start + step] = np.nan
     shades = [
-        Shade(float(times[start]), float(times[stop - 1]), colour)
-        for runs, colour in ((checks.held_out, HELD_OUT), (checks.left_out, LEFT_OUT))
-        for start, stop in runs
+        Shade(float(times[start]), float(times[stop - 1]), LEFT_OUT)
+        for start, stop in checks.left_out
     ]
     base = Plot("", [], x_range=(float(times[0]), float(times[-1])), shades=shades, link="signals")
     plots = []
@@ -97,7 +96,6 @@ def signals(result: Result, aligned: Aligned) -> Figure:
         ("measured", Style.DOTS, MEASURED),
         ("model", style, MODEL),
         ("ignored spike", Style.CROSSES, COMMAND),
-        ("kept back to test the model", Style.BAND, HELD_OUT),
         ("left out", Style.BAND, LEFT_OUT),
     )
     return Figure([plots], key=key)
@@ -160,7 +158,7 @@ def residuals(result: Result) -> Figure:
     for i, values in enumerate(map(np.array, checks.autocorrelation)):
         chance, lags = CHANCE / np.sqrt(checks.samples[i]), np.arange(len(values)) + 1.0
         band = Trace(
-            lags[[0, -1]] + [-0.5, 0.5], np.outer([-chance, chance], [1, 1]), Style.BAND, HELD_OUT
+            lags[[0, -1]] + [-0.5, 0.5], np.outer([-chance, chance], [1, 1]), Style.BAND, BY_CHANCE
         )
         remark = ""
         if outside := int((np.abs(values) > chance).sum()):

@@ -54,6 +54,37 @@ def steps(result: Result) -> Figure:
     return Figure([[plot] for _, plot in plots], 2, KEY)
 
 
+def cyclic(result: Result) -> Figure:
+    """Draw the step responses of the cyclic stage's M vertices over the calibrated polytope's."""
+    if result.cyclic is None or result.method == "cyclic":
+        return Figure([])
+    plots = [plot for (plot,) in steps(result).cells]
+    times = plots[0].traces[0].x
+    ticks = np.round(times / result.centroid.dt).astype(int)
+    vertices = [vertex.step_response(ticks[-1] + 1)[ticks] for vertex in result.cyclic.vertices]
+    cells = []
+    for channel, plot in zip(result.channels, plots, strict=False):
+        i, j = result.outputs.index(channel.output), result.inputs.index(channel.input)
+        low, high = span_of(plot.traces[1].y, WIDEST / 2)
+        own = [
+            np.where((low < v[:, i, j]) & (v[:, i, j] < high), v[:, i, j], np.nan) for v in vertices
+        ]
+        traces = [Trace(times, response, Style.DASHED, MEASURED) for response in own] + plot.traces
+        leaving = sum(np.isnan(response).any() for response in own)
+        remark = f"{leaving} of the {len(own)} estimates leave the picture." if leaving else ""
+        cells.append(
+            [
+                replace(
+                    plot,
+                    traces=traces,
+                    y_range=span_of(np.array(own + [plot.traces[1].y])),
+                    remark=remark,
+                )
+            ]
+        )
+    return Figure(cells, 2, (*KEY, ("one phase's estimate", Style.DASHED, MEASURED)))
+
+
 def frequencies(result: Result, u: Array) -> Figure:
     """Draw the magnitude above the phase, in grey where the commands u had little power."""
     centroid = result.centroid

@@ -25,6 +25,7 @@ def render(result: Result, aligned: Aligned, source: str) -> str:
             "intervals": data_figures.intervals(aligned),
             "residuals": data_figures.residuals(result),
             "steps": model_figures.steps(linear),
+            "cyclic": model_figures.cyclic(linear),
             "frequencies": model_figures.frequencies(linear, u),
             "poles": model_figures.poles_and_order(linear),
         }
@@ -62,6 +63,7 @@ def render(result: Result, aligned: Aligned, source: str) -> str:
         schedules=map(summary.schedule_text, result.schedules),
         warnings=[warning for warning in result.warnings if warning not in checks.failures],
         spread=f"{checks.spread:.0f}%" if checks.spread < WILD else "entirely",
+        integrates=any(channel.integrators for channel in result.channels),
         cropped=len(result.channels) > model_figures.MOST_PAIRS,
         timings=aligned.timings,
         seconds=aligned.dt * sum(len(segment.u) for segment in aligned.segments),

@@ -6,7 +6,13 @@ from typing import NamedTuple
 
 from multirate_id.numerics import Array
 
-MODEL, MEASURED, HELD_OUT, LEFT_OUT, COMMAND = "#c8501e", "#33618f", "#3f9b62", "#8a8a8a", "#333333"
+MODEL, MEASURED, BY_CHANCE, LEFT_OUT, COMMAND = (
+    "#c8501e",
+    "#33618f",
+    "#3f9b62",
+    "#8a8a8a",
+    "#333333",
+)
 FAINT = 0.17  # the opacity of bands and shades
 Limits = tuple[float, float]
 

@@ -1,15 +1,16 @@
 """A result in words: the verdict, the scores, and each channel with its ranges."""
 
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
-from multirate_id.model.actuators import RATES, Limits, Schedule
+from multirate_id.model.actuators import RATES, SIGNED, Limits, Schedule
 from multirate_id.model.ranges import Range
 from multirate_id.model.result import WILD, Result
 from multirate_id.model.step_figures import Channel
 from multirate_id.report.units import gain_unit
 
-ONE_STEP, NONE = "one step ahead", "none"
+ONE_STEP, NONE, UNKNOWN = "one step ahead", "none", "not known"
 TITLES = {
     "dead_band": "dead band",
     "friction": "friction",
@@ -20,6 +21,7 @@ TITLES = {
     "lead": "lead over the ramp",
     "drag": "drag",
 }
+TESTED = "dead_band", *SIGNED, *RATES
 
 
 class ChannelText(NamedTuple):
@@ -45,24 +47,33 @@ def ranged(figure: Range, unit: str = "") -> str:
         f"{round(x, digits) + 0.0:.{max(digits, 0)}f}" if abs(digits) < 7 else f"{x:.3g}"
         for x in (figure.value, figure.low, figure.high)
     )
-    if figure.high > 100 * abs(figure.value) > 0 and figure.low >= 0:
-        return f"{value}{unit} ({low} or more)"
     return f"{value}{unit} ({low} to {high})"
 
 
-def channel_text(channel: Channel, signal: str = "") -> ChannelText:
-    """Describe a channel, whose gain is per unit of any scheduling `signal`."""
+def channel_text(channel: Channel, signal: str = "", unknown: Collection[str] = ()) -> ChannelText:
+    """Describe a channel, whose gain is per unit of any scheduling `signal`.
+
+    `unknown` has its figures whose ranges say nothing. The rise time's two parts go with it.
+    """
     unit = ("", " per s", " per s²", " per s³")[min(channel.integrators, 3)]
-    times = channel.time_constant, channel.dead_time, channel.rise_time
     gain = f"{ranged(channel.gain, unit)} {gain_unit(channel.input, channel.output)}".strip()
-    gain += f" × {signal}" * bool(signal)
-    return ChannelText(channel.input, channel.output, gain, *(ranged(t, " s") for t in times))
+    if signal:
+        gain += f" × {signal}"
+    times = [ranged(t, " s") for t in (channel.time_constant, channel.dead_time, channel.rise_time)]
+    if "gain" in unknown:
+        gain = UNKNOWN
+    if "rise_time" in unknown:
+        times = [UNKNOWN] * 3
+    return ChannelText(channel.input, channel.output, gain, *times)
 
 
 def channel_texts(result: Result) -> list[ChannelText]:
     """Describe every channel."""
     signals = {each.input: each.signal for each in result.schedules}
-    return [channel_text(c, signals.get(c.input, "")) for c in result.unscheduled.channels]
+    return [
+        channel_text(c, signals.get(c.input, ""), [name for of, name in result.unknown if of is c])
+        for c in result.unscheduled.channels
+    ]
 
 
 def limit_texts(limits: Limits) -> dict[str, str]:
@@ -76,6 +87,8 @@ def limit_texts(limits: Limits) -> dict[str, str]:
         elif name in limits.tested:
             way = "down" if name in ("dead_band", "lower") else "up"
             texts[title] = f"{NONE}, tested {way} to {limits.tested[name]:.3g}{unit}"
+        elif limits.tested and name in TESTED:
+            texts[title] = "not tested"
     return texts
 
 

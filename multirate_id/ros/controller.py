@@ -8,8 +8,9 @@ from std_msgs.msg import Bool
 
 from multirate_id.control import Controller, Designer
 from multirate_id.control.controller import NO_REFERENCE
-from multirate_id.errors import MultirateIdError, SettingsError
+from multirate_id.errors import DesignError, MultirateIdError, SettingsError
 from multirate_id.live.health import Level, Status
+from multirate_id.model.result import NOT_KNOWN
 from multirate_id.msg import LimitedModel, OutputEstimate, StateEstimate
 from multirate_id.numerics import Array
 from multirate_id.ros.conversions import plant_from_msg
@@ -78,6 +79,8 @@ class ControllerNode(SettingsNode[ControllerSettings]):
     def _on_model(self, message: LimitedModel) -> None:
         centroid = message.dynamics.centroid
         try:
+            if unknown := [warning for warning in centroid.warnings if NOT_KNOWN in warning]:
+                raise DesignError(unknown[0])
             plant = plant_from_msg(message)
             self._wiring = wiring = self._wiring or Wiring(self, plant)
             if wiring.inputs != plant.actuators.inputs:

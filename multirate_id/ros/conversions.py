@@ -14,6 +14,7 @@ from multirate_id.live.continuity import Revision
 from multirate_id.model import Model, Noise, Polytope
 from multirate_id.model.actuators import LIMITS, Actuators, Limits, Schedule
 from multirate_id.model.ranges import Range
+from multirate_id.model.result import unknown_warnings
 from multirate_id.msg import (
     CommandLimits,
     LimitedModel,
@@ -152,7 +153,7 @@ def _centroid_to_msg(revision: Revision, now: float) -> StateSpaceModel:
         method=result.method,
         fit=flat(result.fit),
         accepted=result.accepted,
-        warnings=result.warnings,
+        warnings=list(dict.fromkeys(result.warnings + unknown_warnings(result))),
         window_start=time_msg(revision.window[0]),
         window_end=time_msg(revision.window[1]),
         **_matrices(model),

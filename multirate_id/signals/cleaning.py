@@ -3,14 +3,18 @@
 import numpy as np
 from scipy import ndimage
 
-from multirate_id.numerics import Array, Mask
+from multirate_id.numerics import Array, Indices, Mask
 
 SLOPE_SAMPLES = 3  # to each side of a jump
 
 
-def wrapping_turn(values: Array) -> float:
-    """Return the modulus at which the samples wrap, or 0 if they do not."""
-    return 0.0 if len(values) < 10 else _angle_turn(values) or _any_turn(values)
+def wrapping_turn(values: Array, segment: Indices | None = None) -> float:
+    """Return the modulus at which the samples wrap, or 0. `segment` numbers each one's stretch."""
+    if len(values) < 10:
+        return 0.0
+    steps = np.abs(np.diff(values))
+    steps = steps if segment is None else steps[np.diff(segment) == 0]
+    return _angle_turn(float(np.ptp(values)), steps) or _any_turn(values)
 
 
 def _any_turn(values: Array) -> float:
@@ -40,16 +44,14 @@ def _any_turn(values: Array) -> float:
     return float(turn) if alike and small and np.ptp(values) < turn + slack else 0.0
 
 
-def _angle_turn(values: Array) -> float:
-    """Return 2π or 360 if the samples are an angle that wraps, and otherwise 0.
+def _angle_turn(span: float, steps: Array) -> float:
+    """Return 2π or 360 if samples of this range and these steps are an angle that wraps, or 0.
 
     Such an angle spans one turn, and a wrap is an ordinary step once the turn is taken off.
     """
-    span = np.ptp(values)
     for turn in (2 * np.pi, 360.0):
-        if not 0.8 * turn < span < 1.1 * turn:
+        if len(steps) < 3 or not 0.8 * turn < span < 1.1 * turn:
             continue
-        steps = np.abs(np.diff(values))
         wraps = steps > turn / 2
         # A jump that the next one undoes may be a spike.
         lasting = wraps & (np.convolve(wraps, np.ones(3), "same") == 1)
@@ -82,13 +84,15 @@ def gross_spikes(values: Array) -> Mask:
     return distance > (limit or np.inf)
 
 
-def clean(values: Array, turn: float = 0.0) -> tuple[Array, Mask, float]:
+def clean(
+    values: Array, turn: float = 0.0, segment: Indices | None = None
+) -> tuple[Array, Mask, float]:
     """Return finite samples unwrapped, which of them are spikes, and the turn at which they wrap.
 
-    `turn` is for a signal that is known to be an angle.
+    `turn` is for a signal that is known to be an angle. Between segments it may jump by any amount.
     """
     spikes = gross_spikes(values)
-    turn = turn or wrapping_turn(values[~spikes])
+    turn = turn or wrapping_turn(values[~spikes], None if segment is None else segment[~spikes])
     if turn:
         values = values.copy()
         values[~spikes] = np.unwrap(values[~spikes], period=turn)

@@ -11,6 +11,7 @@ from multirate_id.signals.cleaning import clean
 from multirate_id.signals.clocks import Timing, timing
 from multirate_id.signals.grid import Samples, usable
 from multirate_id.signals.names import ANGLES
+from multirate_id.signals.pattern import typical_interval
 
 
 class Repaired(NamedTuple):
@@ -40,7 +41,9 @@ def repair(stream: Stream, settings: AlignSettings) -> Repaired:
         real = holding.real_samples(values)
         times, values, remarks = times[real], values[real], remarks + holding.remark(name, real)
         is_angle = name.endswith(tuple(f"orientation.{angle}" for angle in ANGLES))
-        values, spikes, turns[name] = clean(values, 2 * np.pi if is_angle else 0.0)
+        gap = max(settings.max_gap, 5 * typical_interval(times))
+        segment = np.cumsum(np.diff(times, prepend=times[:1]) > gap)
+        values, spikes, turns[name] = clean(values, 2 * np.pi if is_angle else 0.0, segment)
         signals[name] = Samples(times[~spikes], values[~spikes])
         aside[name] = Samples(times[spikes], values[spikes])
         if count := int(spikes.sum()):

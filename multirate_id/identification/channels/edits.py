@@ -14,7 +14,8 @@ def smaller_terms(terms: Terms) -> Iterator[Terms]:
             yield rest
         if len(dynamics.lags) == 2:
             yield with_one_lag(terms, number)
-        elif dynamics.integrators and dynamics.lags:
+        elif dynamics.integrators and dynamics.lags and not terms.of(Kind.STRIDE):
+            # Under drift a dead time fits about as well, but no robot reaches its speed in a jump.
             yield terms.without([lag])
         zeros = [Key(Kind.SLOPE, number, i) for i, both in readings.items() if all(both)]
         couplings = [Key(Kind.FEED, number, j) for j in [*feeds][1:]]

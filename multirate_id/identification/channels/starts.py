@@ -76,25 +76,21 @@ class Starts:
     def _with_integrators(self, best: ChannelFit, most_states: int) -> ChannelFit:
         """Try one more integrator while the lag is slow or the fit poor.
 
-        The two are compared on increments, where drift favours neither. An integrator is simpler
-        than the slow lag that imitates it, so only that must win clearly.
+        The two are compared on increments, where drift favours neither. An integrator that explains
+        them is simpler than the slow lag that imitates it, and so wins a tie.
         """
-        last = best
         for count in range(1, min(MOST_INTEGRATORS, most_states) + 1):
-            if not (self._is_slow(last) or best.unexplained > POOR):
+            slow = best.terms.motions[self.first].dynamics.lag * SLOW > self.problem.data.longest
+            if not (slow or best.unexplained > POOR):
                 break
-            last = self._lag(count, most_states)
-            rival = best.in_errors_of(last)
-            if clearly_beats(last, rival) or (
-                self._is_slow(best) and not clearly_beats(rival, last)
-            ):
-                best = last
-            elif not self._is_slow(last):
+            deeper = self._lag(count, most_states)
+            rival = best.in_errors_of(deeper)
+            ties = slow and deeper.unexplained < POOR and not clearly_beats(rival, deeper)
+            if ties or clearly_beats(deeper, rival):
+                best = deeper
+            elif deeper.unexplained < POOR or rival.unexplained < POOR:
                 break
         return best
-
-    def _is_slow(self, fit: ChannelFit) -> bool:
-        return fit.terms.motions[self.first].dynamics.lag * SLOW > self.problem.data.longest
 
     def _or_resonance(self, best: ChannelFit) -> ChannelFit:
         broad = scans.broad_resonance(self.simulator, self.simulator.y)

@@ -5,6 +5,7 @@ offsets, copes with samples that are off the pattern, and offers a better condit
 """
 
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from multirate_id.signals.pattern import Pattern
 ORDERS_TRIED = 4  # the widest gaps in the singular values, confirmed by simulation
 AS_GOOD = 1.05  # times the least error; the lowest order within it wins
 CLEAR_GAP = 1.2  # the ratio of singular values below which the last state may be noise
+EVIDENT_GAP = 1.5  # the same, above which it is surely not
 REAL_OFFSET = 3.5  # standard errors; a smaller offset would only add noise to the model
 BRIDGE = 3.5  # the longest gap that is interpolated across, in periods
 SPARE_COLUMNS = 1.25  # per row of a Hankel matrix, so that the regression is overdetermined
@@ -63,6 +65,13 @@ class CyclicStage:
             _undelayed(self._data, *self._delays), past + horizon
         )
         self._subspaces = Subspaces(grams, m, l, horizon=horizon, past=past)
+        self._vertices = cache(self._vertex_matrices)
+
+    @property
+    def evident_order(self) -> int:
+        """The number of singular values that stand clear of the noise's, which are all alike."""
+        values = self._subspaces.singular_values[: self._settings.max_order + 1]
+        return int(np.flatnonzero(values[:-1] > EVIDENT_GAP * values[1:]).max(initial=-1)) + 1
 
     def serves(self, data: Data, like: Model) -> bool:
         """Tell whether a stage on this data, like this model, would be the same as this one."""
@@ -159,7 +168,7 @@ class CyclicStage:
             "with a smaller M."
         )
 
-    def _vertices(self, order: int) -> Array:
+    def _vertex_matrices(self, order: int) -> Array:
         """Steps 2 to 7."""
         system = self._subspaces.realise(order)
         if self._settings.basis == "paper":

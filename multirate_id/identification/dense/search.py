@@ -27,6 +27,7 @@ from multirate_id.model import Model, Noise
 from multirate_id.numerics import Indices
 from multirate_id.settings import MAX_ORDER
 
+QUICK = 0.5  # the real part of a pole, below which its mode is over within a tick or two
 LACKS_STATES = 3.0  # times the impulse response's error; tuning the dead time is then wasted
 
 TICK_PRICE = 0.25  # in loss; breaks the tie between a dead time and zeros that mimic it
@@ -61,15 +62,34 @@ class DenseSearch:
             fit = self._best_of(chain(self._fresh_starts(order), hints))
             fit = self._escape_local_optimum(self._tune_delays(fit, each=True))
         else:
-            fit = self._add_states(self._fit_order(self._fresh_starts(1)), hints)
+            fit = self.evident or self._fit_order(self._fresh_starts(1))
+            fit = self._add_states(fit, hints)
             fit = self._tune_delays(fit, each=True)
-            # States may have stood in for the dead time, in the orders that were fitted without it.
-            known = fit.model.dead_time
-            fair = [k for k, f in self.tried.items() if np.array_equal(f.model.dead_time, known)]
-            lowest = 1 + max((k for k in fair if k < fit.model.order), default=0)
-            fit = self.drop_states(fit, lowest) if known.any() else fit
+            fit = self._without_states_for_dead_time(fit)
         self.tried[fit.model.order] = fit
         return fit
+
+    @cached_property
+    def evident(self) -> DenseFit | None:
+        """The refined cyclic centroid of the evident order, if it leaves only noise.
+
+        States that stand in for a dead time are quick, or the response begins late.
+        """
+        if not self.cyclic or self._output_error or not (order := self.cyclic.evident_order):
+            return None
+        try:
+            centroid = stabilised(self.cyclic.centroid(order))
+        except CyclicError:
+            return None
+        fit = self._fit(centroid) if centroid.poles().real.min() > QUICK else None
+        return fit if fit and is_final(fit) and len(self._first_delays) == 1 else None
+
+    def _without_states_for_dead_time(self, fit: DenseFit) -> DenseFit:
+        """Try again the lower orders that were fitted without this dead time."""
+        known = fit.model.dead_time
+        fair = [k for k, f in self.tried.items() if np.array_equal(f.model.dead_time, known)]
+        lowest = 1 + max((k for k in fair if k < fit.model.order), default=0)
+        return self.drop_states(fit, lowest) if known.any() else fit
 
     def drop_states(
         self,

@@ -9,6 +9,7 @@ from multirate_id.identification.dense.fit import DenseFit, refine
 from multirate_id.identification.dense.realisation import truncated
 from multirate_id.identification.dense.search import DenseSearch
 from multirate_id.identification.dense.simplification import without_offsets
+from multirate_id.identification.dense.uncertainty import dense_axes, dense_channels
 from multirate_id.identification.fitting.gauss_newton import FULL
 from multirate_id.identification.fitting.impulse import stabilised
 from multirate_id.identification.fitting.setup import Selected, Setup
@@ -29,6 +30,20 @@ def search(
     """Return the simplest output-error model that held-out data supports."""
     candidates = DenseSearch(setup, setup.sample(data), setup.longest_delay(data), cyclic)
     return SelectedDense(data, candidates.best(hint), candidates=candidates)
+
+
+def coupled_plant(cyclic: CyclicStage | None, setup: Setup) -> SelectedDense | None:
+    """Return the search's model if the cyclic stage alone shows outputs that share their states."""
+    data, outputs = setup.given.data, len(setup.given.outputs)
+    if not cyclic or not 1 < outputs < cyclic.evident_order:
+        return None
+    candidates = DenseSearch(setup, setup.sample(data), setup.longest_delay(data), cyclic)
+    if not (fit := candidates.evident):
+        return None
+    channels = list(dense_channels(setup.given, fit.model, dense_axes(fit).counted))
+    if len(channels) <= outputs:
+        return None
+    return SelectedDense(data, candidates.best(), candidates=candidates)
 
 
 def fitted_to_all(setup: Setup, selected: SelectedDense) -> SelectedDense:

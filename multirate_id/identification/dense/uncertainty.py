@@ -40,5 +40,10 @@ def dense_channels(given: Prepared, model: Model, axes: Array) -> Iterator[Chann
             (gain, lag, _), dead = rows[0], model.dt * model.dead_time[i, j]
             tick = 0.0 if isinstance(given.settings.delay, int) else model.dt
             values = np.array([gain, lag, dead, lag + dead])
-            widths = z * spread[0], np.hypot(z * spread[1], tick), tick, z * spread[1]
+            widths = (
+                z * spread[0],
+                np.hypot(z * spread[1], tick),
+                tick,
+                np.hypot(z * spread[1], tick / 2),
+            )
             yield channel_in_user_units(given, (i, j), k, values, values, np.array(widths))

@@ -16,7 +16,7 @@ from multirate_id.identification.limits import joint, schedules, search
 from multirate_id.identification.limits.evidence import least_significance, supports
 
 WORTH_A_HINT = 0.15  # the share of the error that limits or a schedule must remove
-DISTORTED = 0.25  # the share by which they must change a gain for the linear model to be wrong
+DISTORTED = 1 / 3  # the share by which they must change a gain for the linear model to be wrong
 
 
 class Sign(NamedTuple):
@@ -58,9 +58,14 @@ def hint(found: list[Sign]) -> str:
 
 
 def _of_schedules(setup: Setup, fit: ChannelFit) -> Iterator[Sign]:
-    for schedule, share, significance in schedules.proposals(setup.given, fit)[:1]:
-        if significance > least_significance(fit) and share > 2 * WORTH_A_HINT:  # of the square
-            yield Sign(f"a gain of {schedule.input} that follows {schedule.signal}", True)
+    strong = [
+        each.schedule
+        for each in schedules.proposals(setup.given, fit)
+        if each.significance > least_significance(fit) and each.share > 2 * WORTH_A_HINT
+    ]
+    # Of two commands, either could be the other's schedule. A measured signal is the plainer one.
+    if best := min(strong, key=lambda each: each.signal in setup.given.inputs, default=None):
+        yield Sign(f"a gain of {best.input} that follows {best.signal}", True)
 
 
 def _of_limits(setup: Setup, fit: ChannelFit) -> Iterator[Sign]:

@@ -1,12 +1,13 @@
 """The limits of a fit in the user's units, with their ranges."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from multirate_id.identification.channels.fit import ChannelFit
-from multirate_id.identification.channels.terms import SATURATIONS, Key, Kind
+from multirate_id.identification.channels.terms import RATES, SATURATIONS, Key, Kind
 from multirate_id.identification.limits.dead_band import dead_band_profile
 from multirate_id.identification.limits.proposals import sent_command
 from multirate_id.identification.limits.tested import tested
@@ -59,6 +60,10 @@ def _intervals(fit: ChannelFit, z: float) -> Iterator[tuple[Key, tuple[float, fl
         widths = z * fit.units[order[: len(keys)]] * np.linalg.norm(root, axis=1)
         for key, width in zip(keys, widths, strict=True):
             value, (low, high) = fit.terms.values[key], fit.problem.bounds(fit.terms, key)
+            if key.kind in RATES:
+                # When a ramp ends, or turns at 0, is known to half a tick whatever the data.
+                ticks = sent_command(fit, key.owner).std() / math.exp(value) / fit.problem.data.dt
+                width = math.hypot(width, 0.5 / max(ticks, 1))
             yield key, (max(value - width, low), min(value + width, high))
     for key in fit.terms.of(Kind.DEAD_BAND):
         # The profile likelihood's interval, widened to the commands on either side.

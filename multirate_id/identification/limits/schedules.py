@@ -11,8 +11,9 @@ from multirate_id.identification.channels import scans
 from multirate_id.identification.channels.fit import ChannelFit
 from multirate_id.identification.channels.starts import POOR, Starts
 from multirate_id.identification.channels.terms import Key, Kind, Terms, new_motion
+from multirate_id.identification.fitting.comparison import MATTERS
 from multirate_id.identification.fitting.setup import Setup
-from multirate_id.identification.limits.evidence import significance, supports
+from multirate_id.identification.limits.evidence import significance
 from multirate_id.identification.limits.projection import Projection
 from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.identification.samples.sent import STILL, filled
@@ -131,7 +132,10 @@ def proposals(given: Prepared, fit: ChannelFit) -> list[Proposal]:
 
 
 def best(setup: Setup, fit: ChannelFit, options: list[Schedule]) -> Schedule | None:
-    """Return the option that fits best, if the data supports it."""
+    """Return the option that fits best, if it removes enough of some output's error.
+
+    A schedule has no parameter to pay for, and the options have passed a score test.
+    """
     given = setup.given
     options = [each for each in options if not _too_many([*given.actuators.schedules, each])]
     # A product of two inputs is either one's schedule; the flag is not the command.
@@ -143,7 +147,9 @@ def best(setup: Setup, fit: ChannelFit, options: list[Schedule]) -> Schedule | N
     ]
     fits = {each: refitted(setup, fit, each) for each in options[:FINALISTS]}
     winner = min(fits, key=lambda each: fits[each].loss, default=None)
-    return winner if winner and supports(fits[winner], fit) else None
+    if winner and fits[winner].loss < fit.loss - MATTERS * fit.residuals.counts.min():
+        return winner
+    return None
 
 
 def refitted(setup: Setup, fit: ChannelFit, schedule: Schedule) -> ChannelFit:

@@ -1,6 +1,8 @@
 """The search for the limits of a channel model's inputs, fitted together with its dynamics."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
@@ -16,7 +18,7 @@ from multirate_id.identification.fitting.comparison import (
     least_fall,
     untested_modes,
 )
-from multirate_id.identification.fitting.gauss_newton import FULL, out_of_reach
+from multirate_id.identification.fitting.gauss_newton import FULL, ROUGH, out_of_reach
 from multirate_id.identification.limits.dead_band import dead_band_profile
 from multirate_id.identification.limits.evidence import (
     least_significance,
@@ -33,11 +35,14 @@ from multirate_id.identification.limits.proposals import (
     with_limit,
 )
 from multirate_id.identification.limits.ranges import undetermined
+from multirate_id.model.actuators import Limits
+from multirate_id.numerics import filtered
 
 MOST_ROUNDS = 4  # each adds every limit that the errors point to
 PROMISING = 0.6  # of the significance that a limit needs; the others may still hide it
 PEER = 0.25  # of the best limit's promise; much smaller ones are placed badly until it is fitted
 LAG_LEFT = 0.3  # the share of a lag to start from, if a ramp may be the rest
+LAGS_FOR_A_RAMP = np.array([0.35, 0.5, 0.7, 1.0, 1.4])  # times that of a ramp to the usual command
 UNEXPLAINED = 0.6  # of an output's spread; any term can improve a model that leaves more
 
 
@@ -163,14 +168,36 @@ def _without_ramps_for_modes(fit: ChannelFit) -> ChannelFit:
     own = linear_remainder(fit)
     for j in {key.owner for key in fit.terms.of(*RATES)}:
         plain = fit.optimised(fit.terms.without(fit.terms.of(*RATES, owner=j)))
-        if error_reduction(fit, plain) + own - linear_remainder(plain) < MATTERS:
+        left = error_reduction(fit, plain) + own - linear_remainder(plain)
+        if left < MATTERS or any(
+            error_reduction(fit, each) < MATTERS for each in _lagged_first(plain, fit, j)
+        ):
             fit = plain
     return fit
 
 
+def _lagged_first(plain: ChannelFit, ramped: ChannelFit, input: int) -> Iterator[ChannelFit]:
+    """Yield fits with a lag in the ramp's place, before a schedule, where a model has none."""
+    data, rates = plain.problem.data, ramped.terms.of(*RATES, owner=input)
+    assert data.sent
+    if not np.ptp(data.sent.factors[:, input]):
+        return
+    rate = np.exp(np.mean([ramped.terms.values[key] for key in rates]))
+    for lag in LAGS_FOR_A_RAMP * sent_command(plain, input).std() / (rate * data.dt):
+        pole, sent = math.exp(-1 / lag), replace(data.sent, u=data.sent.u.copy())
+        sent.u[:, input] = filtered([1 - pole], [1, -pole], sent.u[:, input], sent.origins)
+        yield plain.refitted(
+            replace(data, u=sent.behind([Limits()] * len(sent.names)), sent=sent), ROUGH
+        )
+
+
 def _without_limits_for_drift(fit: ChannelFit, linear: ChannelFit) -> ChannelFit:
     """Drift, or a controller's answer to it, can look like a limit, but not to a noise model."""
-    keys, drifts = fit.terms.of(*LIMITS), untested_modes(fit)[0] > len(fit.terms.creeps)
+    keys, by_increments = (
+        fit.terms.of(*LIMITS),
+        sum(key.signal for key in fit.terms.of(Kind.STRIDE)),
+    )
+    drifts = untested_modes(fit)[0] > len(fit.terms.creeps) + by_increments
     if not (keys and (drifts or linear.residuals.feedback or fit.residuals.feedback)):
         return fit
     kept = _without_unsupported(whitened(fit)).terms

@@ -94,7 +94,7 @@ def _with_known_schedules(
 def _next_schedule(setup: Setup, fit: ChannelFit) -> Schedule | None:
     if setup.settings.schedule:
         return None
-    least = search.PROMISING * least_significance(fit)
+    least = least_significance(fit)
     proposals = (
         proposal
         for proposal in schedules.proposals(setup.given, fit)

@@ -7,7 +7,7 @@ import numpy as np
 
 from multirate_id.numerics import Array, Indices
 
-CLEAR = 10.0  # times the sensor's noise; the size of increments that show a model's errors
+CLEAR = 30.0  # times the sensor's noise; the size of increments that show a model's errors
 FEWEST = 8  # increments that the longest span must hold end to end
 
 

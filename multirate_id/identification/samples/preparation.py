@@ -146,7 +146,8 @@ def _cleaned(data: Data) -> tuple[Data, Mask, Array]:
     spikes, turns = np.zeros(y.shape, dtype=bool), np.zeros(y.shape[1])
     for i, column in enumerate(y.T):
         seen = np.flatnonzero(~np.isnan(column))
-        column[seen], spikes[seen, i], turns[i] = clean(column[seen])
+        segment = np.searchsorted([span.start for span in data.spans], seen, "right")
+        column[seen], spikes[seen, i], turns[i] = clean(column[seen], segment=segment)
     aside = np.where(spikes, y, np.nan if data.spikes is None else data.spikes)
     y[spikes] = np.nan
     return replace(data, y=y, spikes=aside).with_rests(), spikes, turns

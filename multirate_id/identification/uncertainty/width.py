@@ -1,6 +1,7 @@
 """How wide a polytope is, in terms of the responses of its models."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -8,10 +9,11 @@ from multirate_id.identification.fitting.simulation import can_simulate
 from multirate_id.identification.samples.activity import most_active
 from multirate_id.identification.samples.data import Data
 from multirate_id.identification.uncertainty.polytope import radius
-from multirate_id.model import Model, Polytope
+from multirate_id.model import Model, Polytope, delayed
 from multirate_id.model.result import Result
-from multirate_id.numerics import Array, fit_percent
+from multirate_id.numerics import Array, responses
 
+AT_ONCE = 16  # models; their responses then fit the processor's cache
 COMPARED_TICKS = 2_400  # every vertex is simulated, so the commands are kept short
 
 
@@ -55,6 +57,27 @@ def distances(models: Iterable[Model], reference: Model, u: Array) -> Array:
     """Return 100 - FIT against the reference's response to u, as (models, outputs)."""
     while not can_simulate(reference, len(u)) and len(u) > 20:
         u = u[: len(u) // 2]
-    response = reference.simulate(u)
-    fits = np.array([fit_percent(response, model.simulate(u)) for model in models])
-    return np.minimum(100 - np.nan_to_num(fits, nan=100), 1e6)
+    response, errors = _simulated([reference], u)[0], []
+    with np.errstate(all="ignore"):
+        for _, alike in groupby(models, _frame):
+            while some := list(islice(alike, AT_ONCE)):
+                misses = _simulated(some, u) - response
+                errors.append(np.einsum("vik,vik->vi", misses, misses))
+        shares = np.sqrt(
+            np.nan_to_num(np.concatenate(errors), nan=np.inf) / len(u) / response.var(1)
+        )
+    return np.minimum(100 * np.where(np.ptp(response, axis=1) > 0, shares, 0.0), 1e6)
+
+
+def _frame(model: Model) -> tuple[float, ...]:
+    return model.order, *np.concatenate([model.input_offset, model.output_offset, *model.delays])
+
+
+def _simulated(models: Sequence[Model], u: Array) -> Array:
+    """Return the outputs (models, l, N) of models that differ only in their matrices."""
+    first, systems = models[0], np.array([model.system_matrix for model in models])
+    v = delayed(u - first.input_offset, first.input_delay)
+    y, outputs = responses(systems, first.order, v), np.zeros((len(models), len(first.C), len(u)))
+    for i, delay in enumerate(first.output_delay):
+        outputs[:, i, delay:] = y[:, : max(len(u) - delay, 0), i]
+    return outputs + first.output_offset[:, None]

@@ -15,15 +15,15 @@ from multirate_id.numerics import spectral_radius
 from multirate_id.settings import IdentifySettings
 
 FEWEST_SAMPLES, AMPLE_SAMPLES = 8, 50  # per parameter
-# Between the two, held-out FIT is too noisy to go by, and a model must also meet these.
-TIME_CONSTANTS = 3  # of its slowest mode, in the longest segment
-EXPECTED_ERROR = 5.0  # percent
+EXPECTED_ERROR = 5.0  # percent, of a model that few samples or little excitation determine
+TIME_CONSTANTS = 3  # of the slowest mode, that the longest segment must last
 FAINT_GROWTH = 0.1, 3.0  # e-foldings in the record: more than an integrator, too few to confirm
 INDEPENDENT = 0.01  # the least share of an input's spread that the others must not explain
 BEYOND_CHANCE = 5.0  # standard errors; the search tries many lags, dead times and shapes
 USUAL_SWEEPS = IdentifySettings().min_excitation  # only this default gives way to the data
 NEGLIGIBLE = 98.0  # above this FIT, the shape of the remaining error does not matter
 ECHO = 0.8  # the share of an output's new values that equal a recent command, to rounding
+ECHO_SAMPLES = 200  # enough to estimate that share
 ECHO_LAG = 0.2  # seconds; a driver reports a command back within its own cycle
 
 
@@ -119,27 +119,36 @@ def _of_residuals(
 
 def _shortages(result: Result, data: Data) -> Iterator[str]:
     """Say why the record is too short for this model, which its held-out FIT would not show."""
-    model, samples = result.centroid, sum(result.checks.samples)
-    parameters = model.B.size + model.C.size + model.D.size
-    if result.structure == "channels":
-        parameters = len(result.polytope.vertices) // 2
-        # One output's samples say nothing of another's channels.
-        reads = (model.C != 0) @ np.linalg.matrix_power(model.A != 0, model.order)
-        for name, own, row in zip(result.outputs, result.checks.samples, reads, strict=True):
-            terms = 2 * np.count_nonzero(row) + sum(c.output == name for c in result.channels)
-            if own < FEWEST_SAMPLES * terms:
-                yield f"{name} has {own} samples for {terms} parameters, too few to trust."
-                return
-    counts = f"There are {samples} samples for {parameters} parameters"
+    samples, parameters, whose = min(_sample_counts(result), key=lambda each: each[0] / each[1])
+    counts = f"There are {samples} samples{whose} for {parameters} parameters"
+    scarce = sum(result.checks.samples) < AMPLE_SAMPLES * _parameters(result)
+    poles = np.abs(result.centroid.poles())
+    settles = (1 - poles[poles < 1 - 1e-7].max(initial=0)) * data.longest >= TIME_CONSTANTS
     if samples < FEWEST_SAMPLES * parameters:
         yield f"{counts}, too few to trust any score."
-    elif samples < AMPLE_SAMPLES * parameters:
-        error = expected_error(result, recorded_commands(data))
-        if (1 - spectral_radius(model.A)) * data.longest < TIME_CONSTANTS:
-            yield f"{counts}, too few to trust a mode that does not settle within the recording."
-        elif error > EXPECTED_ERROR:
-            amount = f"by about {error:.0f}%" if error < WILD else "without bound"
-            yield f"{counts}, which leaves the response uncertain {amount}."
+    elif not (settles or result.bounded):
+        yield "The model has a mode that does not settle within the recording, as drift would give."
+    elif scarce and (error := expected_error(result, recorded_commands(data))) > EXPECTED_ERROR:
+        amount = f"by about {error:.0f}%" if error < WILD else "without bound"
+        yield f"{counts}, which leaves the response uncertain {amount}."
+
+
+def _parameters(result: Result) -> int:
+    model = result.centroid
+    if result.structure == "channels":
+        return len(result.polytope.vertices) // 2
+    return model.B.size + model.C.size + model.D.size
+
+
+def _sample_counts(result: Result) -> Iterator[tuple[int, int, str]]:
+    """Yield samples, parameters and whose they are, since each output has channels of its own."""
+    model, samples = result.centroid, result.checks.samples
+    yield sum(samples), _parameters(result), ""
+    if result.structure == "channels":
+        reads = (model.C != 0) @ np.linalg.matrix_power(model.A != 0, model.order)
+        for name, own, row in zip(result.outputs, samples, reads, strict=True):
+            terms = 2 * int(np.count_nonzero(row)) + sum(c.output == name for c in result.channels)
+            yield own, max(terms, 1), f" of {name}"
 
 
 def _echoes(given: Prepared) -> Iterator[str]:
@@ -149,7 +158,8 @@ def _echoes(given: Prepared) -> Iterator[str]:
     for name, y in zip(given.outputs, data.y.T, strict=True):
         seen = np.flatnonzero(~np.isnan(y))
         # Any sensor repeats a steady command; a real one passes other values on its way there.
-        ticks = seen[1:][np.diff(y[seen]) != 0][:5_000]
+        ticks = seen[1:][np.diff(y[seen]) != 0]
+        ticks = ticks[:: len(ticks) // ECHO_SAMPLES + 1]
         for command, u in zip(given.inputs, data.u.T, strict=True):
             if len(ticks) < 10 or not np.ptp(u):
                 continue

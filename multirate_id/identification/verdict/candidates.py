@@ -29,6 +29,14 @@ def candidates(
         if structure == AUTO:
             yield _channels(setup, found)
         return
+    if (
+        structure == AUTO
+        and not setup.previous
+        and (coupled := dense_stages.coupled_plant(cyclic, setup))
+    ):
+        yield _dense(setup, cyclic, coupled)
+        yield _channels(setup, found)
+        return
     channels = _channels(setup, found)
     if structure == "channels" or not dense_may_win(setup, channels):
         yield channels
@@ -45,6 +53,8 @@ def _channels(setup: Setup, found: SelectedChannels | None) -> SelectedChannels:
     return channel_stages.with_shared_motions(selected)
 
 
-def _dense(setup: Setup, cyclic: CyclicStage | None) -> SelectedDense:
-    selected = without_faults(setup, partial(dense_stages.search, cyclic))
+def _dense(
+    setup: Setup, cyclic: CyclicStage | None, found: SelectedDense | None = None
+) -> SelectedDense:
+    selected = without_faults(setup, partial(dense_stages.search, cyclic), found)
     return noise_model.with_noise_model(setup, selected)

@@ -26,9 +26,9 @@ def _settings(group: type[GroupT], values: dict[str, Any]) -> GroupT:
     return group(**{name: value for name, value in values.items() if name in group.rules()})
 
 
-def identified(config: Path, seed: int) -> mid.Result:
+def identified(config: Path, seed: int, **changes: Any) -> mid.Result:
     """Run the experiment as the nodes do, but without ROS and its timing."""
-    values = yaml.safe_load(config.read_text())["/**"]["ros__parameters"] | {"seed": seed}
+    values = yaml.safe_load(config.read_text())["/**"]["ros__parameters"] | {"seed": seed} | changes
     settings, robot = _settings(IdentifierSettings, values), _settings(RobotSettings, values)
     shape, rng = _settings(WaveformSettings, values), np.random.default_rng(seed)
     wave, sent = Excitation(shape, 2), list[Any]()
@@ -53,8 +53,13 @@ def main() -> None:
     for config in CONFIGS:
         results = [identified(config, seed) for seed in range(SEEDS)]
         usable = sum(r.accepted and r.bounded and designable(r) for r in results)
-        rows.append([config.name, usable, f"{max(r.checks.spread for r in results):.0f}%"])
-    show(f"{SEEDS} seeds", ["config", "accepted, bounded and feasible", "worst vertex"], rows)
+        cyclic = sum(r.cyclic is not None for r in results)
+        rows.append([config.name, usable, f"{max(r.checks.spread for r in results):.0f}%", cyclic])
+    show(
+        f"{SEEDS} seeds",
+        ["config", "accepted, bounded and feasible", "worst vertex", "cyclic polytope"],
+        rows,
+    )
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@
     inputs: ["cmd_vel:linear.x", "cmd_vel:angular.z"]
     # Measured values, not ones that the driver computes from the command.
     outputs: ["odom:twist.twist.linear.x", "imu:angular_velocity.z"]
-    control_rate: 100.0   # Hz, your controller's; left out: chosen from the measured rates
+    control_rate: 50.0    # Hz, your controller's and the excitation's `publish_rate`
     window: 60.0          # seconds of data kept
     identify_period: 5.0  # seconds between runs
     command_timeout: 0.0  # set it if your base stops by itself when commands cease

@@ -1,4 +1,5 @@
 import ast
+from graphlib import TopologicalSorter
 from xml.etree import ElementTree
 
 import multirate_id
@@ -6,11 +7,10 @@ from multirate_id import identification
 
 # A module imports only from its own layer and those below it.
 LAYERS = [
-    {"errors", "numerics", "declaration", "settings", "model", "files", "simulation", "optional"},
-    {"signals", "riccati", "channels"},
-    {"actuators"},
-    {"scheduling"},
-    {"result", "result_files"},
+    {"errors", "numerics", "declaration", "settings", "files", "optional"},
+    {"signals"},
+    {"model"},
+    {"result", "simulation"},
     {"identification"},
     {"pipeline"},
     {"recordings", "report", "control"},
@@ -18,18 +18,8 @@ LAYERS = [
     {"calibration"},
     {"ros", "cli", "__init__", "msg", "action"},
 ]
-STAGES = [
-    "samples",
-    "cyclic",
-    "fitting",
-    "channels",
-    "uncertainty",
-    "structures",
-    "faults",
-    "limits",
-    "verdict",
-]
-STAGES += ["procedure", "diagnostics", "__init__"]
+STAGES = ["samples", "fitting", "cyclic", "uncertainty", "channels", "dense", "faults", "limits"]
+STAGES += ["verdict", "procedure", "diagnostics", "__init__"]
 ROS_PACKAGES = ("rclpy", "_msgs", "_srvs", "_interfaces")
 
 
@@ -82,3 +72,21 @@ def test_the_tests_mirror_the_package(root):
 
 def test_the_version_is_the_manifests(root):
     assert ElementTree.parse(root / "package.xml").findtext("version") == multirate_id.__version__
+
+
+def test_no_modules_import_each_other_in_a_circle(root):
+    paths = {
+        ".".join(path.relative_to(root).with_suffix("").parts): path
+        for path in (root / "multirate_id").rglob("*.py")
+    }
+    uses = {
+        module: {
+            used
+            for node in ast.walk(ast.parse(path.read_text()))
+            if isinstance(node, ast.ImportFrom)
+            for used in (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
+            if used in paths
+        }
+        for module, path in paths.items()
+    }
+    assert len(list(TopologicalSorter(uses).static_order())) > 150

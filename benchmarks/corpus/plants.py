@@ -259,6 +259,17 @@ def once(seed: int) -> Trial:
     return Trial(u, y, _truth(rng, [axis], u), nonlinear=seed % 4 > 1)
 
 
+def slow_lag(seed: int) -> Trial:
+    """A sluggish plant, driven briefly and quickly, so that it may pass for an integrator."""
+    rng = np.random.default_rng([seed, 32])
+    quick, slow = _lag(rng), Axis(1.0, rng.uniform(1.5, 6), 0, {})
+    u = steps(rng, -1, 1, int(rng.uniform(8, 30) / DT), int(rng.integers(8, 40)))
+    clean, fresh = slow.respond(quick.respond(u)), steps(rng, -1, 1, 6_000, 300)
+    run = Run(fresh[:, None], slow.respond(quick.respond(fresh))[:, None])
+    y = sensed(rng, clean, clean.std() * rng.uniform(0.02, 0.3))
+    return Trial(u, y, Truth((run,), {(0, 0): Response(quick.gain)}))
+
+
 def triangle(seed: int) -> Trial:
     """A joint that follows a triangle wave at 200 Hz, read by a coarse encoder."""
     rng = np.random.default_rng([seed, 29])
@@ -311,6 +322,7 @@ KINDS: dict[str, tuple[Callable[[int], Trial], int]] = {
     "cars": (car, 12),
     "pulses": (pulses, 8),
     "one crossing": (once, 12),
+    "slow lags": (slow_lag, 12),
     "triangle waves": (triangle, 4),
     "coupled plants": (coupled, 12),
     "under feedback": (servo, 4),

@@ -6,6 +6,8 @@ from multirate_id.errors import SettingsError
 from multirate_id.numerics import Array
 from multirate_id.settings import WaveformSettings
 
+OFF_BEAT = -0.382  # ticks; the golden section, whose multiples spread most evenly
+DITHER = 0.1  # of the amplitude
 ATTEMPTS = 20  # random designs, of which the best is kept
 
 
@@ -51,8 +53,9 @@ def _prbs(times: Array, count: int, settings: WaveformSettings, rng: np.random.G
     """One maximum-length sequence, shifted per input. Its power is flat up to the band's top."""
     from scipy.signal import max_len_seq  # slow to import
 
-    hold = max(round(settings.publish_rate / (2.3 * settings.band[1])), 1)
-    bit = np.arange(len(times)) // hold
+    # No whole number of ticks, so that the edges fall on every phase of any sensor's period.
+    hold = round(settings.publish_rate / (2.3 * settings.band[1])) + OFF_BEAT
+    bit = (np.arange(len(times)) / max(hold, 1)).astype(int)
     sequence = max_len_seq(max(int(np.log2(bit[-1] + 2)), int(np.log2(count)) + 3))[0]
     shifts = rng.integers(len(sequence)) + np.arange(count) * len(sequence) // count
     return 2.0 * sequence[(bit[:, None] + shifts) % len(sequence)] - 1
@@ -77,14 +80,19 @@ def _multisine(
         waves = (np.fft.irfft(spectrum, len(times)) for spectrum in spectra)
         best = min(waves, key=lambda wave: np.abs(wave).max())
         columns.append(best / np.abs(best).max())
-    return np.column_stack(columns)
+    return _dithered(np.column_stack(columns), rng)
 
 
 def _chirp(times: Array, count: int, settings: WaveformSettings, rng: np.random.Generator) -> Array:
     """A logarithmic sweep that each input enters at another point."""
     position = (times[:, None] / settings.duration + np.arange(count) / count) % 1
     hertz = settings.band[0] * (settings.band[1] / settings.band[0]) ** position
-    return np.sin(2 * np.pi * np.cumsum(hertz, axis=0) / settings.publish_rate)
+    return _dithered(np.sin(2 * np.pi * np.cumsum(hertz, axis=0) / settings.publish_rate), rng)
+
+
+def _dithered(smooth: Array, rng: np.random.Generator) -> Array:
+    """The cyclic stage needs some power at every frequency, which steps have and sines lack."""
+    return (1 - DITHER) * smooth + DITHER * rng.uniform(-1, 1, smooth.shape)
 
 
 def _steps(times: Array, count: int, settings: WaveformSettings, rng: np.random.Generator) -> Array:

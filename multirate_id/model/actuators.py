@@ -9,12 +9,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from multirate_id.errors import ModelError
-from multirate_id.model.ranges import Range
+from multirate_id.model.ranges import Range, is_known
 from multirate_id.model.state_space import Model
 from multirate_id.numerics import Array
 
 LIMITS = "dead_band", "lower", "upper", "speed_up", "slow_down", "lead", "friction", "drag"
 SIGNED, RATES = ("lower", "upper"), ("speed_up", "slow_down")
+AT_ZERO = 0.05  # of the other side's saturation
 UNLIMITED = 1e100  # a rate; infinity times a zero would be NaN
 
 
@@ -42,6 +43,16 @@ class Limits:
     def found(self) -> dict[str, float]:
         """The limits that are not None."""
         return {name: value for name in LIMITS if (value := getattr(self, name)) is not None}
+
+    def is_known(self, name: str) -> bool:
+        """Tell whether a found limit's range says anything. One that was set by hand has none."""
+        if (figure := self.ranges.get(name)) is None:
+            return True
+        if name in SIGNED:  # a base that cannot reverse saturates at 0
+            others = (abs(self.found.get(n, self.tested.get(n, 0.0))) for n in SIGNED)
+            if max(abs(figure.low), abs(figure.high)) < AT_ZERO * max(others):
+                return True
+        return is_known(figure)
 
     def target(self, u: Array) -> Array:
         """Return the commands after the dead band and the saturation."""

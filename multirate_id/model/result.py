@@ -128,10 +128,20 @@ class Result:
         return not self.unknown and is_bounded(self.centroid, unstable, spread)
 
     @cached_property
-    def unknown(self) -> list[tuple[Channel, str]]:
+    def unknown_figures(self) -> list[tuple[Channel, str]]:
         """The channels whose "gain" or "rise_time" is not known, each with that name."""
         channels, periods = (self.per_unit or self).channels, self.pattern.periods
         return unknown_figures(channels, self.dynamics, periods, self.inputs, self.outputs)
+
+    @property
+    def unknown(self) -> list[str]:
+        """In words, each figure of a channel and each limit whose range says nothing."""
+        names = [f"{name} from {c.input} to {c.output}" for c, name in self.unknown_figures]
+        for input, limits in zip(self.inputs, self.limits, strict=True):
+            names += [
+                f"limit '{name}' of {input}" for name in limits.found if not limits.is_known(name)
+            ]
+        return [name.replace("rise_time", "rise time", 1) for name in names]
 
     def in_basis(self, T: Array) -> Result:
         """Return the same result with the state z, where x = T z."""
@@ -236,8 +246,5 @@ class Result:
 
 def unknown_warnings(result: Result) -> list[str]:
     """Name each figure that is not known. In a message, this is how a controller learns of it."""
-    return [
-        f"The {name.replace('_', ' ')} from {channel.input} to {channel.output} {NOT_KNOWN}. "
-        "Record for longer, with quick steps that are held until the robot settles."
-        for channel, name in result.unknown
-    ]
+    remedy = "Record for longer, with quick steps that are held until the robot settles."
+    return [f"The {figure} {NOT_KNOWN}. {remedy}" for figure in result.unknown]

@@ -39,6 +39,8 @@ def ranged(figure: Range, unit: str = "") -> str:
     """Return "0.90 (0.87 to 0.93)", to about two digits of the range but at most four in all."""
     if not math.isfinite(figure.value):
         return NONE
+    if figure.high > 100 * abs(figure.value) > 0 and figure.low > 0:
+        return UNKNOWN
     if not figure.low < figure.high:
         return f"{figure.value:.3g}{unit}"
     width = min(figure.high - figure.low, abs(figure.value) or math.inf)
@@ -71,7 +73,9 @@ def channel_texts(result: Result) -> list[ChannelText]:
     """Describe every channel."""
     signals = {each.input: each.signal for each in result.schedules}
     return [
-        channel_text(c, signals.get(c.input, ""), [name for of, name in result.unknown if of is c])
+        channel_text(
+            c, signals.get(c.input, ""), [name for of, name in result.unknown_figures if of is c]
+        )
         for c in result.unscheduled.channels
     ]
 
@@ -82,8 +86,10 @@ def limit_texts(limits: Limits) -> dict[str, str]:
     for name, title in TITLES.items():
         unit = " s" if name == "lead" else " per s" * (name in RATES)
         if (value := getattr(limits, name)) is not None:
-            texts[title] = ranged(limits.ranges.get(name, Range(value, value, value)), unit)
-            texts[title] += f" × {limits.drag_from}²" * (name == "drag")
+            figure = limits.ranges.get(name, Range(value, value, value))
+            texts[title] = ranged(figure, unit) if limits.is_known(name) else UNKNOWN
+            if name == "drag":
+                texts[title] += f" × {limits.drag_from}²"
         elif name in limits.tested:
             way = "down" if name in ("dead_band", "lower") else "up"
             texts[title] = f"{NONE}, tested {way} to {limits.tested[name]:.3g}{unit}"

@@ -89,7 +89,8 @@ class Axis:
         manoeuvre = MANOEUVRES[name].format(self.name)
         figure = self.figure(name, achieved=False)
         if figure is None and name not in self.limits.tested:
-            return Missing(f"{manoeuvre}, and identify with --nonlinear")
+            searched = self.limits.tested or self.limits.found
+            return Missing(manoeuvre if searched else f"{manoeuvre}, and identify with --nonlinear")
         if figure is None:
             way = "down to" if name in ("dead_band", "lower") else "up to"
             tested = self.limits.tested[name]

@@ -58,7 +58,7 @@ def test_modes_and_state_space_give_one_response(lag, damping, integrators, slop
     delays = additive_delays({(0, 0): terms.delay(0, 0)}, np.ones(1), data)
     model, by_modes = (
         realised(terms, delays, data),
-        OutputSimulator(Commands(data, 7), 0).run(terms)[0],
+        OutputSimulator(Commands(data, 7), 0, 0).run(terms)[0],
     )
     assert np.allclose(model.simulate(u)[:, 0], by_modes, atol=1e-6 * np.abs(by_modes).max())
     (again,) = terms_like(model, 0).motions.values()

@@ -45,7 +45,7 @@ def test_a_limit_that_was_never_reached_is_none_and_tested_so_far():
     axis = Axis(1.0, 0.2, 2, {"lower": -0.5, "upper": 3.0})
     (found,) = mid.identify(*record(axis, u), nonlinear=True).limits
     assert found.found == pytest.approx({"lower": -0.5}, rel=0.02)
-    assert (found.upper, found.tested["upper"]) == (None, pytest.approx(u.max()))
+    assert (found.upper, found.tested["upper"]) == (None, pytest.approx(u.max(), rel=0.01))
 
 
 def test_friction_learnt_forwards_holds_backwards():

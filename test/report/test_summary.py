@@ -15,7 +15,7 @@ from multirate_id.report.summary import describe, ranged
         ((0.9012, 0.8713, 0.9311), "0.90 (0.87 to 0.93)"),
         ((1523.4, 1401.0, 1650.0), "1500 (1400 to 1600)"),
         ((2.0, 2.0, 2.0), "2"),
-        ((0.2, 0.1, 3e7), "0.2 (0.1 or more)"),
+        ((0.2, 0.1, 3e7), "not known"),
         ((math.nan,) * 3, "none"),
     ],
 )

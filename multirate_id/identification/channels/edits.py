@@ -34,7 +34,14 @@ def with_another_lag(terms: Terms, number: int) -> Terms:
     dynamics, feeds, readings = terms.motions[number]
     delay, old = Key(Kind.DELAY, next(iter(readings)), next(iter(feeds))), dynamics.lag
     new = max(terms.delay(delay.owner, delay.signal) / 2, old / 4, 1.0)
-    shape = {Key(Kind.LAG, number): math.log(old * new) / 2 if old else math.log(new)}
-    if old:
-        shape[Key(Kind.DAMPING, number)] = math.log((old + new) / math.sqrt(4 * old * new))
-    return terms.at(shape | ({delay: terms.values[delay] - new} if delay in terms.free else {}))
+    shorter = {delay: terms.values[delay] - new} if delay in terms.free else {}
+    return terms.at(two_lags(number, new, old) | shorter)
+
+
+def two_lags(number: int, first: float, second: float) -> dict[Key, float]:
+    """Return the values of a motion with these time constants. The second may be 0."""
+    if not second:
+        return {Key(Kind.LAG, number): math.log(first)}
+    mean = math.sqrt(first * second)
+    damping = (first + second) / (2 * mean)
+    return {Key(Kind.LAG, number): math.log(mean), Key(Kind.DAMPING, number): math.log(damping)}

@@ -4,6 +4,7 @@ import math
 
 from multirate_id.declaration import AUTO
 from multirate_id.identification.channels import scans
+from multirate_id.identification.channels.edits import two_lags
 from multirate_id.identification.channels.fit import ChannelFit, optimum
 from multirate_id.identification.channels.problem import ChannelProblem
 from multirate_id.identification.channels.terms import MOST_MOTIONS, Key, Kind, Terms, new_motion
@@ -84,13 +85,22 @@ class Starts:
             if not (slow or best.unexplained > POOR):
                 break
             deeper = self._lag(count, most_states)
-            rival = best.in_errors_of(deeper)
+            rival = min(best.in_errors_of(deeper), self._leaking(deeper), key=lambda fit: fit.loss)
             ties = slow and deeper.unexplained < POOR and not clearly_beats(rival, deeper)
             if ties or clearly_beats(deeper, rival):
                 best = deeper
             elif deeper.unexplained < POOR or rival.unexplained < POOR:
                 break
         return best
+
+    def _leaking(self, fit: ChannelFit) -> ChannelFit:
+        """Return the fit with a slow lag in the place of one integrator."""
+        dynamics, values = fit.terms.motions[self.first].dynamics, fit.terms.values
+        slow, gain = self.problem.data.longest / 3, Key(Kind.GAIN, self.first, self.output)
+        terms = fit.terms.at(two_lags(self.first, slow, dynamics.lag) | {gain: slow * values[gain]})
+        return fit.optimised(
+            terms.holding({Key(Kind.INTEGRATORS, self.first): dynamics.integrators - 1})
+        )
 
     def _or_resonance(self, best: ChannelFit) -> ChannelFit:
         broad = scans.broad_resonance(self.simulator, self.simulator.y)

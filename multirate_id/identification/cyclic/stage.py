@@ -12,8 +12,8 @@ import numpy as np
 
 from multirate_id.declaration import AUTO
 from multirate_id.errors import CyclicError
-from multirate_id.identification.cyclic import hankel, transformation
-from multirate_id.identification.cyclic.subspace import PeriodicSystem, Subspaces
+from multirate_id.identification.cyclic import aligned, hankel, transformation
+from multirate_id.identification.cyclic.subspace import Subspaces
 from multirate_id.identification.cyclic.vertices import vertices
 from multirate_id.identification.fitting.simulation import simulate_spans
 from multirate_id.identification.samples.data import Data
@@ -170,13 +170,16 @@ class CyclicStage:
 
     def _vertex_matrices(self, order: int) -> Array:
         """Steps 2 to 7."""
-        system = self._subspaces.realise(order)
-        if self._settings.basis == "paper":
+        subspaces, V, paper = self._subspaces, self._pattern.V, self._settings.basis == "paper"
+        system = subspaces.realise(order, weighted=subspaces.held and not paper)
+        if paper:
             T = transformation.krylov_transformation(system)
-            remedy = "no choice of G helps; use basis 'aligned'"
+        elif subspaces.held:
+            T = aligned.by_observability(system, V, subspaces.horizon)
         else:
-            T, remedy = _aligned(system, self._subspaces.horizon), "use refinement"
-        return vertices(transformation.transformed(system, T, remedy), self._pattern.V)
+            T = aligned.by_reachability(system, subspaces.horizon)
+        remedy = "no choice of G helps; use basis 'aligned'" if paper else "use refinement"
+        return vertices(transformation.transformed(system, T, remedy), V)
 
     def _model(self, matrix: Array) -> Model:
         n = len(matrix) - self._data.y.shape[1]
@@ -188,14 +191,6 @@ def _error_of_mean(errors: Array) -> Array:
     """Return each column's standard error by ten batch means, which allow for coloured errors."""
     columns = observed(errors)
     return np.array([np.resize(c, (10, len(c) // 10 or 1)).mean(axis=1).std() / 3 for c in columns])
-
-
-def _aligned(system: PeriodicSystem, horizon: int) -> Array:
-    """Step 3 for poles near 1: project each phase's reachability matrix on the shared row space."""
-    M, n, _ = system.B.shape
-    reach = transformation.reachability(system, 2 * horizon)
-    rows = reach.reshape(M * n, -1)
-    return reach @ np.linalg.svd(rows.T, full_matrices=False)[0][:, :n]
 
 
 def _interpolated(data: Data, pattern: Pattern) -> Data:

@@ -3,6 +3,7 @@
 The result is the paper's A*, B*, C*, D*, of which only the nonzero blocks are kept.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from multirate_id.identification.cyclic.hankel import PhaseGram
 from multirate_id.numerics import Array, Indices, solve_normal
 
 RANK_TOLERANCE = 3e-7  # on singular values, which come from their squares
-EXCITED = 1e-9  # the least share of an input's energy that its earlier lags leave unexplained
+EXCITED, HELD = 1e-9, 0.25  # the `novelty` that the stage needs, and that of held commands
 
 
 class PeriodicSystem(NamedTuple):
@@ -30,6 +31,8 @@ class _Phase(NamedTuple):
     vectors: Array  # left singular vectors, strongest first
     values: Array
     toeplitz: Array  # the regression of those outputs on the horizon's inputs
+    input_gram: Array  # of those inputs
+    novelty: float  # the least share of an input's energy that its earlier lags leave unexplained
 
 
 class Subspaces:
@@ -52,8 +55,17 @@ class Subspaces:
         logs = np.log(np.array([phase.values[:count] for phase in self._phases]) + 1e-300)
         return np.maximum(np.exp(logs.mean(axis=0) - logs[:, :1].mean()), RANK_TOLERANCE / 10)
 
-    def realise(self, order: int) -> PeriodicSystem:
-        """Return the periodic system of this order, each phase in a basis of its own."""
+    @property
+    def held(self) -> bool:
+        """Whether some command mostly stays as it was."""
+        return min(phase.novelty for phase in self._phases) < HELD
+
+    def realise(self, order: int, *, weighted: bool = False) -> PeriodicSystem:
+        """Return the periodic system of this order, each phase in a basis of its own.
+
+        Held commands excite quick changes only weakly, and plain MOESP's B and D then follow the
+        noise there. If `weighted`, each direction counts as much as it was excited.
+        """
         self._check_observable(order)
         M, l = len(self._phases), self._l
         A, C = np.empty((M, order, order)), np.zeros((M, l, order))
@@ -64,7 +76,9 @@ class Subspaces:
             later = gamma[~now]
             # Shift invariance: A_p links the observability matrices of phases p and p + 1.
             A[p] = np.linalg.lstsq(following.vectors[: len(later), :order], later, rcond=None)[0]
-        return PeriodicSystem(A, *self._input_matrices(order, C))
+        solve = self._weighted_solution if weighted else self._plain_solution
+        solution = solve(list(self._input_equations(order)))
+        return PeriodicSystem(A, solution[:, l:], C, solution[:, :l])
 
     def _decompose(self, phase: PhaseGram, past: int) -> _Phase:
         m, l, depth = self._m, self._l, past + self.horizon
@@ -73,7 +87,8 @@ class Subspaces:
         others = np.concatenate([np.arange(past * m), np.arange(depth * m, len(phase.gram))])
         input_gram, cross = phase.gram[inputs, inputs], phase.gram[inputs][:, others]
         factor, failed = lapack.dpotrf(input_gram)
-        if failed or (np.diag(factor) ** 2 <= EXCITED * np.diag(input_gram)).any():
+        novelty = 0.0 if failed else float(np.min(np.diag(factor) ** 2 / np.diag(input_gram)))
+        if novelty <= EXCITED:
             raise CyclicError(
                 "The input is not persistently exciting phase by phase: its Hankel matrix is rank "
                 "deficient, as when commands are held in step with the sensors. Use refinement, "
@@ -88,7 +103,8 @@ class Subspaces:
             outputs = rest[first:, :first] @ instruments @ rest[:first, first:]
         squares, vectors = np.linalg.eigh(outputs)
         values = np.sqrt(np.maximum(squares[::-1], 0))
-        return _Phase(phase.rows[future] - past * l, vectors[:, ::-1], values, regression[first:])
+        rows = phase.rows[future] - past * l
+        return _Phase(rows, vectors[:, ::-1], values, regression[first:], input_gram, novelty)
 
     def _rows_within(self, phase: _Phase, ticks: int) -> Indices:
         return phase.rows[phase.rows < ticks * self._l]
@@ -106,8 +122,11 @@ class Subspaces:
                 "period, so change a sensor's rate."
             )
 
-    def _input_matrices(self, order: int, C: Array) -> tuple[Array, Array, Array]:
-        """Solve Γ⊥' (regression) = Γ⊥' Toeplitz(B, D); each phase's B and D stand alone in it."""
+    def _input_equations(self, order: int) -> Iterator[tuple[Array, Array]]:
+        """Yield each phase's Γ⊥' (regression) = Γ⊥' Toeplitz(B, D), as `left` [D; B] = `right`.
+
+        Both have a block per lag, which holds the B and D of the phase at that lag.
+        """
         M, m, l, horizon = len(self._phases), self._m, self._l, self.horizon
         # first_column[q]: how [D_q; B_q] enters the outputs from tick q on, zero where unobserved.
         first_column = np.zeros((M, 2 * horizon * l, l + order))
@@ -116,12 +135,46 @@ class Subspaces:
             rows = self._rows_within(following, horizon - 1)
             first_column[q, horizon * l + now, now] = 1
             first_column[q, (horizon + 1) * l + rows, l:] = following.vectors[: len(rows), :order]
-        normal = np.zeros((M, l + order, l + order + m))
-        lags = np.arange(horizon)
+        lags = np.arange(horizon)[:, None]
         for p, phase in enumerate(self._phases):
-            null, acting = phase.vectors[:, order:].T, (p + lags) % M
-            left = null @ first_column[acting[:, None], (horizon - lags[:, None]) * l + phase.rows]
-            right = (null @ phase.toeplitz).reshape(len(null), horizon, m).swapaxes(0, 1)
-            np.add.at(normal, acting, left.swapaxes(1, 2) @ np.concatenate([left, right], axis=2))
-        solution = solve_normal(normal[..., :-m], normal[..., -m:], 1e-15)
-        return solution[:, l:], C, solution[:, :l]
+            null = phase.vectors[:, order:].T
+            left = null @ first_column[(p + lags) % M, (horizon - lags) * l + phase.rows]
+            yield left, (null @ phase.toeplitz).reshape(len(null), horizon, m).swapaxes(0, 1)
+
+    def _plain_solution(self, equations: list[tuple[Array, Array]]) -> Array:
+        """Return [D; B] per phase by least squares, in which each phase's stand alone."""
+        products = [
+            left.swapaxes(1, 2) @ np.concatenate([left, right], 2) for left, right in equations
+        ]
+        normal = np.sum([self._by_phase(each, p).sum(axis=0) for p, each in enumerate(products)], 0)
+        return solve_normal(normal[..., : -self._m], normal[..., -self._m :], 1e-15)
+
+    def _weighted_solution(self, equations: list[tuple[Array, Array]]) -> Array:
+        """Return [D; B] per phase, weighted by the inputs' Gram matrix, which links the phases."""
+        M, m, size = len(self._phases), self._m, equations[0][0].shape[2]
+        normal, target = np.zeros((M, M, size * size, m * m)), np.zeros((M, size, m))
+        for p, (left, right) in enumerate(equations):
+            root = np.linalg.cholesky(self._phases[p].input_gram)
+            inputs = self._by_phase(root.reshape(self.horizon, m, -1), p)
+            states = self._by_phase(left.swapaxes(1, 2), p)
+            normal += _pair_products(states).swapaxes(2, 3) @ _pair_products(inputs)
+            weighted = right.swapaxes(0, 1).reshape(right.shape[1], -1) @ root
+            target += (states @ weighted @ inputs.swapaxes(2, 3)).sum(axis=0)
+        normal = normal.reshape(M, M, size, size, m, m).transpose(0, 2, 4, 1, 3, 5)
+        solution = solve_normal(normal.reshape(target.size, -1), target.reshape(-1, 1), 1e-15)
+        return solution.reshape(target.shape)
+
+    def _by_phase(self, blocks: Array, first: int) -> Array:
+        """Arrange a block per lag, from the phase `first` on, as (cycles, M, ...)."""
+        M, lags = len(self._phases), np.arange(len(blocks))
+        arranged = np.zeros((-(-len(blocks) // M), M, *blocks.shape[1:]))
+        arranged[lags // M, (first + lags) % M] = blocks
+        return arranged
+
+
+def _pair_products(blocks: Array) -> Array:
+    """Multiply all pairs of blocks (cycles, M, rows, c), giving (M, M, cycles², rows²)."""
+    cycles, M, rows, columns = blocks.shape
+    flat = blocks.reshape(-1, columns)
+    products = (flat @ flat.T).reshape(cycles, M, rows, cycles, M, rows)
+    return products.transpose(1, 4, 0, 3, 2, 5).reshape(M, M, cycles**2, rows**2)

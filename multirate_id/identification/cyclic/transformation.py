@@ -54,4 +54,6 @@ def reachability(system: PeriodicSystem, ticks: int) -> Array:
 
 def _condition(T: Array) -> float:
     values = np.linalg.svd(T, compute_uv=False)
-    return float(values.max() / max(values.min(), 1e-300)) if values.max() else np.inf
+    return (
+        float(values.max() / max(values.min(), 1e-100 * values.max())) if values.max() else np.inf
+    )

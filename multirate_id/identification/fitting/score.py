@@ -27,6 +27,7 @@ class Score(NamedTuple):
     ticks: Indices
     errors: Array
     without_commands: Array
+    drained: Array | None = None  # what an integrator would lose, if all its level leaked in a tick
 
     @property
     def fit(self) -> float:
@@ -49,19 +50,32 @@ class Score(NamedTuple):
 
     @property
     def evidence(self) -> float:
-        """The commands' effect in standard errors, after whitening (Cochrane and Orcutt).
+        """The commands' effect in standard errors.
 
         Any two slow signals resemble each other by chance, but their quick changes do not.
         """
         if not np.isfinite(self.fit):
             return 0.0
+        (size,), (spread,) = self._regressed([self.without_commands - self.errors])
+        return float(size / spread)
+
+    @property
+    def leak(self) -> float:
+        """The largest share of its level per tick that the data lets an integrator lose."""
+        if self.drained is None or not np.isfinite(self.fit):
+            return 0.0
+        sizes, spreads = self._regressed([self.without_commands - self.errors, self.drained])
+        return float(-sizes[1] + 2 * spreads[1])
+
+    def _regressed(self, effects: list[Array]) -> tuple[Array, Array]:
+        """Return each effect's size in the output and its standard error (Cochrane and Orcutt)."""
         weights = autoregression(self.errors, min(WHITENING_LAGS, len(self.errors) // 10))[0]
-        errors, output = (
-            np.convolve(e, weights, "valid") for e in (self.errors, self.without_commands)
+        output, *rows = (
+            np.convolve(e, weights, "valid") for e in (self.without_commands, *effects)
         )
-        effect = output - errors
-        size = effect @ output / (effect @ effect + 1e-300)
-        return float(size * np.linalg.norm(effect) / (np.std(output - size * effect) + 1e-300))
+        inverse = np.linalg.pinv(np.inner(rows, rows), 1e-30, hermitian=True)
+        sizes = inverse @ np.inner(rows, output)
+        return sizes, np.std(output - sizes @ rows) * np.sqrt(np.diag(inverse)) + 1e-300
 
 
 def simulation_scores(model: Model, data: Data) -> list[Score]:
@@ -78,7 +92,10 @@ def _score(data: Data, responses: list[SpanResponse], output: int, order: int) -
     stride, parts = clear_stride(samples, order) if order else 0, []
     for (forced, _, free), age, y in zip(responses, ages, samples, strict=True):
         increments = Increments([len(age)], stride, order)
-        rows = increments(np.array([y - forced[age, output], y, age.astype(float) ** order]))
+        drained = np.cumsum(forced[:, output])[age] if order else y
+        rows = increments(
+            np.array([y - forced[age, output], y, drained, age.astype(float) ** order])
+        )
         unknown = increments(free[age[age < len(free)], :, output].T)
         early = rows[:, : unknown.shape[1]]
         if np.isfinite(unknown).all():
@@ -88,10 +105,13 @@ def _score(data: Data, responses: list[SpanResponse], output: int, order: int) -
             gram = unknown @ unknown.T + ridge * np.eye(len(unknown))
             early -= np.linalg.solve(gram, unknown @ early.T).T @ unknown
         parts.append(rows)
-    errors, y, offset = np.hstack(parts)
+    errors, y, drained, offset = np.hstack(parts)
     ticks = np.concatenate([span.start + age for span, age in zip(data.spans, ages, strict=True)])
-    without = y - offset * (offset @ y) / (offset @ offset + 1e-9 * len(y) + 1e-300)
-    return Score(ticks, errors, without * (len(y) > 0 and np.ptp(np.concatenate(samples)) > 0))
+    if len(y) < 2 or not np.ptp(np.concatenate(samples)):
+        return Score(ticks, errors, np.zeros(len(y)))
+    unit = offset / math.sqrt(offset @ offset + 1e-9 * len(y))
+    y, drained = (row - unit * (unit @ row) for row in (y, drained))
+    return Score(ticks, errors, y, drained if order else None)
 
 
 def error_shares(model: Model, data: Data) -> Array:

@@ -20,6 +20,7 @@ TIME_CONSTANTS = 3  # of the slowest mode, that the longest segment must last
 FAINT_GROWTH = 0.1, 3.0  # e-foldings in the record: more than an integrator, too few to confirm
 INDEPENDENT = 0.01  # the least share of an input's spread that the others must not explain
 BEYOND_CHANCE = 5.0  # standard errors; the search tries many lags, dead times and shapes
+LEAK_FREE = 500  # ticks; an integrator must be shown to hold its level so long, or a whole segment
 USUAL_SWEEPS = IdentifySettings().min_excitation  # only this default gives way to the data
 NEGLIGIBLE = 98.0  # above this FIT, the shape of the remaining error does not matter
 ECHO = 0.8  # the share of an output's new values that equal a recent command, to rounding
@@ -34,7 +35,7 @@ def failures(result: Result, given: Prepared, scores: Sequence[Score]) -> Iterat
     yield from _of_stability(result)
     yield from _of_excitation(result, given)
     for i, score in enumerate(scores):
-        yield from _of_score(result, given.settings, i, score)
+        yield from _of_score(result, given, i, score)
         yield from _of_residuals(result, given.settings, i, score)
 
 
@@ -81,20 +82,25 @@ def _is_determined(result: Result, data: Data) -> bool:
     return calibrated and expected_error(result, recorded_commands(data)) <= EXPECTED_ERROR
 
 
-def _of_score(result: Result, settings: IdentifySettings, i: int, score: Score) -> Iterator[str]:
+def _of_score(result: Result, given: Prepared, i: int, score: Score) -> Iterator[str]:
     name, remedy = (
         result.outputs[i],
         "Check that the inputs drive it, and record larger and more varied commands.",
     )
-    unknown = {channel for channel, figure in result.unknown if figure == "gain"}
+    unknown = {channel for channel, figure in result.unknown_figures if figure == "gain"}
     own = {channel for channel in result.channels if channel.output == name}
-    if not score.fit >= settings.min_fit:
+    if not score.fit >= (least := given.settings.min_fit):
         kind = "training" if np.isnan(result.fit[i]) else "held-out"
         kind += " one-step" if result.checks.one_step else ""
         value = f"{score.fit:.0f}%," if score.fit > -WILD else "far"
-        yield f"The {kind} FIT of {name} is {value} below {settings.min_fit:g}%. {remedy}"
+        yield f"The {kind} FIT of {name} is {value} below {least:g}%. {remedy}"
     elif score.evidence < BEYOND_CHANCE:
         yield f"{name} follows the commands no better than drift may by chance. {remedy}"
+    elif score.leak * min(given.raw.longest, LEAK_FREE) > 1:
+        yield (
+            f"{name} seems to integrate the commands, but may as well level off within "
+            f"{result.centroid.dt / score.leak:.2g} s. Record for longer, and hold some commands."
+        )
     elif result.confidence and own <= unknown:
         yield f"No gain of {name} is known. {remedy}"
 
@@ -126,7 +132,7 @@ def _shortages(result: Result, data: Data) -> Iterator[str]:
     settles = (1 - poles[poles < 1 - 1e-7].max(initial=0)) * data.longest >= TIME_CONSTANTS
     if samples < FEWEST_SAMPLES * parameters:
         yield f"{counts}, too few to trust any score."
-    elif not (settles or result.bounded):
+    elif not settles and (scarce or not result.bounded):
         yield "The model has a mode that does not settle within the recording, as drift would give."
     elif scarce and (error := expected_error(result, recorded_commands(data))) > EXPECTED_ERROR:
         amount = f"by about {error:.0f}%" if error < WILD else "without bound"

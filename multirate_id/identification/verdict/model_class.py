@@ -89,8 +89,9 @@ def _leaves_dynamics(fit: ChannelFit) -> bool:
 def _may_be_unstable(selected: SelectedChannels) -> bool:
     """No channel is unstable. Such a plant is under feedback, and a simulation follows it badly."""
     fit = selected.fit
-    if not (selected.feedback or fit.sigma.max() > UNEXPLAINED):
-        return False
+    poor = bool(fit.sigma.max() > UNEXPLAINED)
+    if poor == selected.feedback:
+        return poor
     sample = replace(fit.problem, data=most_active(fit.problem.data, PROBE_TICKS))
     unstable = unstable_predictor(sample, fit.model, fit.problem.data.longest)
     return bool(unstable and np.log(unstable.error_size / fit.sigma).mean() < MATTERS)

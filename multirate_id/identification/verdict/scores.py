@@ -21,7 +21,7 @@ def scores(model: Model, noise: Noise, data: Data) -> list[Score]:
     if can_simulate(model, data.longest):
         return simulation_scores(model, data)
     with_commands = data.y - reproduce(model, noise, data)
-    without = data.y - reproduce(model.replace(B=0, D=0), noise, data)
+    without = data.y - reproduce(model.replace(B=0 * model.B, D=0), noise, data)
     return [
         Score(ticks := np.flatnonzero(seen), with_commands[ticks, i], without[ticks, i])
         for i, seen in enumerate(data.seen().T)

@@ -93,6 +93,7 @@ def test_one_step_scores_are_labelled_and_clear_no_rejected_model(accepted, tabl
     unstable = mid.Polytope([result.centroid.replace(A=[[1.05]])])
     noise = mid.Noise([[1.0]], result.noise.measurement)
     replace(result, polytope=unstable, noise=noise, accepted=accepted).save(path)
-    status, printed, _ = cli("validate", path, table)
+    status, printed, _ = cli("validate", path, table, "--min-fit", -1_000)
     assert "(one step ahead)" in printed
     assert (status, "model holds" in printed) == (int(not accepted), accepted)
+    assert cli("validate", path, table)[0] == 1  # the last sample alone predicts about as well

@@ -1,5 +1,6 @@
 """Real recordings and the shipped configs, judged by what a controller gets."""
 
+import numpy as np
 import pytest
 
 import multirate_id as mid
@@ -8,6 +9,7 @@ from benchmarks.mujoco_robots import ACKERMANN
 from benchmarks.poor import designable
 from multirate_id.cli.config import read_config
 from multirate_id.numerics import fit_percent
+from multirate_id.simulation.linear import held_commands
 
 
 def test_the_turtlebot_rises_alike_whatever_is_chosen(data):
@@ -22,7 +24,8 @@ def test_the_turtlebot_rises_alike_whatever_is_chosen(data):
 @pytest.mark.parametrize("recording", robots.RECORDINGS, ids=lambda recording: recording.name)
 def test_an_accepted_model_of_a_recording_can_be_designed_on(recording, data):
     result = recording.identified()
-    assert result.accepted == (recording.name not in ("car 2", "car, bag", "Raspberry Pi Mouse"))
+    # No linear model steers a car, and the mouse's odometry is computed from its commands.
+    assert result.accepted != recording.name.startswith(("car", "Raspberry Pi Mouse"))
     assert not result.accepted or (result.bounded and designable(result))
 
 
@@ -35,6 +38,14 @@ def test_two_flights_agree(flights, data):
 def test_a_shipped_config_gives_a_usable_polytope(config):
     result = configs.identified(config, seed=0)
     assert result.accepted and result.bounded and designable(result)
+    assert result.cyclic is not None
+
+
+@pytest.mark.parametrize("waveform", ["steps", "multisine", "chirp"])
+def test_every_waveform_lets_the_cyclic_stage_work(waveform, root):
+    result = configs.identified(root / "config/diff_drive.yaml", seed=1, waveform=waveform)
+    u = held_commands(np.random.default_rng(0), 1_000, 2, 25)
+    assert fit_percent(result.simulate(u), result.cyclic.centroid.simulate(u)).min() > 70
 
 
 def test_the_config_for_a_car_gives_its_steering(root):

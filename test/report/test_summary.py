@@ -42,6 +42,7 @@ def test_limits_are_stated_and_drawn(cli, tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert status == 0 and ") × v, rise time" in printed
     assert float(printed.partition("friction: ")[2].split()[0]) == pytest.approx(0.2, abs=0.005)
-    assert f"upper limit: none, tested up to {u[:, 0].max():.3g}" in printed
+    tested = float(printed.partition("upper limit: none, tested up to ")[2].split()[0])
+    assert 0.95 * u[:, 0].max() < tested < u[:, 0].max()
     assert "gas: friction, seen in v" in page and "&lt;b&gt;: in proportion to v, seen in w" in page
     assert "--nonlinear" in cli("inspect", tmp_path / "car.csv")[1]

@@ -14,7 +14,7 @@ from multirate_id.identification.cyclic.hankel import PhaseGram
 from multirate_id.numerics import Array, Indices, solve_normal
 
 RANK_TOLERANCE = 3e-7  # on singular values, which come from their squares
-EXCITED, HELD = 1e-9, 0.25  # the `novelty` that the stage needs, and that of held commands
+EXCITED, HELD = 1e-9, 0.2  # the `novelty` that the stage needs, and that of held commands
 
 
 class PeriodicSystem(NamedTuple):
@@ -32,7 +32,7 @@ class _Phase(NamedTuple):
     values: Array
     toeplitz: Array  # the regression of those outputs on the horizon's inputs
     input_gram: Array  # of those inputs
-    novelty: float  # the least share of an input's energy that its earlier lags leave unexplained
+    novelty: Array  # the share of each input's energy that its earlier lags leave unexplained
 
 
 class Subspaces:
@@ -57,8 +57,8 @@ class Subspaces:
 
     @property
     def held(self) -> bool:
-        """Whether some command mostly stays as it was."""
-        return min(phase.novelty for phase in self._phases) < HELD
+        """Whether the commands mostly stay as they were."""
+        return float(np.mean([phase.novelty.mean() for phase in self._phases])) < HELD
 
     def realise(self, order: int, *, weighted: bool = False) -> PeriodicSystem:
         """Return the periodic system of this order, each phase in a basis of its own.
@@ -87,8 +87,8 @@ class Subspaces:
         others = np.concatenate([np.arange(past * m), np.arange(depth * m, len(phase.gram))])
         input_gram, cross = phase.gram[inputs, inputs], phase.gram[inputs][:, others]
         factor, failed = lapack.dpotrf(input_gram)
-        novelty = 0.0 if failed else float(np.min(np.diag(factor) ** 2 / np.diag(input_gram)))
-        if novelty <= EXCITED:
+        novelty = np.diag(factor) ** 2 / (np.diag(input_gram) + 1e-300)
+        if failed or novelty.min() <= EXCITED:
             raise CyclicError(
                 "The input is not persistently exciting phase by phase: its Hankel matrix is rank "
                 "deficient, as when commands are held in step with the sensors. Use refinement, "
@@ -104,7 +104,7 @@ class Subspaces:
         squares, vectors = np.linalg.eigh(outputs)
         values = np.sqrt(np.maximum(squares[::-1], 0))
         rows = phase.rows[future] - past * l
-        return _Phase(rows, vectors[:, ::-1], values, regression[first:], input_gram, novelty)
+        return _Phase(rows, vectors[:, ::-1], values, regression[first:], input_gram, novelty[m:])
 
     def _rows_within(self, phase: _Phase, ticks: int) -> Indices:
         return phase.rows[phase.rows < ticks * self._l]

@@ -120,22 +120,27 @@ class DenseFit(Candidate):
         """A square root of the inverse of the information matrix, for the `directions`."""
         return inverse_root(self.gram())[: len(self.directions)]
 
-    def moved(self, step: Array) -> DenseFit | None:
-        model, (n, m), l = self.model, self.model.B.shape, len(self.model.C)
-        if not np.abs(step).max() < 1e6:
-            return None
+    def model_at(self, step: Array) -> Model:
+        """Return the model after a step in the parameters."""
+        model, (n, m) = self.model, self.model.B.shape
         change, shift = np.tensordot(step, self._changes[0], 1), step @ self._changes[1]
         model = model.with_system_matrix(model.system_matrix + change[:, : n + m]).replace(
             input_offset=model.input_offset + shift,
             output_offset=model.output_offset + change[n:, n + m] + model.D @ shift,
         )
-        model = with_integrators(model, self.problem.integrators)
+        return with_integrators(model, self.problem.integrators)
+
+    def moved(self, step: Array) -> DenseFit | None:
+        if not np.abs(step).max() < 1e6:
+            return None
+        model, (l, n) = self.model_at(step), self.model.C.shape
+        correction = np.tensordot(step, self._changes[0][:, :n, -l:], 1)
         # A growing mode can mimic any oddity near the end, so only a predictor may discover one.
         allowed = max(spectral_radius(self.model.A), 1 + UNSEEN_GROWTH / self.problem.data.longest)
         if self.noise is None and spectral_radius(model.A) > allowed:
             return None
         predictions = (
-            Prediction(old.predictor.moved(model, change[:n, -l:]), weights)
+            Prediction(old.predictor.moved(model, correction), weights)
             for old, weights in self._weighted()
         )
         return self._unless_diverged(self.problem, model, self.noise, predictions)

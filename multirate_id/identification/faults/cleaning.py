@@ -53,8 +53,10 @@ def _faults(
 ) -> tuple[Mask, Mask]:
     """Return the spikes (N, l) and the unusable ticks (N,), by a fit to all or `cleaned` data."""
     data = data.with_history(int(fit.model.dead_time.max()))
-    spikes = (DenseFit.of(setup.problem(data), fit.model) or fit).residuals.spikes()
-    if not setup.settings.trim:
+    whole = isinstance(fit, DenseFit) and fit.problem.data.ticks >= data.ticks and not cleaned
+    on_all = fit if whole else DenseFit.of(setup.problem(data), fit.model) or fit
+    spikes = on_all.residuals.spikes()
+    if on_all.residuals.white or not setup.settings.trim:
         return spikes, np.zeros(len(data.u), dtype=bool)
     return spikes, unusable_ticks(
         setup.problem(data.without_samples(spikes)),

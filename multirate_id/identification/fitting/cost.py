@@ -106,10 +106,10 @@ class Candidate(ABC):
     def refitted(self: C, data: Data, effort: Effort) -> C | None:
         """Return the same structure fitted to other data, or None if it diverges there."""
 
-    def without_blocks(self: C, blocks: Mask) -> C | None:
-        """Return the model that the other blocks give by one Newton step, run on all the data."""
+    def step_without(self, blocks: Mask) -> Array:
+        """Return how far the optimum moves if these blocks are left out."""
         grams = np.array([self.grams[blocks].sum(axis=0), self.grams[~blocks].sum(axis=0)])
-        return self.moved(jackknife_steps(grams)[0])
+        return jackknife_steps(grams)[0]
 
     def gram(self) -> Array:
         """Return the normal equations for the next step."""

@@ -16,7 +16,7 @@ MOST_AXES = 128
 FURTHEST = 4.0  # times the equal reach; going further would barely let the other axes come in
 MARGIN = 0.1  # the share of the centroid's distance from instability that every vertex keeps
 SHARES = np.array([0.0, 0.02, 0.08, 0.25, 0.5, 0.75, 0.9, 1.0])  # of an axis's limit, tabulated
-BANDS = 40  # of frequency, in which responses are compared
+BANDS = 24  # of frequency, in which responses are compared
 
 
 class Axes(NamedTuple):

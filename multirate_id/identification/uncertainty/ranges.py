@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from multirate_id.identification.channels.terms import Pair
 from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.model.ranges import Range
 from multirate_id.model.step_figures import Channel
@@ -31,7 +30,12 @@ def hull(estimates: Iterable[Iterable[Channel]]) -> tuple[Channel, ...]:
 
 
 def channel_in_user_units(
-    given: Prepared, pair: Pair, integrators: int, values: Array, centres: Array, widths: Array
+    given: Prepared,
+    pair: tuple[int, int],
+    integrators: int,
+    values: Array,
+    centres: Array,
+    widths: Array,
 ) -> Channel:
     """Return a channel in the user's units. Its ranges lie about `centres`, and hold `values`."""
     i, j = pair

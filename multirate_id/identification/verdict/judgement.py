@@ -7,12 +7,12 @@ import numpy as np
 
 from multirate_id.errors import CyclicError
 from multirate_id.identification.channels.fit import ChannelFit
+from multirate_id.identification.channels.terms import NOISE
 from multirate_id.identification.cyclic.stage import CyclicStage
 from multirate_id.identification.dense.fit import DenseFit
 from multirate_id.identification.dense.noise import plain_noise
 from multirate_id.identification.dense.stages import SelectedDense
 from multirate_id.identification.fitting.cost import BLOCKS, NOISE_FLOOR, Problem, Progress
-from multirate_id.identification.fitting.gauss_newton import FULL
 from multirate_id.identification.fitting.residuals import Residuals
 from multirate_id.identification.fitting.score import Score
 from multirate_id.identification.fitting.setup import Setup
@@ -85,14 +85,14 @@ def _cross_validated(
     if isinstance(final, ChannelFit) and not given.actuators.linear:
         final = joint.with_free_limits(final, given.actuators)
     of_block, by_fold = scores.folds(given.settings.validation), []
-    fold = of_block[final.problem.blocks]
     for held in range(of_block.max() + 1):
-        other = final.without_blocks(of_block == held)
-        if not (other := other or final.refitted(final.problem.data.only(fold != held), FULL)):
-            return []
-        behind = joint.behind(data, other) if isinstance(other, ChannelFit) else data
-        by_fold.append(scores.scores(other.model, noise, behind))
-    return scores.held_out(by_fold, fold)
+        step = final.step_without(of_block == held)
+        if isinstance(final, DenseFit):
+            by_fold.append(scores.scores(final.model_at(step), noise, data))
+        else:
+            other = final.moved(step * [key.kind not in NOISE for key in final.terms.free]) or final
+            by_fold.append(scores.scores(other.model, noise, joint.behind(data, other)))
+    return scores.held_out(by_fold, of_block[final.problem.blocks])
 
 
 def _in_output_units(result: Result, fit: ChannelFit) -> Result:

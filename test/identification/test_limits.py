@@ -104,3 +104,18 @@ def test_a_torque_limit_does_not_hide_the_dead_time():
     result = mid.identify(u[:, 0], y, DT, nonlinear=True)
     assert result.channels[0].dead_time.value == pytest.approx(design.dead_time, abs=DT / 2)
     assert result.limits[0].lead == pytest.approx(result.channels[0].time_constant.value, rel=0.3)
+
+
+def test_a_command_that_never_gets_past_the_ramp_tests_no_top_speed():
+    u = np.repeat(np.random.default_rng(0).permutation([1.5, -1.5, 0.3, -0.3] * 40), 10)
+    axis = Axis(1.0, 0.1, 2, {"speed_up": 0.5, "slow_down": 1.5})
+    (found,) = mid.identify(*record(axis, u), nonlinear=True).limits
+    assert found.found == pytest.approx(axis.limits, rel=0.05)
+    assert found.tested.get("upper", 0) <= axis.respond(u).max() * 1.2 < 1
+
+
+def test_where_the_commands_merely_end_is_no_limit():
+    u = limits.commands(np.random.default_rng(0), 1.0).clip(-0.77)
+    result = mid.identify(*record(Axis(1.0, 0.1, 2, {"lower": -0.76}), u), nonlinear=True)
+    assert result.accepted and result.limits[0].found == {}
+    assert -0.77 < result.limits[0].tested["lower"] < -0.7

@@ -46,3 +46,12 @@ def test_limits_are_stated_and_drawn(cli, tmp_path):
     assert 0.95 * u[:, 0].max() < tested < u[:, 0].max()
     assert "gas: friction, seen in v" in page and "&lt;b&gt;: in proportion to v, seen in w" in page
     assert "--nonlinear" in cli("inspect", tmp_path / "car.csv")[1]
+
+
+def test_a_figure_whose_range_says_nothing_is_not_known_and_not_bounded(drive_result):
+    main, *others = drive_result.channels
+    vague = replace(main, rise_time=Range(0.2, 0.0, 90.0))
+    result = replace(drive_result, channels=(vague, *others))
+    assert drive_result.bounded and "not known" not in describe(drive_result)
+    assert not result.bounded and "rise time not known" in describe(result)
+    assert "NOT BOUNDED" in describe(result) and "90" not in describe(result).splitlines()[3]

@@ -13,6 +13,8 @@ from multirate_id.msg import OutputEstimate
 from std_msgs.msg import Bool
 
 from benchmarks.ros_drive import RosDrive
+from multirate_id.model.actuators import Limits
+from multirate_id.model.ranges import Range
 from multirate_id.ros import LATCHED
 from multirate_id.signals.names import header_stamp
 from test.ros.harness import SIGNALS, WARN, Spec, started, wait_for
@@ -120,3 +122,16 @@ def test_without_a_design_it_says_why(probe, drive_result, tmp_path):
         wait_for(
             probe.says("control", "no usable design. Give 'references' one", WARN, "controller")
         )
+
+
+@pytest.mark.parametrize("figure", ["rise time", "limit"])
+def test_it_does_not_drive_on_a_figure_that_is_not_known(figure, probe, drive_result, tmp_path):
+    main, *others = drive_result.channels
+    vague = Limits(upper=0.15, ranges={"upper": Range(0.15, -0.18, 0.49)})
+    changes = {
+        "rise time": {"channels": (replace(main, rise_time=Range(0.2, 0.0, 90.0)), *others)},
+        "limit": {"limits": (vague, Limits())},
+    }
+    replace(drive_result, **changes[figure]).save(path := tmp_path / "model.json")
+    with started(Spec("controller", {"model_file": str(path)})):
+        wait_for(probe.says("control", f"no usable design. The {figure}", WARN, "controller"))

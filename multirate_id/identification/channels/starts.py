@@ -80,17 +80,16 @@ class Starts:
         The two are compared on increments, where drift favours neither. An integrator that explains
         them is simpler than the slow lag that imitates it, and so wins a tie.
         """
+        last = best
         for count in range(1, min(MOST_INTEGRATORS, most_states) + 1):
-            slow = best.terms.motions[self.first].dynamics.lag * SLOW > self.problem.data.longest
-            if not (slow or best.unexplained > POOR):
+            slow = last.terms.motions[self.first].dynamics.lag * SLOW > self.problem.data.longest
+            if not (slow or min(best.unexplained, last.unexplained) > POOR):
                 break
-            deeper = self._lag(count, most_states)
-            rival = min(best.in_errors_of(deeper), self._leaking(deeper), key=lambda fit: fit.loss)
-            ties = slow and deeper.unexplained < POOR and not clearly_beats(rival, deeper)
-            if ties or clearly_beats(deeper, rival):
-                best = deeper
-            elif deeper.unexplained < POOR or rival.unexplained < POOR:
-                break
+            last = self._lag(count, most_states)
+            rival = min(best.in_errors_of(last), self._leaking(last), key=lambda fit: fit.loss)
+            ties = slow and last.unexplained < POOR and not clearly_beats(rival, last)
+            if ties or clearly_beats(last, rival):
+                best = last
         return best
 
     def _leaking(self, fit: ChannelFit) -> ChannelFit:

@@ -160,7 +160,11 @@ def refine(
     rival: DenseFit | None = None,
 ) -> DenseFit | None:
     """Return the local optimum from this start, or None if the start diverges."""
-    T = balancing(model, noise.process if noise else 0.0)
+    try:
+        with np.errstate(over="raise", invalid="raise"):
+            T = balancing(model, noise.process if noise else 0.0)
+    except FloatingPointError:
+        return None
     model = with_integrators(model.in_basis(T), problem.integrators)
     model = model if problem.feedthrough else model.replace(D=0)
     fit = DenseFit.of(problem, model, noise and noise.in_basis(T))

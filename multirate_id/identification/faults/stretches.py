@@ -73,7 +73,7 @@ def _window_sizes(data: Data, model: Model, window: Indices) -> Array:
     and that mirror the motion. All are in shares of the output's spread.
     """
     sizes = np.zeros((4, window[-1] + 1, data.y.shape[1]))
-    for i, (ticks, error, whole, _) in enumerate(simulation_scores(model, data)):
+    for i, (ticks, error, whole, *_) in enumerate(simulation_scores(model, data)):
         counts = np.bincount(window[ticks], minlength=window[-1] + 1).clip(1) * (whole.var() or 1)
         motion = whole - error - np.median(whole - error)
         squares = error**2, motion**2, error * np.roll(error, 1), -error * motion

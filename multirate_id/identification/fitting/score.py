@@ -27,6 +27,7 @@ class Score(NamedTuple):
     ticks: Indices
     errors: Array
     without_commands: Array
+    firsts: Indices  # the places at which a span begins
     drained: Array | None = None  # what an integrator would lose, if all its level leaked in a tick
 
     @property
@@ -69,9 +70,12 @@ class Score(NamedTuple):
 
     def _regressed(self, effects: list[Array]) -> tuple[Array, Array]:
         """Return each effect's size in the output and its standard error (Cochrane and Orcutt)."""
-        weights = autoregression(self.errors, min(WHITENING_LAGS, len(self.errors) // 10))[0]
+        counts = np.diff(self.firsts, append=len(self.errors))
+        weights = autoregression(self.errors, min(WHITENING_LAGS, counts.max() // 4))[0]
+        # From one span to the next, output and response jump alike whatever the commands do.
+        within = np.arange(len(self.errors)) - np.repeat(self.firsts, counts) >= len(weights) - 1
         output, *rows = (
-            np.convolve(e, weights, "valid") for e in (self.without_commands, *effects)
+            np.convolve(e, weights)[: len(e)][within] for e in (self.without_commands, *effects)
         )
         inverse = np.linalg.pinv(np.inner(rows, rows), 1e-30, hermitian=True)
         sizes = inverse @ np.inner(rows, output)
@@ -107,11 +111,12 @@ def _score(data: Data, responses: list[SpanResponse], output: int, order: int) -
         parts.append(rows)
     errors, y, drained, offset = np.hstack(parts)
     ticks = np.concatenate([span.start + age for span, age in zip(data.spans, ages, strict=True)])
+    firsts = np.cumsum([0, *map(len, ages[:-1])])
     if len(y) < 2 or not np.ptp(np.concatenate(samples)):
-        return Score(ticks, errors, np.zeros(len(y)))
+        return Score(ticks, errors, np.zeros(len(y)), firsts)
     unit = offset / math.sqrt(offset @ offset + 1e-9 * len(y))
     y, drained = (row - unit * (unit @ row) for row in (y, drained))
-    return Score(ticks, errors, y, drained if order else None)
+    return Score(ticks, errors, y, firsts, drained if order else None)
 
 
 def error_shares(model: Model, data: Data) -> Array:

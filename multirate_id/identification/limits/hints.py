@@ -17,13 +17,14 @@ from multirate_id.identification.limits.evidence import least_significance, supp
 
 WORTH_A_HINT = 0.15  # the share of the error that limits or a schedule must remove
 DISTORTED = 1 / 3  # the share by which they must change a gain for the linear model to be wrong
+ROUGH_AT_BEST = 0.2  # of the spread; a linear model's error beyond this must not be mostly theirs
 
 
 class Sign(NamedTuple):
     """Something that no linear model has."""
 
     what: str
-    refutes: bool  # whether the linear model's gain is false
+    refutes: bool  # whether it makes the linear model false, and not merely rough
 
 
 def signs(setup: Setup, selected: Selected[Any]) -> list[Sign]:
@@ -47,7 +48,7 @@ def signs(setup: Setup, selected: Selected[Any]) -> list[Sign]:
 def hint(found: list[Sign]) -> str:
     """Return the sentence that names the signs and the option."""
     effect = (
-        "makes its gain false"
+        "makes it wrong here"
         if any(sign.refutes for sign in found)
         else "distorts its gains and times"
     )
@@ -72,8 +73,11 @@ def _of_limits(setup: Setup, fit: ChannelFit) -> Iterator[Sign]:
     for linear in joint.parts(fit, setup.given.actuators):
         limited = search.first_look(linear)
         if error_reduction(limited, linear) > WORTH_A_HINT and supports(limited, linear):
+            decisive = linear.unexplained > max(ROUGH_AT_BEST, 2 * limited.unexplained)
             for j in sorted({key.owner for key in limited.terms.of(*LIMITS)}):
                 pair = next(pair for pair in linear.terms.pairs if pair[1] == j)
                 false, true = (pair_figures(f.terms, pair, 1.0)[1][0] for f in (linear, limited))
                 name = fit.problem.commands.units.names[j]
-                yield Sign(f"limits on {name}", abs(false - true) > DISTORTED * abs(true))
+                yield Sign(
+                    f"limits on {name}", decisive or abs(false - true) > DISTORTED * abs(true)
+                )

@@ -52,7 +52,8 @@ def with_limits(linear: ChannelFit, known: Terms) -> ChannelFit:
     fit = _with_proposed(fit, MOST_ROUNDS)
     fit = _without_unsupported(fit)
     fit = _without_ramps_for_modes(fit)
-    fit = _without_limits_for_drift(fit, linear)
+    fit = _without_ramps_for_servos(fit)
+    fit = _without_limits_for_drift(fit)
     fit = _with_friction_for_offset(fit)
     if fit.unexplained > UNEXPLAINED and not fit.residuals.nearly_white:
         fit = _without(fit, fit.terms.of(*LIMITS))
@@ -66,7 +67,7 @@ def first_look(linear: ChannelFit) -> ChannelFit:
     fit = _with_ramps(linear)
     fit = _with_proposed(fit, 1)
     fit = _without_ramps_for_modes(fit)
-    fit = _without_limits_for_drift(fit, linear)
+    fit = _without_limits_for_drift(fit)
     return _without_undetermined(fit)
 
 
@@ -168,20 +169,26 @@ def _without_ramps_for_modes(fit: ChannelFit) -> ChannelFit:
     own = linear_remainder(fit)
     for j in {key.owner for key in fit.terms.of(*RATES)}:
         plain = fit.optimised(fit.terms.without(fit.terms.of(*RATES, owner=j)))
-        left = error_reduction(fit, plain) + own - linear_remainder(plain)
-        if left < MATTERS or any(
-            error_reduction(fit, each) < MATTERS for each in _lagged_first(plain, fit, j)
-        ):
+        if error_reduction(fit, plain) + own - linear_remainder(plain) < MATTERS:
+            fit = plain
+    return fit
+
+
+def _without_ramps_for_servos(fit: ChannelFit) -> ChannelFit:
+    """A steering servo lags before the speed multiplies it, where a model can only have a ramp."""
+    assert fit.problem.data.sent
+    scheduled = np.ptp(fit.problem.data.sent.factors, axis=0) > 0
+    for j in {key.owner for key in fit.terms.of(*RATES) if scheduled[key.owner]}:
+        plain = fit.optimised(fit.terms.without(fit.terms.of(*RATES, owner=j)))
+        if any(error_reduction(fit, each) < MATTERS for each in _lagged_first(plain, fit, j)):
             fit = plain
     return fit
 
 
 def _lagged_first(plain: ChannelFit, ramped: ChannelFit, input: int) -> Iterator[ChannelFit]:
-    """Yield fits with a lag in the ramp's place, before a schedule, where a model has none."""
+    """Yield fits with lags in the ramp's place."""
     data, rates = plain.problem.data, ramped.terms.of(*RATES, owner=input)
     assert data.sent
-    if not np.ptp(data.sent.factors[:, input]):
-        return
     rate = np.exp(np.mean([ramped.terms.values[key] for key in rates]))
     for lag in LAGS_FOR_A_RAMP * sent_command(plain, input).std() / (rate * data.dt):
         pole, sent = math.exp(-1 / lag), replace(data.sent, u=data.sent.u.copy())
@@ -191,14 +198,14 @@ def _lagged_first(plain: ChannelFit, ramped: ChannelFit, input: int) -> Iterator
         )
 
 
-def _without_limits_for_drift(fit: ChannelFit, linear: ChannelFit) -> ChannelFit:
+def _without_limits_for_drift(fit: ChannelFit) -> ChannelFit:
     """Drift, or a controller's answer to it, can look like a limit, but not to a noise model."""
     keys, by_increments = (
         fit.terms.of(*LIMITS),
         sum(key.signal for key in fit.terms.of(Kind.STRIDE)),
     )
     drifts = untested_modes(fit)[0] > len(fit.terms.creeps) + by_increments
-    if not (keys and (drifts or linear.residuals.feedback or fit.residuals.feedback)):
+    if not (keys and (drifts or fit.residuals.feedback)):
         return fit
     kept = _without_unsupported(whitened(fit)).terms
     gone = [key for key in keys if key not in kept.values]

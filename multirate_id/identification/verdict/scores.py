@@ -23,7 +23,12 @@ def scores(model: Model, noise: Noise, data: Data) -> list[Score]:
     with_commands = data.y - reproduce(model, noise, data)
     without = data.y - reproduce(model.replace(B=0 * model.B, D=0), noise, data)
     return [
-        Score(ticks := np.flatnonzero(seen), with_commands[ticks, i], without[ticks, i])
+        Score(
+            ticks := np.flatnonzero(seen),
+            with_commands[ticks, i],
+            without[ticks, i],
+            np.zeros(1, int),
+        )
         for i, seen in enumerate(data.seen().T)
     ]
 

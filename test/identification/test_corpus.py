@@ -1,0 +1,65 @@
+"""A sample of `benchmarks.corpus`: what is accepted is true, and what is true is accepted."""
+
+from dataclasses import replace
+
+import pytest
+
+from benchmarks.corpus import plants, public
+from benchmarks.corpus.judging import judged
+from benchmarks.corpus.truth import Response, Truth
+
+SIMULATED = {f"{case.group} {case.name}": case for case in plants.cases(0)}
+PUBLIC = {f"{case.group} {case.name}": case for case in public.cases(held_back=False)}
+RIGHT = {
+    "headings": (0, 3, 11, 12),
+    "steps at a segment's start": (0, 4, 7),
+    "sines with friction": (0,),
+    "limits never reached": (4, 5, 7),
+    "cars": (1, 8),
+    "pulses": (0, 1),
+    "one crossing": (0, 3),
+    "slow lags": (0,),
+}
+
+
+@pytest.mark.parametrize("name", [f"{kind} {seed}" for kind in RIGHT for seed in RIGHT[kind]])
+def test_a_plant_that_the_data_determines_is_right_and_accepted(name):
+    outcome = judged(SIMULATED[name])
+    assert (outcome.faults, outcome.verdict) == ([], "right")
+
+
+@pytest.mark.parametrize("seed", [0, 2, 4, 10, 17, 31, 36])
+def test_a_plant_that_ignores_its_commands_is_refused(seed):
+    assert judged(SIMULATED[f"deaf to the commands {seed}"]).verdict == "wrong but refused"
+
+
+@pytest.mark.parametrize(
+    ("name", "verdict"),
+    [
+        ("frc drivetrain.csv: left_voltage to left_velocity, nonlinear", "right"),
+        ("wheelchair run1.csv: w_cmd to map_base_yaw, nonlinear", "right"),
+        ("wheelchair run1.csv: w_cmd to map_base_yaw", "wrong but refused"),
+        ("go2 run1.csv: cmd_wz to pose_yaw", "right"),
+        ("car run1 from 140 s", "right"),
+    ],
+)
+def test_a_public_recording(name, verdict, data):
+    assert judged(PUBLIC[name]).verdict == verdict
+
+
+def test_the_judge_notices_each_kind_of_fault():
+    trial = plants.unreached_limits(0)
+    result, limits = trial.identify(), trial.truth.limits[0]
+    assert trial.truth.faults(result) == []
+    (run,) = trial.truth.runs
+    lies = {
+        "FIT from rest": Truth((run._replace(y=2 * run.y),)),
+        "gain": Truth(responses={(0, 0): Response(9.0)}),
+        "0 integrators": Truth(responses={(0, 0): Response(1.0, integrators=1)}),
+        "a false": Truth(limits={0: {}}),
+        "no lower up to": Truth(limits={0: limits | {"lower": -0.1}}),
+        "no schedule": replace(trial.truth, scheduled=(0,)),
+    }
+    assert [
+        words for words, lie in lies.items() if not lie.faults(result)[0].startswith(words)
+    ] == []

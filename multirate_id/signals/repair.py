@@ -42,7 +42,7 @@ def repair(stream: Stream, settings: AlignSettings) -> Repaired:
         times, values, remarks = times[real], values[real], remarks + holding.remark(name, real)
         is_angle = name.endswith(tuple(f"orientation.{angle}" for angle in ANGLES))
         gap = max(settings.max_gap, 5 * typical_interval(times))
-        segment = np.cumsum(np.diff(times, prepend=times[:1]) > gap)
+        segment = np.cumsum(np.diff(times, prepend=times[:1]) > gap, dtype=int)
         values, spikes, turns[name] = clean(values, 2 * np.pi if is_angle else 0.0, segment)
         signals[name] = Samples(times[~spikes], values[~spikes])
         aside[name] = Samples(times[spikes], values[spikes])

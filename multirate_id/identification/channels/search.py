@@ -55,7 +55,7 @@ class OutputSearch:
         price = parameter_price(fit)
         ranked = sorted(self._winners(fit), key=lambda f: f.held_out_losses.sum() + price * f.size)
         for larger in ranked:
-            if usable := boundable(larger, fit) or self._boundable_once_pruned(larger, fit):
+            if usable := boundable(larger, fit):
                 return usable
         return None
 
@@ -71,13 +71,6 @@ class OutputSearch:
             if larger.loss < goal - luck and clearly_beats(larger, fit):
                 yield larger
                 goal = min(goal, out_of_reach(larger))
-
-    def _boundable_once_pruned(self, larger: ChannelFit, smaller: ChannelFit) -> ChannelFit | None:
-        """A new motion may have made old terms needless, which then cannot be bounded."""
-        if len(larger.terms.motions) == len(smaller.terms.motions):
-            return None
-        pruned = self._pruned(larger)
-        return boundable(pruned, smaller) if clearly_beats(pruned, smaller) else None
 
     def _pruned(self, fit: ChannelFit) -> ChannelFit:
         options = list(smaller_terms(fit.terms))

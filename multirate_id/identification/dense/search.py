@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from itertools import chain
@@ -25,7 +25,6 @@ from multirate_id.identification.fitting.setup import Setup
 from multirate_id.identification.samples.preparation import SAMPLES_PER_PARAMETER
 from multirate_id.model import Model, Noise
 from multirate_id.numerics import Indices
-from multirate_id.settings import MAX_ORDER
 
 QUICK = 0.5  # the real part of a pole, below which its mode is over within a tick or two
 LACKS_STATES = 3.0  # times the impulse response's error; tuning the dead time is then wasted
@@ -60,12 +59,11 @@ class DenseSearch:
             fit = self._continued(previous)
         elif isinstance(order, int):
             fit = self._best_of(chain(self._fresh_starts(order), hints))
-            fit = self._escape_local_optimum(self._tune_delays(fit, each=True))
+            fit = self._tune_delays(fit, each=True)
         else:
             fit = self.evident or self._fit_order(self._fresh_starts(1))
             fit = self._add_states(fit, hints)
             fit = self._tune_delays(fit, each=True)
-            fit = self._without_states_for_dead_time(fit)
         self.tried[fit.model.order] = fit
         return fit
 
@@ -84,29 +82,17 @@ class DenseSearch:
         fit = self._fit(centroid) if centroid.poles().real.min() > QUICK else None
         return fit if fit and is_final(fit) and len(self._first_delays) == 1 else None
 
-    def _without_states_for_dead_time(self, fit: DenseFit) -> DenseFit:
-        """Try again the lower orders that were fitted without this dead time."""
-        known = fit.model.dead_time
-        fair = [k for k, f in self.tried.items() if np.array_equal(f.model.dead_time, known)]
-        lowest = 1 + max((k for k in fair if k < fit.model.order), default=0)
-        return self.drop_states(fit, lowest) if known.any() else fit
-
-    def drop_states(
-        self,
-        fit: DenseFit,
-        lowest: int,
-        wins: Callable[[DenseFit, DenseFit], bool] = beats,
-        at_once: int = 1,
-    ) -> DenseFit:
-        """Drop the weakest states, down to the order `lowest`, until the larger model `wins`."""
-        for order in range(fit.model.order - 1, lowest - 1, -1):
-            if self._settings.order != AUTO or order < fit.model.order - at_once:
+    def _without_useless_states(self, fit: DenseFit) -> DenseFit:
+        """Drop one or two states for as long as the held-out loss does not rise."""
+        loss = fit.held_out_losses.sum()
+        for order in range(fit.model.order - 1, 0, -1):
+            if order < fit.model.order - 2:
                 break
             starts = truncated(fit.model, order), self._impulse.realise(order, *fit.model.delays)
             smaller = self._best_of(starts)
             if fit.model.dead_time.any():
                 smaller = self._tune_delays(smaller, each=bool(np.ptp(fit.model.dead_time)))
-            if not wins(fit, smaller):
+            if smaller.held_out_losses.sum() <= loss:
                 self.tried[fit.model.order], fit = fit, smaller
         return fit
 
@@ -123,10 +109,7 @@ class DenseSearch:
                 other = larger
         if other.model.order == order:
             # A change of order costs a controller its gain, so only useless states are dropped.
-            loss = other.held_out_losses.sum()
-            smaller = self.drop_states(
-                other, 1, lambda _, fit: fit.held_out_losses.sum() > loss, at_once=2
-            )
+            smaller = self._without_useless_states(other) if self._settings.order == AUTO else other
             if smaller is not other or np.array_equal(other.model.dead_time, previous.dead_time):
                 return smaller
         return other if replaces(other, kept) else kept
@@ -154,19 +137,6 @@ class DenseSearch:
         fit = self._best_of(starts)
         lacks_states = (fit.error_size > LACKS_STATES * self._impulse.error_size).any()
         return fit if lacks_states else self._tune_delays(fit)
-
-    def _escape_local_optimum(self, fit: DenseFit) -> DenseFit:
-        """Fit two more states and truncate again, while inputs still explain some of the errors."""
-        order = fit.model.order
-        for _ in range(2):
-            if fit.residuals.explained or order + 2 > MAX_ORDER:
-                break
-            larger = self._fit(self._grown(fit.model, order + 2))
-            other = larger and self._fit(stabilised(truncated(larger.model, order)))
-            if other is None or other.loss > fit.loss - 1:
-                break
-            fit = self._tune_delays(other, each=True)
-        return fit
 
     def _tune_delays(self, fit: DenseFit, *, each: bool = False) -> DenseFit:
         """Walk the common dead time downhill, and with `each` that of every input and output."""
@@ -225,10 +195,6 @@ class DenseSearch:
                 yield centroid if self._output_error else stabilised(centroid)
         for delays in self._first_delays:
             yield self._impulse.realise(order, *delays)
-        if self._output_error:
-            # Under feedback the impulse response shows the controller; a mere lag may be nearer.
-            lag = self._impulse.realise(order, *self._first_delays[0])
-            yield lag.replace(A=np.diag(np.linspace(0.95, 0.7, order)), B=0.01 * lag.B, D=0)
 
     def _grown(self, model: Model, order: int) -> Model:
         return in_parallel(model, self._impulse.remainder(model, order - model.order))

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import special
 
 from multirate_id.identification.dense.fit import DenseFit, refine
-from multirate_id.identification.fitting.comparison import standard_error
-from multirate_id.numerics import spectral_radius
+from multirate_id.numerics import Array
 
 FALSE_OFFSET = 0.002  # how often the likelihood-ratio test keeps an offset that is not there
 NEARLY_ONE = 5  # a pole with fewer time constants than this in a span may be an integrator
@@ -37,7 +36,11 @@ def with_pinned_integrators(fit: DenseFit) -> DenseFit:
             continue
         rise = pinned.held_out_losses - fit.held_out_losses
         chance = max(PIN_PRICE * count**2 * fit.residuals.inflation, standard_error(rise))
-        barely_unstable = 1 < spectral_radius(fit.model.A) < 1 + 1 / fit.problem.data.longest
-        if rise.sum() < chance or (barely_unstable and count == 1):
+        if rise.sum() < chance:
             return pinned
     return fit
+
+
+def standard_error(folds: Array) -> float:
+    """Return that of a sum over the folds."""
+    return float(np.sqrt(len(folds)) * folds.std())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from multirate_id.identification.fitting.cost import SLOW, Candidate
-from multirate_id.numerics import Array, Indices
+from multirate_id.numerics import Indices
 
 UNTESTED_MODE = {True: 0.03, False: 0.15}  # the share of white, or coloured, errors it must remove
 RINGING = 0.25  # a mode that keeps this share of its size from one sample to the next can alias
@@ -15,20 +15,19 @@ WORTH_A_CHANGE = {False: 0.03, True: 0.3}
 # The share by which a noise model may raise the simulation's error:
 ALWAYS = 0.005  # whatever it leaves
 IF_SETTLED = 0.05  # if it leaves only white noise
-UNDER_FEEDBACK = 0.1  # where the output-error fit is biased, so its better simulation proves little
 
 
 def beats(larger: Candidate, smaller: Candidate) -> bool:
     """Tell whether a larger model lowers the held-out loss by more than its price.
 
     The price is half of BIC's for its extra parameters, since cross-validation has charged for
-    them once, and at least half the standard error of the fall over the folds.
+    them once. A mode that the folds cannot test must remove a share of the error as well.
     """
     falls, residuals = smaller.held_out_losses - larger.held_out_losses, larger.residuals
     price = max(larger.size - smaller.size, 2) * parameter_price(larger)
     untested = (untested_modes(larger) - untested_modes(smaller)).clip(0).sum()
     price = max(price, UNTESTED_MODE[residuals.white] * untested * residuals.counts.max())
-    return bool(falls.sum() > max(price, standard_error(falls) / 2))
+    return bool(falls.sum() > price)
 
 
 def clearly_beats(larger: Candidate, smaller: Candidate) -> bool:
@@ -54,11 +53,6 @@ def least_fall(fit: Candidate) -> float:
 def parameter_price(fit: Candidate) -> float:
     """Return what one more parameter must take off the held-out loss."""
     return float(np.log(len(fit.errors)) / 4 * fit.residuals.inflation)
-
-
-def standard_error(folds: Array) -> float:
-    """Return that of a sum over the folds."""
-    return float(np.sqrt(len(folds)) * folds.std())
 
 
 def error_reduction(fit: Candidate, rival: Candidate) -> float:
@@ -89,9 +83,6 @@ def simulates_well(
     rise = (loss - plain.loss) / len(plain.errors)
     if rise <= ALWAYS and loss <= plain.held_out_losses.sum():
         return True
-    if feedback:
-        return residuals.white or (residuals.explained and rise < UNDER_FEEDBACK)
-    # An integrator sums the noise, and its output-error fit follows that random walk.
-    return residuals.settled and (
-        bool(np.isclose(plain.poles(), 1, 0, 1e-7).any()) or rise < IF_SETTLED
-    )
+    if feedback:  # the output-error fit is biased, so its better simulation proves little
+        return residuals.white
+    return residuals.settled and rise < IF_SETTLED

@@ -97,18 +97,13 @@ class Residuals:
         fresh = np.zeros(self._data.y.shape)
         for i, samples in enumerate(self._of_output):
             fresh[self._ticks[samples], i] = innovations(self._errors[samples])
-        news, errors = self._data.command_innovations, self._on_ticks
-        # Bartlett's formula: two coloured series correlate more by chance than white ones.
-        alike = _autocorrelations(news, self._lags) @ _autocorrelations(errors, self._lags).T
-        inflation = (1 + 2 * alike).clip(1)[..., None]
-        scores = self._significance(news, fresh), self._significance(news, errors, inflation)
-        return max(scores) > FEEDBACK
+        return self._significance(self._data.command_innovations, fresh) > FEEDBACK
 
-    def _significance(self, later: Array, earlier: Array, inflation: Array | float = 1.0) -> float:
+    def _significance(self, later: Array, earlier: Array) -> float:
         """Return the largest lagged product in standard errors, which allow for uneven variance."""
         sums = _lagged_products(later, earlier, self._lags)[..., 1:]
         spread = _lagged_products(later**2, earlier**2, self._lags)[..., 1:]
-        ratios = sums**2 / inflation / (spread + 1e-6 * spread.max(initial=0) + 1e-12)
+        ratios = sums**2 / (spread + 1e-6 * spread.max(initial=0) + 1e-12)
         return float(np.sqrt(ratios.max(initial=0)))
 
     def spikes(self) -> Mask:
@@ -137,9 +132,3 @@ def _lagged_products(later: Array, earlier: Array, lags: int) -> Array:
     spectra = fft.rfft(earlier.T, size).conj()
     products = (fft.irfft(fft.rfft(column, size) * spectra, size) for column in later.T)
     return np.array([each[:, :lags].copy() for each in products])
-
-
-def _autocorrelations(columns: Array, lags: int) -> Array:
-    """Return each column's autocorrelation from lag 1, as (columns, lags - 1)."""
-    sums = np.diagonal(_lagged_products(columns, columns, lags)).T
-    return sums[:, 1:] / (sums[:, :1] + 1e-300)

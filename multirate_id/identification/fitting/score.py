@@ -62,11 +62,11 @@ class Score(NamedTuple):
 
     @property
     def leak(self) -> float:
-        """The largest share of its level per tick that the data lets an integrator lose."""
+        """The largest share of its level per tick that an integrator may lose, or gain."""
         if self.drained is None or not np.isfinite(self.fit):
             return 0.0
         sizes, spreads = self._regressed([self.without_commands - self.errors, self.drained])
-        return float(-sizes[1] + 2 * spreads[1])
+        return float(abs(sizes[1]) + 2 * spreads[1])
 
     def _regressed(self, effects: list[Array]) -> tuple[Array, Array]:
         """Return each effect's size in the output and its standard error (Cochrane and Orcutt)."""

@@ -18,7 +18,6 @@ from multirate_id.settings import IdentifySettings
 
 SEARCH_TICKS = 24_000  # order, dead time and noise need no more
 ROOM = 1.25  # times a rough estimate of the dead time, to be sure of holding it
-KNOWN_PAST = 0.8  # the share of the commands' changes that must come after the longest dead time
 JACOBIAN_SIZE = 6e6  # numbers per span; longer spans are cut, to bound memory
 
 
@@ -57,10 +56,7 @@ class Setup:
 
     def sample(self, data: Data) -> Problem:
         """Return the problem on which structures are compared: the same samples for any delay."""
-        known, changes = data.with_history(self.longest_delay(data)), activity.changes(data)
-        # Short recordings often begin with their only step; its response is worth a guessed past.
-        if changes[known.in_use()].sum() >= KNOWN_PAST * changes.sum():
-            data = known
+        data = data.with_history(self.longest_delay(data))
         return self.problem(activity.most_active(data, SEARCH_TICKS))
 
 

@@ -16,7 +16,6 @@ from multirate_id.identification.fitting.impulse import ImpulseResponse
 from multirate_id.identification.uncertainty.covariance import product_covariance
 from multirate_id.numerics import Array
 
-DECISIVE = 0.15  # the share of the whole error that a term must remove if the folds cannot test it
 TRIES = 100  # about so many kinds and values of a term are tried per input
 
 
@@ -39,8 +38,7 @@ def supports(larger: ChannelFit, smaller: ChannelFit) -> bool:
     """Tell whether a term is significant, holds on held-out data, and matters.
 
     On a real robot some small term is always significant. One that acts on few commands, as a
-    dead band does, matters if it is larger than the errors where it acts. The folds cannot test
-    one that acts within a single fold, which must then remove much of the whole error.
+    dead band does, matters if it is larger than the errors where it acts.
     """
     root = np.sqrt(larger.weights)
     effect, errors = (smaller.errors - larger.errors) * root, larger.errors * root
@@ -48,11 +46,10 @@ def supports(larger: ChannelFit, smaller: ChannelFit) -> bool:
         return False
     stands_out = np.sum(effect**4) > np.sum(effect**2)
     large = error_reduction(larger, smaller) > MATTERS
-    decisive = error_reduction(larger, smaller) > DECISIVE
     return bool(
         (stands_out or large or larger.residuals.white)
         and significance(larger, effect, errors) > least_significance(larger)
-        and (decisive or beats(larger, smaller))
+        and beats(larger, smaller)
     )
 
 

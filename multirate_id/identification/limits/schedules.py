@@ -122,12 +122,9 @@ def proposals(given: Prepared, fit: ChannelFit) -> list[Proposal]:
         if options and not own.residuals.settled:
             rest = given.scaling.u_centre / given.scaling.u_scale
             products = [_product(data.u[:, j] + rest[j], signals[s]) for j, s in options]
-            # A robot that drives both ways may have no linear response to its steering at all.
-            for base in [own, *([_blank(own)] if own.unexplained > POOR else [])]:
-                for k, share, score in _scored(base, np.column_stack(products)):
-                    found.append(
-                        Proposal(Schedule(names[options[k][0]], options[k][1]), share, score)
-                    )
+            for k, share, score in _scored(own, np.column_stack(products)):
+                j, signal = options[k]
+                found.append(Proposal(Schedule(names[j], signal), share, score))
     return sorted(found, key=lambda proposal: -proposal.share)
 
 
@@ -173,13 +170,6 @@ def refitted(setup: Setup, fit: ChannelFit, schedule: Schedule) -> ChannelFit:
             own = min(own, fresh, key=lambda each: each.loss)
         terms |= own.terms
     return ChannelFit(problem, terms)
-
-
-def _blank(fit: ChannelFit) -> ChannelFit:
-    """Return a model of the same output that explains nothing."""
-    i = fit.problem.simulators[0].output
-    terms = new_motion(0, i, 0, gain=0.0, lag=1.0).at({Key(Kind.DELAY, i, 0): 0.0})
-    return ChannelFit(fit.problem, terms.with_strides_of(fit.terms))
 
 
 def _scored(fit: ChannelFit, products: Array) -> Iterator[tuple[int, float, float]]:

@@ -9,14 +9,12 @@ import numpy as np
 
 from multirate_id.identification.channels.edits import with_one_lag
 from multirate_id.identification.channels.fit import ChannelFit
-from multirate_id.identification.channels.stages import whitened
 from multirate_id.identification.channels.terms import LIMITS, RATES, SATURATIONS, Key, Kind, Terms
 from multirate_id.identification.fitting.comparison import (
     MATTERS,
     clearly_beats,
     error_reduction,
     least_fall,
-    untested_modes,
 )
 from multirate_id.identification.fitting.gauss_newton import FULL, ROUGH, out_of_reach
 from multirate_id.identification.limits.dead_band import dead_band_profile
@@ -27,8 +25,6 @@ from multirate_id.identification.limits.evidence import (
 )
 from multirate_id.identification.limits.proposals import (
     LOSSES,
-    MOSTLY,
-    Proposal,
     knees,
     proposals,
     sent_command,
@@ -43,7 +39,6 @@ PROMISING = 0.6  # of the significance that a limit needs; the others may still 
 PEER = 0.25  # of the best limit's promise; much smaller ones are placed badly until it is fitted
 LAG_LEFT = 0.3  # the share of a lag to start from, if a ramp may be the rest
 LAGS_FOR_A_RAMP = np.array([0.35, 0.5, 0.7, 1.0, 1.4])  # times that of a ramp to the usual command
-UNEXPLAINED = 0.6  # of an output's spread; any term can improve a model that leaves more
 
 
 def with_limits(linear: ChannelFit, known: Terms) -> ChannelFit:
@@ -53,10 +48,7 @@ def with_limits(linear: ChannelFit, known: Terms) -> ChannelFit:
     fit = _without_unsupported(fit)
     fit = _without_ramps_for_modes(fit)
     fit = _without_ramps_for_servos(fit)
-    fit = _without_limits_for_drift(fit)
     fit = _with_friction_for_offset(fit)
-    if fit.unexplained > UNEXPLAINED and not fit.residuals.nearly_white:
-        fit = _without(fit, fit.terms.of(*LIMITS))
     fit = _without_undetermined(fit)
     fit = _with_known(fit, known)
     return fit.optimised(fit.terms, FULL) if fit.terms.of(*LIMITS) else fit
@@ -67,7 +59,6 @@ def first_look(linear: ChannelFit) -> ChannelFit:
     fit = _with_ramps(linear)
     fit = _with_proposed(fit, 1)
     fit = _without_ramps_for_modes(fit)
-    fit = _without_limits_for_drift(fit)
     return _without_undetermined(fit)
 
 
@@ -104,20 +95,12 @@ def _with_proposed(fit: ChannelFit, rounds: int) -> ChannelFit:
         if not (new := [each for each in promising if each.key not in tried]):
             break
         new = [each for each in new if each.share > PEER * new[0].share]
-        larger = _with_all(fit, new)
-        if larger.loss >= fit.loss and len(new) > 1:
-            new = new[:1]
-            larger = _with_all(fit, new)
-        fit = min(fit, larger, key=lambda each: each.loss)
+        terms = fit.terms
+        for each in new:
+            terms = with_limit(terms, each.key, each.value)
+        fit = min(fit, _fitted(fit, terms), key=lambda each: each.loss)
         tried |= {each.key for each in new}
     return fit
-
-
-def _with_all(fit: ChannelFit, new: list[Proposal]) -> ChannelFit:
-    terms = fit.terms
-    for each in new:
-        terms = with_limit(terms, each.key, each.value)
-    return _fitted(fit, terms)
 
 
 def _fitted(like: ChannelFit, terms: Terms) -> ChannelFit:
@@ -126,24 +109,11 @@ def _fitted(like: ChannelFit, terms: Terms) -> ChannelFit:
     information = dict(zip(fit.terms.free, np.diag(fit.gram()), strict=False))
     if idle := [key for key in terms.of(*LIMITS) if not information.get(key, 1.0)]:
         fit = ChannelFit(fit.problem, fit.terms.without(idle))
-    fit = _without_freezing(fit)
     for key in fit.terms.of(Kind.DEAD_BAND):
         bands, losses = dead_band_profile(fit, key)
         if (best := float(bands[losses.argmin()])) != fit.terms.values[key]:
             fit = min(fit, fit.optimised(fit.terms.holding({key: best})), key=lambda f: f.loss)
     return fit
-
-
-def _without_freezing(fit: ChannelFit) -> ChannelFit:
-    """Drop limits that keep their command constant, which only hides a poor model of it."""
-    data, frozen = fit.problem.data, []
-    for key in fit.terms.of(Kind.LOWER, Kind.UPPER, *RATES):
-        low, *_, high = np.quantile(sent_command(fit, key.owner), MOSTLY)
-        least = -math.log(data.longest * data.dt) if key.kind in RATES else low
-        value = fit.terms.values[key]
-        if value >= high if key.kind is Kind.LOWER else value <= least:
-            frozen.append(key)
-    return fit.optimised(fit.terms.without(frozen)) if frozen else fit
 
 
 def _without(fit: ChannelFit, keys: list[Key]) -> ChannelFit:
@@ -196,20 +166,6 @@ def _lagged_first(plain: ChannelFit, ramped: ChannelFit, input: int) -> Iterator
         yield plain.refitted(
             replace(data, u=sent.behind([Limits()] * len(sent.names)), sent=sent), ROUGH
         )
-
-
-def _without_limits_for_drift(fit: ChannelFit) -> ChannelFit:
-    """Drift, or a controller's answer to it, can look like a limit, but not to a noise model."""
-    keys, by_increments = (
-        fit.terms.of(*LIMITS),
-        sum(key.signal for key in fit.terms.of(Kind.STRIDE)),
-    )
-    drifts = untested_modes(fit)[0] > len(fit.terms.creeps) + by_increments
-    if not (keys and (drifts or fit.residuals.feedback)):
-        return fit
-    kept = _without_unsupported(whitened(fit)).terms
-    gone = [key for key in keys if key not in kept.values]
-    return fit.optimised(fit.terms.without(gone)) if gone else fit
 
 
 def _with_friction_for_offset(fit: ChannelFit) -> ChannelFit:

@@ -9,17 +9,14 @@ from multirate_id.identification.samples.data import Data
 from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.identification.samples.spectrum import is_single_sine
 from multirate_id.identification.uncertainty.width import expected_error, recorded_commands
-from multirate_id.identification.verdict.remarks import or_lower_order
 from multirate_id.model.result import WILD, Result
-from multirate_id.numerics import spectral_radius
 from multirate_id.settings import IdentifySettings
 
 FEWEST_SAMPLES, AMPLE_SAMPLES = 8, 50  # per parameter
 EXPECTED_ERROR = 5.0  # percent, of a model that few samples or little excitation determine
 TIME_CONSTANTS = 3  # of the slowest mode, that the longest segment must last
-FAINT_GROWTH = 0.1, 3.0  # e-foldings in the record: more than an integrator, too few to confirm
 INDEPENDENT = 0.01  # the least share of an input's spread that the others must not explain
-BEYOND_CHANCE = 5.0  # standard errors; the search tries many lags, dead times and shapes
+BEYOND_CHANCE = 7.0  # standard errors; the search tries many lags, dead times and shapes
 LEAK_FREE = 500  # ticks; an integrator must be shown to hold its level so long, or a whole segment
 USUAL_SWEEPS = IdentifySettings().min_excitation  # only this default gives way to the data
 NEGLIGIBLE = 98.0  # above this FIT, the shape of the remaining error does not matter
@@ -32,21 +29,10 @@ def failures(result: Result, given: Prepared, scores: Sequence[Score]) -> Iterat
     """Say why the model cannot be accepted, if it cannot."""
     yield from _echoes(given)
     yield from (f"{shortage} Record for longer." for shortage in _shortages(result, given.raw))
-    yield from _of_stability(result)
     yield from _of_excitation(result, given)
     for i, score in enumerate(scores):
         yield from _of_score(result, given, i, score)
         yield from _of_residuals(result, given.settings, i, score)
-
-
-def _of_stability(result: Result) -> Iterator[str]:
-    ticks = max(result.checks.samples) * min(result.pattern.periods)
-    growth = np.log(max(spectral_radius(result.centroid.A), 1.0)) * ticks
-    if FAINT_GROWTH[0] < growth < FAINT_GROWTH[1]:
-        yield (
-            "The model is slightly unstable, which the recording is too short to confirm. "
-            f"Record for longer{or_lower_order(result)}."
-        )
 
 
 def _of_excitation(result: Result, given: Prepared) -> Iterator[str]:
@@ -98,7 +84,7 @@ def _of_score(result: Result, given: Prepared, i: int, score: Score) -> Iterator
         yield f"{name} follows the commands no better than drift may by chance. {remedy}"
     elif score.leak * min(given.raw.longest, LEAK_FREE) > 1:
         yield (
-            f"{name} seems to integrate the commands, but may as well level off within "
+            f"{name} seems to integrate the commands, but may as well level off or run away within "
             f"{result.centroid.dt / score.leak:.2g} s. Record for longer, and hold some commands."
         )
     elif result.confidence and own <= unknown:

@@ -6,9 +6,10 @@ import numpy as np
 
 from multirate_id.identification.channels.fit import ChannelFit, optimum
 from multirate_id.identification.channels.stages import SelectedChannels
+from multirate_id.identification.channels.starts import POOR
 from multirate_id.identification.channels.terms import Kind
-from multirate_id.identification.dense.fit import DenseFit
-from multirate_id.identification.dense.noise_model import UNEXPLAINED, unstable_predictor
+from multirate_id.identification.dense.fit import DenseFit, refine
+from multirate_id.identification.dense.noise import first_guess
 from multirate_id.identification.dense.stages import SelectedDense
 from multirate_id.identification.fitting.comparison import (
     MATTERS,
@@ -81,7 +82,7 @@ def _leaves_dynamics(fit: ChannelFit) -> bool:
     errors = np.full(data.y.shape, np.nan)
     errors[fit.ticks, 0] = fit.capped
     reduction = ImpulseResponse(replace(data, u=data.u[:, inputs], y=errors)).error_reduction()
-    clean = residuals.nearly_white and not fit.whitened and fit.sigma[0] < UNEXPLAINED
+    clean = residuals.nearly_white and not fit.whitened and fit.sigma[0] < POOR
     chance = FREE_FORM[residuals.white] * parameter_price(fit) / len(fit.errors)
     return bool(reduction > max(chance, 0 if clean else WORTH_A_DENSE_MODEL))
 
@@ -89,9 +90,16 @@ def _leaves_dynamics(fit: ChannelFit) -> bool:
 def _may_be_unstable(selected: SelectedChannels) -> bool:
     """No channel is unstable. Such a plant is under feedback, and a simulation follows it badly."""
     fit = selected.fit
-    poor = bool(fit.sigma.max() > UNEXPLAINED)
+    integrates = any(motion.dynamics.integrators for motion in fit.terms.motions.values())
+    poor = bool((fit if integrates else fit.simulated()).sigma.max() > POOR)
     if poor == selected.feedback:
         return poor
-    sample = replace(fit.problem, data=most_active(fit.problem.data, PROBE_TICKS))
-    unstable = unstable_predictor(sample, fit.model, fit.problem.data.longest)
-    return bool(unstable and np.log(unstable.error_size / fit.sigma).mean() < MATTERS)
+    # With only one of the two signs, a quick look decides: a predictor can find an unstable pole.
+    sample = replace(
+        fit.problem, data=most_active(fit.problem.data, PROBE_TICKS), feedthrough=False
+    )
+    guess = first_guess(sample, fit.model)
+    if not (guess := guess and refine(sample, guess.model, guess.noise)):
+        return False
+    as_good = np.log(guess.error_size / fit.sigma).mean() < MATTERS
+    return bool(as_good and not can_simulate(guess.model, fit.problem.data.longest))

@@ -30,7 +30,8 @@ class PhaseGram(NamedTuple):
 
 def observed_rows(pattern: Pattern, depth: int) -> list[Indices]:
     """Return `PhaseGram.rows` of each phase."""
-    return [np.flatnonzero(pattern.V[(k + np.arange(depth)) % pattern.M]) for k in range(pattern.M)]
+    V, M = pattern.V, pattern.M
+    return [np.flatnonzero(V[(k + np.arange(depth)) % M]) for k in range(M)]
 
 
 def phase_grams(

@@ -14,7 +14,7 @@ from multirate_id.identification.cyclic.hankel import PhaseGram
 from multirate_id.numerics import Array, Indices, solve_normal
 
 RANK_TOLERANCE = 3e-7  # on singular values, which come from their squares
-EXCITED, HELD = 1e-9, 0.2  # the `novelty` that the stage needs, and that of held commands
+EXCITED, HELD = 1e-9, 0.1  # the `novelty` that the stage needs, and that of held commands
 
 
 class PeriodicSystem(NamedTuple):

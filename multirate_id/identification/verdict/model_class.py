@@ -90,8 +90,7 @@ def _leaves_dynamics(fit: ChannelFit) -> bool:
 def _may_be_unstable(selected: SelectedChannels) -> bool:
     """No channel is unstable. Such a plant is under feedback, and a simulation follows it badly."""
     fit = selected.fit
-    integrates = any(motion.dynamics.integrators for motion in fit.terms.motions.values())
-    poor = bool((fit if integrates else fit.simulated()).sigma.max() > POOR)
+    poor = bool(error_shares(fit.model, fit.problem.data).max() > POOR)
     if poor == selected.feedback:
         return poor
     # With only one of the two signs, a quick look decides: a predictor can find an unstable pole.

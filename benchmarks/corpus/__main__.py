@@ -26,10 +26,13 @@ def main() -> None:
     """Run the cases on every core."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--held-back", action="store_true", help="run the other half")
-    held_back = parser.parse_args().held_back
+    parser.add_argument("--round", type=int, help="other seeds for the simulated plants")
+    options = parser.parse_args()
+    held_back = options.held_back
+    round = int(held_back) if options.round is None else options.round
     with ProcessPoolExecutor() as pool:
         real = list(pool.map(judged, public.cases(held_back=held_back)))
-        simulated = list(pool.map(judged, plants.cases(int(held_back))))
+        simulated = list(pool.map(judged, plants.cases(round)))
     rows = _rows("all public recordings", real) + _rows("all simulated plants", simulated)
     show("Verdicts", ["", *VERDICTS], rows)
 

@@ -72,9 +72,9 @@ def _truth(rng: Generator, axes: Sequence[Axis], u: Array, *, nonlinear: bool = 
     others = tuple((i, j) for i, j in np.ndindex(len(axes), len(axes)) if i != j)
     truth = Truth((Run(fresh, y),), uncoupled=others)
     if not nonlinear and any(axis.limits for axis in axes):
-        # A linear model averages over the limits. Its times cannot be right, nor its gain exact.
+        # A linear model averages over the limits. Its times cannot be right.
         gains = {(k, k): Response(axis.gain) for k, axis in enumerate(axes)}
-        return replace(truth, responses=gains, tolerance=0.35)
+        return replace(truth, responses=gains)
     responses = {(k, k): _response(axis) for k, axis in enumerate(axes)}
     return replace(truth, responses=responses, limits=dict(enumerate(a.limits for a in axes)))
 

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 import multirate_id as mid
 from benchmarks.plants import on_drive
+from multirate_id.numerics import fit_percent
 from multirate_id.pipeline import as_data, compare, identify_aligned
 from multirate_id.settings import IdentifierSettings
 from multirate_id.signals.alignment import Take, align
@@ -57,3 +59,13 @@ def test_noise_that_grows_with_the_speed_is_no_fault():
     result = mid.identify(u, clean * rng.normal(1, 0.3, clean.shape), 0.02)
     assert result.checks.left_out == []
     assert result.channels[0].gain.value == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("hold", [40, 200])
+def test_the_pulses_of_a_quick_high_pass_are_no_spikes(hold):
+    u = np.repeat(np.random.default_rng(0).uniform(-1, 1, 4_000 // hold), hold)
+    numerator, denominator, _ = signal.cont2discrete(([0.001, 0.001], [1, 1e6]), 5e-6)
+    y = signal.lfilter(numerator[0], denominator, u)
+    result = mid.identify(u, y, 5e-6)
+    assert result.accepted and result.checks.spikes == [[]]
+    assert fit_percent(y, result.simulate(u)) > 99

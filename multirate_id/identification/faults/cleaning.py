@@ -46,7 +46,7 @@ def _faults(setup: Setup, data: Data, fit: Candidate) -> tuple[Mask, Mask]:
     data, on_all = data.with_history(int(fit.model.dead_time.max())), fit
     if fit.problem.data.seen().sum() < data.seen().sum() or not isinstance(fit, DenseFit):
         on_all = DenseFit.of(setup.problem(data), fit.model) or fit
-    spikes = on_all.residuals.spikes()
+    spikes = on_all.residuals.spikes() & ~setup.given.kept
     if on_all.residuals.white or not setup.settings.trim:
         return spikes, np.zeros(len(data.u), dtype=bool)
     return spikes, unusable_ticks(setup.problem(data.without_samples(spikes)).data, fit)

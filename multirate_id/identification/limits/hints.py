@@ -16,7 +16,7 @@ from multirate_id.identification.limits import joint, schedules, search
 from multirate_id.identification.limits.evidence import least_significance, supports
 
 WORTH_A_HINT = 0.15  # the share of the error that limits or a schedule must remove
-DISTORTED = 1 / 3  # the share by which they must change a gain for the linear model to be wrong
+DISTORTED = 0.2  # the share by which they must change a gain for the linear model to be wrong
 ROUGH_AT_BEST = 0.3  # of the spread; a linear model's error beyond this must not be mostly theirs
 
 

@@ -120,6 +120,8 @@ def _shortages(result: Result, data: Data) -> Iterator[str]:
         yield f"{counts}, too few to trust any score."
     elif not settles and (scarce or not result.bounded):
         yield "The model has a mode that does not settle within the recording, as drift would give."
+    elif result.checks.left_out and not result.bounded:
+        yield "Part of the data contradicts the model, and the rest does not bound it."
     elif scarce and (error := expected_error(result, recorded_commands(data))) > EXPECTED_ERROR:
         amount = f"by about {error:.0f}%" if error < WILD else "without bound"
         yield f"{counts}, which leaves the response uncertain {amount}."

@@ -66,12 +66,16 @@ class IdentifySettings(Group):
         float, 0.95, "How often the refined polytope holds the true plant.", 0.01, 0.9999
     )
     validation: float = setting(
-        float, 0.25, "Share of the data held out for `fit`; 0 skips the check.", 0, 0.75
+        float, 0.25, "Share of the data held out at a time for `fit`; 0 skips that.", 0, 0.75
     )
     trim: bool = setting(bool, True, "Leave out stretches where the robot ignores its commands.")
     min_fit: float = setting(float, 40.0, "Lowest FIT of an accepted model, in %.", -1_000, 100)
     min_excitation: float = setting(
-        float, 1.5, "Fewest sweeps of its range that each input of an accepted model made.", 0, 1e6
+        float,
+        1.5,
+        "Fewest sweeps of its range by each input. The default is waived on clean data.",
+        0,
+        1e6,
     )
     max_autocorrelation: float = setting(
         float, 0.95, "Largest autocorrelation of an accepted model's prediction errors.", 0, 1

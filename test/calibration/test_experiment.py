@@ -49,6 +49,15 @@ def test_it_repeats_what_is_uncertain_until_the_time_is_up(tmp_path):
     assert 80 < experiment.driven <= 90
 
 
+def test_its_commands_let_the_cyclic_stage_work_on_a_linear_base(tmp_path):
+    calibrated(Base(speed_up=1e3, braking=(1e3, 1e3)), tmp_path)
+    result = mid.load(tmp_path / "model.json")
+    assert len(result.cyclic.vertices) == result.pattern.M == 2
+    steps = (model.step_response(50) for model in (result.cyclic.centroid, result.centroid))
+    assert next(steps) == pytest.approx(next(steps), abs=0.15)
+    assert "one phase&#39;s estimate" in (tmp_path / "report.html").read_text()
+
+
 def test_a_sensor_of_the_wrong_sign_gets_no_parameters(tmp_path):
     *_, success, summary = calibrated(Base(gain=-1), tmp_path)
     assert not success and "correct the sensor's sign" in summary

@@ -7,5 +7,5 @@ Uncertainty Modeling for Multirate Systems". Numbers in brackets are the paper's
     steps 4, 5  M parameter sets (31), (32), (35)-(38)  transformation.transformed
     steps 6, 7  centroid (39), (40) and polytope (41)   vertices.vertices
 
-What real recordings need besides is in `stage`.
+`stage` adds what real recordings need, and `aligned` a better conditioned T.
 """

@@ -9,14 +9,17 @@ import numpy as np
 from multirate_id.identification.channels.fit import ChannelFit
 from multirate_id.identification.channels.terms import RATES, SATURATIONS, Key, Kind
 from multirate_id.identification.limits.dead_band import dead_band_profile
-from multirate_id.identification.limits.proposals import sent_command
+from multirate_id.identification.limits.proposals import knees, sent_command
 from multirate_id.identification.limits.tested import tested
 from multirate_id.identification.uncertainty.covariance import range_factor, sandwich_root
 from multirate_id.model.actuators import Limits
 from multirate_id.model.ranges import is_known
 
 USUAL_CONFIDENCE = 0.95  # at which a limit's range must say something
-EXCEEDED = 0.02  # of the commands' range; a smaller cut is more likely a slight bend in the gain
+# How far commands must pass a saturation, as a share of their reach, by whether errors are white.
+# Under coloured errors, a small cut is more likely a slight bend in the gain.
+EXCEEDED = {True: 0.03, False: 0.1}
+NARROW = 0.02  # of the largest command; such a range says much, even at 0
 
 
 def limits_of(fit: ChannelFit, confidence: float) -> Iterator[tuple[str, Limits]]:
@@ -35,18 +38,24 @@ def limits_of(fit: ChannelFit, confidence: float) -> Iterator[tuple[str, Limits]
 
 
 def undetermined(fit: ChannelFit) -> list[Key]:
-    """Return the limits whose ranges say nothing, or reach as far as the commands did."""
+    """Return the limits whose ranges say nothing, and saturations that were barely passed."""
     units, unknown = fit.problem.commands.units, []
     for key, (low, high) in _intervals(fit, range_factor(USUAL_CONFIDENCE)):
         known = is_known(units.physical_range(key, fit.terms.values[key], low, high))
         if key.kind in SATURATIONS:
-            u = sent_command(fit, key.owner)
-            beyond = u.max() - high if key.kind is Kind.UPPER else low - u.min()
-            # A base that cannot reverse saturates at 0.
-            known = beyond > EXCEEDED * np.ptp(u) and (known or high - low < EXCEEDED)
+            known = (known or high - low < NARROW) and _was_passed(fit, key, low, high)
         if not known:
             unknown.append(key)
     return unknown
+
+
+def _was_passed(fit: ChannelFit, key: Key, low: float, high: float) -> bool:
+    u, value = sent_command(fit, key.owner), fit.terms.values[key]
+    shares = np.array([1 - EXCEEDED[fit.residuals.nearly_white], 1])
+    well_within, furthest = knees(u, shares).get(key.kind, (np.nan, np.nan))
+    if key.kind is Kind.UPPER:
+        return bool(value < well_within and high < furthest)
+    return bool(value > well_within and low > furthest)
 
 
 def _intervals(fit: ChannelFit, z: float) -> Iterator[tuple[Key, tuple[float, float]]]:

@@ -26,6 +26,8 @@ ORDERS_TRIED = 4  # the widest gaps in the singular values, confirmed by simulat
 AS_GOOD = 1.05  # times the least error; the lowest order within it wins
 CLEAR_GAP = 1.2  # the ratio of singular values below which the last state may be noise
 EVIDENT_GAP = 1.5  # the same, above which it is surely not
+# The novelty below which commands count as held. With instruments, care comes before speed.
+HELD = {False: 0.1, True: 0.4}
 REAL_OFFSET = 3.5  # standard errors; a smaller offset would only add noise to the model
 BRIDGE = 3.5  # the longest gap that is interpolated across, in periods
 SPARE_COLUMNS = 1.25  # per row of a Hankel matrix, so that the regression is overdetermined
@@ -171,10 +173,11 @@ class CyclicStage:
     def _vertex_matrices(self, order: int) -> Array:
         """Steps 2 to 7."""
         subspaces, V, paper = self._subspaces, self._pattern.V, self._settings.basis == "paper"
-        system = subspaces.realise(order, weighted=subspaces.held and not paper)
+        held = subspaces.novelty < HELD[self._settings.instruments]
+        system = subspaces.realise(order, weighted=held and not paper)
         if paper:
             T = transformation.krylov_transformation(system)
-        elif subspaces.held:
+        elif held:
             T = aligned.by_observability(system, V, subspaces.horizon)
         else:
             T = aligned.by_reachability(system, subspaces.horizon)

@@ -14,7 +14,7 @@ from multirate_id.identification.cyclic.hankel import PhaseGram
 from multirate_id.numerics import Array, Indices, solve_normal
 
 RANK_TOLERANCE = 3e-7  # on singular values, which come from their squares
-EXCITED, HELD = 1e-9, 0.1  # the `novelty` that the stage needs, and that of held commands
+EXCITED = 1e-9  # the least `novelty` of any input, at any phase and lag
 
 
 class PeriodicSystem(NamedTuple):
@@ -56,9 +56,9 @@ class Subspaces:
         return np.maximum(np.exp(logs.mean(axis=0) - logs[:, :1].mean()), RANK_TOLERANCE / 10)
 
     @property
-    def held(self) -> bool:
-        """Whether the commands mostly stay as they were."""
-        return float(np.mean([phase.novelty.mean() for phase in self._phases])) < HELD
+    def novelty(self) -> float:
+        """The mean share of an input's energy that is new at each tick; low for held commands."""
+        return float(np.mean([phase.novelty.mean() for phase in self._phases]))
 
     def realise(self, order: int, *, weighted: bool = False) -> PeriodicSystem:
         """Return the periodic system of this order, each phase in a basis of its own.

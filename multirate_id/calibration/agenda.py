@@ -5,6 +5,7 @@ from itertools import product
 
 from multirate_id.calibration.fence import SPEED, TURN
 from multirate_id.calibration.manoeuvres import Manoeuvre, Stage
+from multirate_id.model.actuators import RATES
 from multirate_id.model.ranges import Range
 from multirate_id.model.result import Result
 from multirate_id.report.summary import TITLES
@@ -12,6 +13,7 @@ from multirate_id.tuning.axes import main_channel
 
 EVERYTHING = [Manoeuvre(*pair) for pair in product(Stage, (SPEED, TURN))]
 SMALL = 0.2  # of the largest command; a dead band's range is judged against at least this
+TIMED_TO = 1.5  # ticks
 SHOWN_BY = dict.fromkeys(("dead_band", "friction"), Stage.RAMPS)
 SHOWN_BY |= dict.fromkeys(("lower", "upper", "speed_up", "slow_down"), Stage.STEPS)
 
@@ -24,8 +26,11 @@ def uncertain(result: Result, tolerance: float) -> Iterator[tuple[str, Manoeuvre
 
     for axis, name in ((SPEED, "speed"), (TURN, "turn")):
         limits, channel = result.limits[axis], main_channel(result, result.outputs[axis])
-        least = tolerance * SMALL * max(map(abs, result.checks.command_range[axis]))
+        largest = max(map(abs, result.checks.command_range[axis]))
         for key, figure in limits.ranges.items():
+            least = tolerance * SMALL * largest
+            if key in RATES:  # no further step times a ramp better than the clock does
+                least = figure.value**2 * TIMED_TO * result.centroid.dt / largest
             if key in SHOWN_BY and loose(figure, least):
                 yield f"the {name}'s {TITLES[key]}", Manoeuvre(SHOWN_BY[key], axis)
         broadband = Manoeuvre(Stage.BROADBAND, axis)

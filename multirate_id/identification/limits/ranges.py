@@ -9,7 +9,7 @@ import numpy as np
 from multirate_id.identification.channels.fit import ChannelFit
 from multirate_id.identification.channels.terms import RATES, SATURATIONS, Key, Kind
 from multirate_id.identification.limits.dead_band import dead_band_profile
-from multirate_id.identification.limits.proposals import knees, sent_command
+from multirate_id.identification.limits.proposals import knees, rests_at_zero, sent_command
 from multirate_id.identification.limits.tested import tested
 from multirate_id.identification.uncertainty.covariance import range_factor, sandwich_root
 from multirate_id.model.actuators import Limits
@@ -70,9 +70,7 @@ def _intervals(fit: ChannelFit, z: float) -> Iterator[tuple[Key, tuple[float, fl
         for key, width in zip(keys, widths, strict=True):
             value, (low, high) = fit.terms.values[key], fit.problem.bounds(fit.terms, key)
             if key.kind in RATES:
-                # When a ramp ends, or turns at 0, is known to half a tick whatever the data.
-                ticks = sent_command(fit, key.owner).std() / math.exp(value) / fit.problem.data.dt
-                width = math.hypot(width, 0.5 / max(ticks, 1))
+                width = math.hypot(width, _by_timing(fit, key))
             yield key, (max(value - width, low), min(value + width, high))
     for key in fit.terms.of(Kind.DEAD_BAND):
         # The profile likelihood's interval, widened to the commands on either side.
@@ -82,3 +80,12 @@ def _intervals(fit: ChannelFit, z: float) -> Iterator[tuple[Key, tuple[float, fl
         sizes = np.append(np.abs(sent_command(fit, key.owner)), 0)
         above = sizes[sizes >= likely.max()]
         yield key, (sizes[sizes < likely.min()].max(), above.min() if len(above) else likely.max())
+
+
+def _by_timing(fit: ChannelFit, rate: Key) -> float:
+    """Return a rate's relative uncertainty if a usual ramp's two ends are known to half a tick."""
+    u = sent_command(fit, rate.owner)
+    sizes = np.abs(u if rests_at_zero(u) else u - u.mean())
+    usual = np.average(sizes, weights=sizes**2)  # of the large commands, which show the ramps
+    ticks = usual / math.exp(fit.terms.values[rate]) / fit.problem.data.dt
+    return math.hypot(0.5, 0.5) / max(float(ticks), 1.0)

@@ -1,6 +1,7 @@
 """The stage that finds limits and schedules, so that the rest works behind them."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -106,7 +107,8 @@ def _next_schedule(setup: Setup, fit: ChannelFit) -> Schedule | None:
 def _limited(setup: Setup, fit: ChannelFit) -> Setup:
     """Fit the limits afresh, from those that the setup has."""
     given, units = setup.given, fit.problem.commands.units
-    old = setup.published.limits if setup.published else Actuators.ideal(given.inputs, ()).limits
+    published = setup.published.limits if setup.published else (Limits(),) * len(given.inputs)
+    old = [_without_unknown(each) for each in published]
     known, found = units.terms(given.inputs, old), dict[str, Limits]()
     for part in joint.parts(fit, given.actuators):
         found |= limits_of(search.with_limits(part, known), setup.settings.confidence)
@@ -115,6 +117,12 @@ def _limited(setup: Setup, fit: ChannelFit) -> Setup:
         for name, earlier in zip(given.inputs, old, strict=True)
     )
     return replace(setup, given=given.behind(replace(given.actuators, limits=tuple(limits))))
+
+
+def _without_unknown(limits: Limits) -> Limits:
+    """A file of an earlier release may hold a limit whose range says nothing."""
+    gone: dict[str, Any] = {name: None for name in limits.found if not limits.is_known(name)}
+    return replace(limits, **gone)
 
 
 def _with_earlier(limits: Limits, earlier: Limits) -> Limits:

@@ -24,21 +24,16 @@ def candidates(
     `found` are channels that the search for limits has already given.
     """
     structure = setup.settings.structure if setup.settings.order == AUTO else "dense"
-    if structure == "dense" or (structure == AUTO and "dense" in setup.previous):
-        yield _dense(setup, cyclic)
-        if structure == AUTO:
-            yield _channels(setup, found)
+    if structure != AUTO:
+        yield _dense(setup, cyclic) if structure == "dense" else _channels(setup, found)
         return
-    if (
-        structure == AUTO
-        and not setup.previous
-        and (coupled := dense_stages.coupled_plant(cyclic, setup))
-    ):
+    coupled = None if setup.previous else dense_stages.coupled_plant(cyclic, setup)
+    if coupled or "dense" in setup.previous:
         yield _dense(setup, cyclic, coupled)
         yield _channels(setup, found)
         return
     channels = _channels(setup, found)
-    if structure == "channels" or not dense_may_win(setup, channels):
+    if not dense_may_win(setup, channels):
         yield channels
     elif dense_wins(dense := _dense(setup, cyclic), channels):
         yield from (dense, channels)

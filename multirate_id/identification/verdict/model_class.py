@@ -50,8 +50,8 @@ def dense_wins(dense: SelectedDense, channels: SelectedChannels) -> bool:
         return True
     if terms.of(Kind.STRIDE) and can_simulate(ours.model, ours.problem.data.longest):
         # On levels, further states would win by following the drift.
-        errors = (error_shares(fit.model, dense.data) for fit in (ours, channels.fit))
-        return bool(np.log(next(errors) / next(errors)).mean() < -WORTH_A_DENSE_MODEL)
+        ratios = error_shares(channels.fit.model, dense.data) / error_shares(ours.model, dense.data)
+        return bool(np.log(ratios).mean() > WORTH_A_DENSE_MODEL)
     if ours.noise and not channels.fit.whitened:
         simulated = DenseFit.of(ours.problem, ours.model)
         if dense.feedback or simulated is None:

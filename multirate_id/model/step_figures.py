@@ -115,11 +115,12 @@ def unknown_figures(
     A range may reach 0 and still say much: that the rise is over within a few samples, or that the
     response returns from its peak, as a rate's does. `periods` are the outputs', in ticks.
     """
-    unknown = []
+    unknown, places = [], {name: k for names in (inputs, outputs) for k, name in enumerate(names)}
     for channel in channels:
-        i, j = outputs.index(channel.output), inputs.index(channel.input)
         if math.isnan(channel.gain.value):  # an unstable model has no such figures
             continue
+        # A user may have renamed the signals since.
+        i, j = (places.get(name, 0) for name in (channel.output, channel.input))
         if not (is_known(channel.gain) or _returns(model, i, j, channel.gain)):
             unknown.append((channel, "gain"))
         if not is_known(channel.rise_time, periods[i] * model.dt):

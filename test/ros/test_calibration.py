@@ -87,6 +87,7 @@ def test_from_a_new_robot_to_its_parameters(probe, tmp_path):
         found, truth = downstream.found(result, axis), downstream.direct(DIFFERENTIAL, axis, top)
         assert abs(found.pop("dead_time") - truth.pop("dead_time")) <= 2 * downstream.DT
         assert found == pytest.approx(truth, rel=0.1)
+    assert result.limits[1].lead  # without it, the dead time comes out too short
     trial = Trial(DIFFERENTIAL, 0, result, driven, session.base.farthest)
     swings = np.array([*calibration.pid_swings(trial)])
     assert len(swings) == 6 and swings.max() < 1 and swings[::3].max() < 0.01

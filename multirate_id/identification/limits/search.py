@@ -25,6 +25,7 @@ from multirate_id.identification.limits.evidence import (
 )
 from multirate_id.identification.limits.proposals import (
     LOSSES,
+    Proposal,
     knees,
     proposals,
     sent_command,
@@ -95,12 +96,20 @@ def _with_proposed(fit: ChannelFit, rounds: int) -> ChannelFit:
         if not (new := [each for each in promising if each.key not in tried]):
             break
         new = [each for each in new if each.share > PEER * new[0].share]
-        terms = fit.terms
-        for each in new:
-            terms = with_limit(terms, each.key, each.value)
-        fit = min(fit, _fitted(fit, terms), key=lambda each: each.loss)
+        larger = _with_all(fit, new)
+        if larger.loss >= fit.loss and len(new) > 1:  # one poor start spoils the others
+            new = new[:1]
+            larger = _with_all(fit, new)
+        fit = min(fit, larger, key=lambda each: each.loss)
         tried |= {each.key for each in new}
     return fit
+
+
+def _with_all(fit: ChannelFit, new: list[Proposal]) -> ChannelFit:
+    terms = fit.terms
+    for each in new:
+        terms = with_limit(terms, each.key, each.value)
+    return _fitted(fit, terms)
 
 
 def _fitted(like: ChannelFit, terms: Terms) -> ChannelFit:

@@ -12,25 +12,30 @@ SIMULATED = {f"{case.group} {case.name}": case for case in plants.cases(0)}
 PUBLIC = {f"{case.group} {case.name}": case for case in public.cases(held_back=False)}
 RIGHT = {
     "headings": (0, 3, 11, 12),
-    "steps at a segment's start": (0, 4, 7),
+    "steps at a segment's start": (0, 1, 4, 7),
     "sines with friction": (0,),
     "limits never reached": (4, 5, 7),
     "cars": (1, 8),
-    "pulses": (0, 1),
+    "pulses": (0, 1, 5, 7),
     "one crossing": (0, 3),
-    "slow lags": (0,),
+    "slow lags": (0, 3),
 }
 
 
 @pytest.mark.parametrize("name", [f"{kind} {seed}" for kind in RIGHT for seed in RIGHT[kind]])
 def test_a_plant_that_the_data_determines_is_right_and_accepted(name):
     outcome = judged(SIMULATED[name])
-    assert (outcome.faults, outcome.verdict) == ([], "right")
+    assert (outcome.faults, outcome.verdict, outcome.result.bounded) == ([], "right", True)
 
 
 @pytest.mark.parametrize("seed", [0, 2, 4, 10, 17, 31, 36])
 def test_a_plant_that_ignores_its_commands_is_refused(seed):
     assert judged(SIMULATED[f"deaf to the commands {seed}"]).verdict == "wrong but refused"
+
+
+def test_leaving_data_out_does_not_clear_a_loose_model():
+    result = plants.deaf(270).identify()
+    assert result.checks.left_out and not result.accepted
 
 
 @pytest.mark.parametrize(

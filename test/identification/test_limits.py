@@ -33,7 +33,7 @@ def test_a_limited_base_or_motor(seed):
     assert linear.actuators.linear and names_the_flag(linear)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 70])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 11, 70])
 def test_a_linear_plant_gets_no_limit(seed):
     data = limits.linear_record(seed)
     assert mid.identify(*data, nonlinear=True).actuators.linear

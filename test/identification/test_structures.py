@@ -64,6 +64,13 @@ def test_feedback_is_flagged_and_does_not_bias(plant, noise):
     )
 
 
+def test_a_plant_that_runs_away_is_no_integrator():
+    quick = mid.identify(*under_feedback(LAG.replace(A=[[1.05]]), 2, 0.005), 0.01)
+    assert quick.centroid.poles().real.max() == pytest.approx(1.05, abs=0.01)
+    slow = mid.identify(*under_feedback(LAG.replace(A=[[1.005]]), 1, 0.005), 0.01)
+    assert not slow.accepted and "level off or run away" in said(slow)
+
+
 @pytest.mark.parametrize("seed", [6, 13])
 def test_a_slow_disturbance_is_not_taken_for_feedback(seed):
     rng = np.random.default_rng(seed)

@@ -43,7 +43,9 @@ def test_a_shipped_config_gives_a_usable_polytope(config):
 
 @pytest.mark.parametrize("waveform", ["steps", "multisine", "chirp"])
 def test_every_waveform_lets_the_cyclic_stage_work(waveform, root):
-    result = configs.identified(root / "config/diff_drive.yaml", seed=1, waveform=waveform)
+    result = configs.identified(
+        root / "config/ros2_control.yaml", seed=1, waveform=waveform, nonlinear=False
+    )
     u = held_commands(np.random.default_rng(0), 1_000, 2, 25)
     assert fit_percent(result.simulate(u), result.cyclic.centroid.simulate(u)).min() > 70
 

@@ -48,6 +48,8 @@ class Limits:
         """Tell whether a found limit's range says anything. One that was set by hand has none."""
         if (figure := self.ranges.get(name)) is None:
             return True
+        if name == "drag":  # it acts through 1 + drag, so its own ratio says little
+            return figure.low > 0
         if name in SIGNED:  # a base that cannot reverse saturates at 0
             others = (abs(self.found.get(n, self.tested.get(n, 0.0))) for n in SIGNED)
             if max(abs(figure.low), abs(figure.high)) < AT_ZERO * max(others):

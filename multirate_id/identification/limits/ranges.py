@@ -13,7 +13,7 @@ from multirate_id.identification.limits.proposals import knees, rests_at_zero, s
 from multirate_id.identification.limits.tested import tested
 from multirate_id.identification.uncertainty.covariance import range_factor, sandwich_root
 from multirate_id.model.actuators import Limits
-from multirate_id.model.ranges import is_known
+from multirate_id.model.ranges import Range, is_known
 
 USUAL_CONFIDENCE = 0.95  # at which a limit's range must say something
 # How far commands must pass a saturation, as a share of their reach, by whether errors are white.
@@ -42,6 +42,8 @@ def undetermined(fit: ChannelFit) -> list[Key]:
     units, unknown = fit.problem.commands.units, []
     for key, (low, high) in _intervals(fit, range_factor(USUAL_CONFIDENCE)):
         known = is_known(units.physical_range(key, fit.terms.values[key], low, high))
+        if key.kind is Kind.DRAG:  # it acts through 1 + drag, so its own ratio says little
+            known = low > 0 and is_known(Range(1 + fit.terms.values[key], 1 + low, 1 + high))
         if key.kind in SATURATIONS:
             known = (known or high - low < NARROW) and _was_passed(fit, key, low, high)
         if not known:

@@ -16,7 +16,7 @@ from multirate_id.identification import (
     scores,
 )
 from multirate_id.model.result import Result
-from multirate_id.numerics import Array
+from multirate_id.numerics import Array, Mask
 from multirate_id.settings import IdentifierSettings, TimingSettings
 from multirate_id.signals.alignment import Aligned
 
@@ -62,22 +62,33 @@ def identify_aligned(
     )
 
 
-def compare(result: Result, data: Data, ignore: Sequence[Sequence[int]] = ()) -> Comparison:
-    """Run a model over data, and score it as `identify` does, outside `ignore`'s ticks.
+def model_outputs(result: Result, data: Data, ignore: Sequence[Sequence[int]] = ()) -> Array:
+    """Return a model's outputs (N, l) on data, with no regard to the samples of `ignore`'s ticks.
 
     Scheduled gains follow the measured signals.
     """
-    usable = (
-        data.with_rests()
-        .behind(result.actuators)
-        .with_history(int(result.centroid.dead_time.max()))
-    )
-    ignored = np.zeros(data.y.shape, dtype=bool)
-    for start, stop in ignore:
-        ignored[start:stop] = True
-    modelled = reproduce(result.dynamics, result.noise, usable.without_samples(ignored))
-    scored = usable.with_spikes(usable.explained_spikes(modelled)).only(~ignored[:, 0])
+    usable = _behind_actuators(result, data)
+    return reproduce(result.dynamics, result.noise, usable.without_samples(_marked(data, ignore)))
+
+
+def compare(result: Result, data: Data, ignore: Sequence[Sequence[int]] = ()) -> Comparison:
+    """Run a model over data, and score it as `identify` does, outside `ignore`'s ticks."""
+    usable, ignored = _behind_actuators(result, data), _marked(data, ignore)
+    outputs = reproduce(result.dynamics, result.noise, usable.without_samples(ignored))
+    scored = usable.with_spikes(usable.explained_spikes(outputs)).only(~ignored[:, 0])
     fit = np.nan * result.fit
     if scored.spans:
         fit = np.array([score.fit for score in scores(result.dynamics, result.noise, scored)])
-    return Comparison(modelled, fit, not can_simulate(result.centroid, usable.longest))
+    return Comparison(outputs, fit, not can_simulate(result.centroid, usable.longest))
+
+
+def _behind_actuators(result: Result, data: Data) -> Data:
+    history = int(result.centroid.dead_time.max())
+    return data.with_rests().behind(result.actuators).with_history(history)
+
+
+def _marked(data: Data, stretches: Sequence[Sequence[int]]) -> Mask:
+    marks = np.zeros(data.y.shape, dtype=bool)
+    for start, stop in stretches:
+        marks[start:stop] = True
+    return marks

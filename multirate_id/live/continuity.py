@@ -10,7 +10,7 @@ from multirate_id.identification import Data, activity, spectrum, width
 from multirate_id.model import Model
 from multirate_id.model.result import Result
 from multirate_id.numerics import Array, gramian, observed
-from multirate_id.pipeline import compare
+from multirate_id.pipeline import model_outputs
 
 HARMLESS = 3.0  # percent by which a response may be uncertain, or change, without evidence
 ALIKE = 1e3  # the largest condition number of a change of basis between like models
@@ -64,7 +64,7 @@ def error_ratio(current: Result, candidate: Result, data: Data, late: float = 0.
     if current.centroid.dt != data.dt:
         return np.inf
     recent = (np.cumsum(activity.activity(data)) > 0.5)[:, None]
-    old, new = (np.where(recent, compare(r, data).modelled, np.nan) for r in (current, candidate))
+    old, new = (np.where(recent, model_outputs(r, data), np.nan) for r in (current, candidate))
     old[np.isnan(new)] = np.nan
     unexcused = robust_size(data.y - old) - robust_size(timing_error(old, late, data.dt))
     ratios = (unexcused.clip(0) + 1e-12) / (robust_size(data.y - new) + 1e-12)

@@ -8,7 +8,7 @@ import numpy as np
 from multirate_id.live.continuity import Revision, robust_size, timing_error
 from multirate_id.model.result import Result
 from multirate_id.numerics import Array
-from multirate_id.pipeline import as_data, compare
+from multirate_id.pipeline import as_data, model_outputs
 from multirate_id.signals.alignment import Aligned
 
 JUDGED, JUDGED_SAMPLES = 2.0, 20  # seconds and samples, at least, so that noise averages out
@@ -97,7 +97,7 @@ def _compare(current: Revision, usual: Array, aligned: Aligned) -> tuple[Finding
         usual
     ):
         return Finding.UNCLEAR, ""
-    modelled = compare(result, data).modelled
+    modelled = model_outputs(result, data)
     by_delay = timing_error(modelled, aligned.lateness - current.lateness, model.dt)
     errors, motions, excused = np.zeros((3, len(judged)))
     for i, ticks in enumerate(judged):

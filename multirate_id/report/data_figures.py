@@ -6,7 +6,7 @@ import numpy as np
 
 from multirate_id.model.result import Result
 from multirate_id.numerics import Array
-from multirate_id.pipeline import as_data, compare
+from multirate_id.pipeline import as_data, model_outputs
 from multirate_id.report.plots import (
     BY_CHANCE,
     COMMAND,
@@ -49,7 +49,7 @@ def span_of(values: Array, margin: float = 0.08) -> tuple[float, float]:
 def signals(result: Result, aligned: Aligned) -> Figure:
     """Draw measured against simulated outputs, above the commands."""
     data, times, checks = as_data(aligned), tick_times(aligned), result.checks
-    modelled = compare(result, data, ignore=checks.left_out).modelled
+    modelled = model_outputs(result, data, ignore=checks.left_out)
     data, u = data.with_spikes(data.explained_spikes(modelled)), data.u.copy()
     step = len(times) // MOST_POINTS + 1
     style = Style.DOTS if checks.one_step else Style.LINE  # predictions exist only at samples

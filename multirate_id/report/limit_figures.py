@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from multirate_id.model.actuators import RATES, SIGNED
 from multirate_id.model.result import Result
-from multirate_id.pipeline import as_data, compare
+from multirate_id.pipeline import as_data, model_outputs
 from multirate_id.report.data_figures import span_of, tick_times
 from multirate_id.report.plots import COMMAND, LEFT_OUT, MEASURED, MODEL, Figure, Plot, Style, Trace
 from multirate_id.report.summary import TITLES
@@ -39,11 +39,11 @@ def limits(result: Result, aligned: Aligned) -> Figure:
     if not (terms := list(_terms(result))):
         return Figure([])
     data, times, ignore = as_data(aligned), tick_times(aligned), result.checks.left_out
-    whole, cells = compare(result, data, ignore).modelled, []
+    whole, cells = model_outputs(result, data, ignore), []
     rises = [c.rise_time.value for c in result.channels if np.isfinite(c.rise_time.value)]
     ticks = round(max(SHOWN, SHOWN_RISES * min(rises, default=0)) / data.dt)
     for k, term in enumerate(terms):
-        other = compare(term.without, data, ignore).modelled
+        other = model_outputs(term.without, data, ignore)
         if term.regain:
             other = (
                 other * np.nansum(other * whole, axis=0) / (np.nansum(other**2, axis=0) + 1e-300)

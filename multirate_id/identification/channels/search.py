@@ -23,7 +23,6 @@ from multirate_id.settings import IdentifySettings
 
 MOST_PER_PAIR = 2  # motions: a main one, and creep or ringing
 COARSE = Effort(10, 0.5, 2e-3)  # with coloured errors, only differences of some percent count
-SHAPES = 10  # about so many lags and dead times of a coupling differ in their responses
 RINGS = 0.2  # the damping below which two modes can beat
 CREEP = 10.0  # times the lag, for a slow mode to start from
 
@@ -65,10 +64,8 @@ class OutputSearch:
         for terms in chain(self._reshaped(fit), self._coupled(fit), self._with_second_motion(fit)):
             if terms.order > self._most_states:
                 continue
-            larger, luck = fit.optimised(terms, _effort(terms, fit), goal), 0.0
-            if terms.pairs != fit.terms.pairs:  # the best of many pairs and shapes
-                luck = math.log(SHAPES * len(self._problem.commands.u) ** 2)
-            if larger.loss < goal - luck and clearly_beats(larger, fit):
+            larger = fit.optimised(terms, _effort(terms, fit), goal)
+            if larger.loss < goal and clearly_beats(larger, fit):
                 yield larger
                 goal = min(goal, out_of_reach(larger))
 
@@ -108,10 +105,10 @@ class OutputSearch:
         return fit if replaces(fit, kept, grows=True) else kept
 
     def _reshaped(self, fit: ChannelFit) -> Iterator[Terms]:
-        """Offer each motion a zero, a second lag, both, or a dead time of its own for an input."""
+        """Offer each motion a zero, a second lag, or both."""
         terms, i = fit.terms, self._i
         for number in terms.motions.keys() - set(terms.creeps):
-            dynamics, feeds, _ = terms.motions[number]
+            dynamics = terms.motions[number].dynamics
             zero = Key(Kind.SLOPE, number, i)
             if zero not in terms.values and (dynamics.order > 1 or self._problem.feedthrough):
                 yield terms.at({zero: 0.0})
@@ -119,9 +116,6 @@ class OutputSearch:
                 yield with_another_lag(terms, number)
                 if zero not in terms.values:
                     yield with_another_lag(terms, number).at({zero: 0.0})
-            for j in feeds:
-                if Key(Kind.DELAY, i, j) not in terms.values and not self._starts.fixed_delay:
-                    yield terms.at({Key(Kind.DELAY, i, j): terms.delay(i, j)})
 
     def _coupled(self, fit: ChannelFit) -> Iterator[Terms]:
         """Offer the best unused input, through the main motion or through one of its own."""

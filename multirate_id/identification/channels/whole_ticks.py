@@ -5,15 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from multirate_id.identification.channels.boundable import LOOSEST
 from multirate_id.identification.channels.fit import ChannelFit, optimum
 from multirate_id.identification.channels.realisation import Delays, within_a_tick
-from multirate_id.identification.channels.terms import Key, Kind, Pair, Terms
+from multirate_id.identification.channels.terms import Key, Kind
 from multirate_id.identification.channels.uncertainty import group_roots
 from multirate_id.identification.fitting.comparison import replaces
 from multirate_id.identification.fitting.gauss_newton import FULL
 from multirate_id.identification.fitting.setup import Setup
-from multirate_id.numerics import Array
 
 LEAST_FRACTION = 0.1  # of a tick; less is not worth a D and a further tick of delay
 
@@ -28,7 +26,6 @@ def on_whole_ticks(setup: Setup, fit: ChannelFit) -> ChannelFit:
             chance = math.sqrt(2 * math.log(len(fit.errors)) * (row @ row))
             if key.kind is Kind.DELAY and abs(value - round(value)) > max(chance, LEAST_FRACTION):
                 dead_times[pair] = value
-        dead_times |= _shortened(fit.terms, keys, root)
     terms = fit.terms.at({Key(Kind.DELAY, *pair): value for pair, value in dead_times.items()})
 
     def with_delays(delays: Delays) -> ChannelFit:
@@ -40,16 +37,3 @@ def on_whole_ticks(setup: Setup, fit: ChannelFit) -> ChannelFit:
         kept = with_delays(previous.delays)
         return best if replaces(best, kept) else kept
     return best
-
-
-def _shortened(terms: Terms, keys: list[Key], root: Array) -> dict[Pair, float]:
-    """Return shorter dead times where the lag is too short to carry the rise time's uncertainty."""
-    shorter = {}
-    for number, (dynamics, feeds, readings) in terms.motions.items():
-        lag, delay = Key(Kind.LAG, number), Key(Kind.DELAY, min(readings), next(iter(feeds)))
-        if len(dynamics.lags) == 1 and len(readings) == 1 and {lag, delay} <= set(keys):
-            by_lag, by_delay = dynamics.lags[0] * root[keys.index(lag)], root[keys.index(delay)]
-            lacking = float(np.linalg.norm(by_lag + by_delay)) / LOOSEST - dynamics.lags[0]
-            if (shift := min(lacking, 2 * float(np.linalg.norm(by_delay)))) > 0:
-                shorter[delay[1:]] = float(max(math.floor(terms.values[delay] - shift), 0))
-    return shorter

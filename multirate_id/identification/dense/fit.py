@@ -29,9 +29,7 @@ from multirate_id.identification.fitting.simulation import can_simulate
 from multirate_id.identification.samples.data import Data
 from multirate_id.model import Model, Noise
 from multirate_id.model.riccati import kalman_gains
-from multirate_id.numerics import Array, spectral_radius
-
-UNSEEN_GROWTH = 0.5  # e-foldings per span that an output-error fit may give a mode
+from multirate_id.numerics import Array
 
 
 class DenseFit(Candidate):
@@ -135,10 +133,6 @@ class DenseFit(Candidate):
             return None
         model, (l, n) = self.model_at(step), self.model.C.shape
         correction = np.tensordot(step, self._changes[0][:, :n, -l:], 1)
-        # A growing mode can mimic any oddity near the end, so only a predictor may discover one.
-        allowed = max(spectral_radius(self.model.A), 1 + UNSEEN_GROWTH / self.problem.data.longest)
-        if self.noise is None and spectral_radius(model.A) > allowed:
-            return None
         predictions = (
             Prediction(old.predictor.moved(model, correction), weights)
             for old, weights in self._weighted()

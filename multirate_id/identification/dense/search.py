@@ -12,6 +12,7 @@ import numpy as np
 from multirate_id.declaration import AUTO
 from multirate_id.errors import CyclicError, DataError
 from multirate_id.identification.cyclic.stage import CyclicStage
+from multirate_id.identification.dense.dead_times import DeadTimes, at_onsets, moves
 from multirate_id.identification.dense.fit import DenseFit, refine
 from multirate_id.identification.dense.noise import first_guess, refine_with_noise
 from multirate_id.identification.dense.realisation import in_parallel, truncated
@@ -24,10 +25,8 @@ from multirate_id.identification.fitting.impulse import ImpulseResponse, stabili
 from multirate_id.identification.fitting.setup import Setup
 from multirate_id.identification.samples.preparation import SAMPLES_PER_PARAMETER
 from multirate_id.model import Model, Noise
-from multirate_id.numerics import Indices
 
 QUICK = 0.5  # the real part of a pole, below which its mode is over within a tick or two
-LACKS_STATES = 3.0  # times the impulse response's error; tuning the dead time is then wasted
 
 TICK_PRICE = 0.25  # in loss; breaks the tie between a dead time and zeros that mimic it
 
@@ -53,17 +52,18 @@ class DenseSearch:
 
     def best(self, hint: Model | None = None) -> DenseFit:
         """Return the fit of the best structure. A `hint` is one more starting point."""
-        previous, hints = self._setup.previous.get("dense"), [hint] if hint else []
+        previous = self._setup.previous.get("dense")
+        hints = [hint] if hint else []
         order, delay = self._settings.order, self._settings.delay
         if previous and order in (AUTO, previous.order) and delay in (AUTO, *previous.input_delay):
             fit = self._continued(previous)
         elif isinstance(order, int):
             fit = self._best_of(chain(self._fresh_starts(order), hints))
-            fit = self._tune_delays(fit, each=True)
+            fit = self._with_best_dead_times(fit, each=True)
         else:
             fit = self.evident or self._fit_order(self._fresh_starts(1))
-            fit = self._add_states(fit, hints)
-            fit = self._tune_delays(fit, each=True)
+            fit = self._with_useful_states(fit, hints)
+            fit = self._with_best_dead_times(fit, each=True)
         self.tried[fit.model.order] = fit
         return fit
 
@@ -91,30 +91,37 @@ class DenseSearch:
             starts = truncated(fit.model, order), self._impulse.realise(order, *fit.model.delays)
             smaller = self._best_of(starts)
             if fit.model.dead_time.any():
-                smaller = self._tune_delays(smaller, each=bool(np.ptp(fit.model.dead_time)))
+                smaller = self._with_best_dead_times(
+                    smaller, each=bool(np.ptp(fit.model.dead_time))
+                )
             if smaller.held_out_losses.sum() <= loss:
                 self.tried[fit.model.order], fit = fit, smaller
         return fit
 
     def _continued(self, previous: Model) -> DenseFit:
         """Return a fit of the previous model's order and dead time, unless another beats it."""
-        order = previous.order
-        other = kept = self._best_of([previous, self._impulse.realise(order, *previous.delays)])
-        if not kept.residuals.explained:
-            other = self._best_of(chain([kept.model], self._fresh_starts(order)))
-        other = self._tune_delays(other, each=True)
+        kept = self._best_of([previous, self._impulse.realise(previous.order, *previous.delays)])
+        fit = self._restarted_if_poor(kept)
+        fit = self._with_best_dead_times(fit, each=True)
         if self._settings.order == AUTO:
-            larger = self._add_states(other, [])
-            if not other.residuals.disturbed or replaces(larger, other, grows=True):
-                other = larger
-        if other.model.order == order:
-            # A change of order costs a controller its gain, so only useless states are dropped.
-            smaller = self._without_useless_states(other) if self._settings.order == AUTO else other
-            if smaller is not other or np.array_equal(other.model.dead_time, previous.dead_time):
-                return smaller
-        return other if replaces(other, kept) else kept
+            fit = self._with_states_that_are_no_disturbance(fit)
+            if fit.model.order == previous.order:
+                # A change of order costs a controller its gain, so only useless states are dropped.
+                fit = self._without_useless_states(fit)
+        if fit.model.order < previous.order or _has_structure_of(fit.model, previous):
+            return fit
+        return fit if replaces(fit, kept) else kept
 
-    def _add_states(self, best: DenseFit, hints: list[Model]) -> DenseFit:
+    def _restarted_if_poor(self, fit: DenseFit) -> DenseFit:
+        if fit.residuals.explained:
+            return fit
+        return self._best_of(chain([fit.model], self._fresh_starts(fit.model.order)))
+
+    def _with_states_that_are_no_disturbance(self, fit: DenseFit) -> DenseFit:
+        larger = self._with_useful_states(fit, [])
+        return larger if not fit.residuals.disturbed or replaces(larger, fit, grows=True) else fit
+
+    def _with_useful_states(self, best: DenseFit, hints: list[Model]) -> DenseFit:
         """Raise the order until it has not helped twice; a complex pair needs both steps."""
         affordable = self._problem.data.seen().sum() // SAMPLES_PER_PARAMETER // (self._m + self._l)
         self.tried[best.model.order] = best
@@ -134,36 +141,29 @@ class DenseSearch:
         return best
 
     def _fit_order(self, starts: Iterable[Model]) -> DenseFit:
-        fit = self._best_of(starts)
-        lacks_states = (fit.error_size > LACKS_STATES * self._impulse.error_size).any()
-        return fit if lacks_states else self._tune_delays(fit)
+        return self._with_best_dead_times(self._best_of(starts))
 
-    def _tune_delays(self, fit: DenseFit, *, each: bool = False) -> DenseFit:
+    def _with_best_dead_times(self, fit: DenseFit, *, each: bool = False) -> DenseFit:
         """Walk the common dead time downhill, and with `each` that of every input and output."""
         if isinstance(self._settings.delay, int) or is_final(fit):
             return fit
-        inflation, m = fit.residuals.inflation, self._m
-        moves = [np.append(np.ones(m, dtype=int), np.zeros(self._l, dtype=int))]
-        if each and (np.ptp(fit.model.dead_time) or not fit.residuals.settled):
-            units = np.eye(m + self._l, dtype=int)
-            moves += [*units[: m * (m > 1)], *units[m : m + self._l * (self._l > 1)]]
-        moves = [sign * move for move in moves for sign in (1, -1)]
-        cost, visited, pending = (
-            bic(fit, inflation),
-            {tuple(np.append(*fit.model.delays))},
-            [*moves],
-        )
+        may_differ = bool(np.ptp(fit.model.dead_time)) or not fit.residuals.settled
+        steps = moves(self._m, self._l, each=each and may_differ)
+        inflation = fit.residuals.inflation
+        cost = bic(fit, inflation)
+        visited = {DeadTimes(*fit.model.delays).key}
+        pending = list(steps)
         while pending:
             move = pending.pop(0)
-            inputs, outputs = np.split(np.append(*fit.model.delays) + move, [m])
-            inputs, outputs = inputs + outputs.min(), outputs - outputs.min()
-            if (*inputs, *outputs) in visited or not self._allowed(inputs, outputs):
+            delays = DeadTimes(*fit.model.delays).moved(move)
+            if delays.key in visited or not delays.within(self.longest):
                 continue
-            visited.add((*inputs, *outputs))
-            start = fit.model.replace(input_delay=inputs, output_delay=outputs)
+            visited.add(delays.key)
+            start = fit.model.replace(input_delay=delays.inputs, output_delay=delays.outputs)
             trial = self._fit(start, fit.noise, fit)
             if trial and (trial_cost := bic(trial, inflation)) < cost:
-                fit, cost, pending = trial, trial_cost, [2 * move, *moves]
+                fit, cost = trial, trial_cost
+                pending = [2 * move, *steps]
         return fit
 
     def _best_of(self, starts: Iterable[Model]) -> DenseFit:
@@ -205,26 +205,18 @@ class DenseSearch:
         return earlier._impulse if earlier else ImpulseResponse(self._problem.data)
 
     @cached_property
-    def _first_delays(self) -> list[tuple[Indices, Indices]]:
-        """No dead time, the onset that all responses share, and each input's and output's own."""
-        ones, none = np.ones(self._m, dtype=int), np.zeros(self._l, dtype=int)
+    def _first_delays(self) -> list[DeadTimes]:
+        """A long one if it was seen, none, and those at which the impulse responses begin."""
         if isinstance(self._settings.delay, int):
-            return [(self._settings.delay * ones, none)]
-        # A response starts a tick after its dead time, and takes another to show.
-        onsets, options = np.maximum(self._impulse.onsets() - 2, 0), [(0 * ones, none)]
-        if self._setup.long_delay:
-            options = [(self._setup.long_delay * ones, none), *options]
-        if (onsets <= self.longest + 2).any():
-            common = min(int(np.nanmin(onsets)), self.longest)
-            onsets[onsets > self.longest] = np.nan
-            inputs = np.nan_to_num(np.fmin.reduce(onsets, axis=0), nan=common).astype(int)
-            outputs = np.nan_to_num(np.fmin.reduce(onsets - inputs, axis=1)).astype(int)
-            options += [(common * ones, none), (inputs, outputs)]
-        return list({(*a, *b): (a, b) for a, b in options if self._allowed(a, b)}.values())
+            return [DeadTimes.common(self._settings.delay, self._m, self._l)]
+        options = [DeadTimes.common(t, self._m, self._l) for t in (self._setup.long_delay, 0)]
+        options += at_onsets(self._impulse.onsets(), self.longest)
+        distinct = {each.key: each for each in options}
+        return [each for each in distinct.values() if each.within(self.longest)]
 
-    def _allowed(self, input_delay: Indices, output_delay: Indices) -> bool:
-        shortest = min(input_delay.min(), output_delay.min())
-        return bool(shortest >= 0 and input_delay.max() + output_delay.max() <= self.longest)
+
+def _has_structure_of(model: Model, other: Model) -> bool:
+    return model.order == other.order and np.array_equal(model.dead_time, other.dead_time)
 
 
 def bic(fit: DenseFit, inflation: float) -> float:

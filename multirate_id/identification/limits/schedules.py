@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from multirate_id.identification.limits.projection import Projection
 from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.identification.samples.sent import STILL, filled
 from multirate_id.model.actuators import Actuators, Schedule
-from multirate_id.numerics import Array, observed
+from multirate_id.numerics import Array, Mask, observed
 from multirate_id.signals.cleaning import local_median
 
 MOST_SIGNALS = 3  # each doubles the vertices
@@ -57,34 +58,40 @@ def stated(given: Prepared) -> tuple[Schedule, ...]:
 def flags(given: Prepared, schedules: tuple[Schedule, ...], fit: ChannelFit) -> frozenset[str]:
     """Return the scheduling inputs that are off or on, and drive only what they switch."""
     assert given.data.sent
-    names, pairs, found = given.data.sent.names, fit.terms.pairs, set()
-    for each in schedules:
-        if each.signal in names and each.input in names:
-            driven = ({i for i, j in pairs if names[j] == n} for n in (each.signal, each.input))
-            if next(driven) <= next(driven) and _is_flag(_signal(given, each.signal)):
-                found.add(each.signal)
-    return frozenset(found)
+    names = given.data.sent.names
+    driven = {name: {i for i, j in fit.terms.pairs if names[j] == name} for name in names}
+    return frozenset(
+        each.signal
+        for each in schedules
+        if each.signal in names
+        and each.input in names
+        and driven[each.signal] <= driven[each.input]
+        and _is_flag(_signal(given, each.signal))
+    )
 
 
 def switches(given: Prepared) -> tuple[Schedule, ...]:
     """Return the commands that go on while a flag is off and the whole robot stands still."""
-    u, y, taken = given.as_sent.u, given.as_sent.y, given.actuators.schedules
-    for flag, values in zip(given.inputs, u.T, strict=True):
+    if given.settings.schedule or given.actuators.schedules:
+        return ()
+    commands = dict(zip(given.inputs, given.as_sent.u.T, strict=True))
+    for flag, values in commands.items():
         off = np.isclose(values, 0)
-        if given.settings.schedule or taken or not _is_flag(values) or off.all():
-            continue
-        sizes = [
-            (np.abs(a), np.abs(b)) for a, b in zip(observed(y[off]), observed(y[~off]), strict=True)
-        ]
-        if all(len(a) and len(b) and np.median(a) < STILL * b.mean() for a, b in sizes):
-            sent = np.abs(u[off]).mean(axis=0) > STILL * np.abs(u[~off]).mean(axis=0)
-            names = (
-                n
-                for n, c, on in zip(given.inputs, u.T, sent, strict=True)
-                if on and not _is_flag(c)
+        if _is_flag(values) and not off.all() and _stands_still(given.as_sent.y, off):
+            return tuple(
+                Schedule(name, flag)
+                for name, u in commands.items()
+                if not _is_flag(u) and np.abs(u[off]).mean() > STILL * np.abs(u[~off]).mean()
             )
-            return tuple(Schedule(name, flag) for name in names)
     return ()
+
+
+def _stands_still(y: Array, during: Mask) -> bool:
+    pairs = zip(observed(y[during]), observed(y[~during]), strict=True)
+    return all(
+        len(inside) and len(outside) and np.median(np.abs(inside)) < STILL * np.abs(outside).mean()
+        for inside, outside in pairs
+    )
 
 
 def with_ranges(given: Prepared, known: tuple[Schedule, ...]) -> tuple[Schedule, ...]:
@@ -102,30 +109,35 @@ def with_ranges(given: Prepared, known: tuple[Schedule, ...]) -> tuple[Schedule,
 def proposals(given: Prepared, fit: ChannelFit) -> list[Proposal]:
     """Return the products of a command and a signal that follow the errors, the best first."""
     assert given.data.sent
-    data, terms, names, found = fit.problem.data, fit.terms, given.data.sent.names, []
+    names, found = given.data.sent.names, []
+    commands = fit.problem.data.u + given.scaling.u_centre / given.scaling.u_scale
     signals = dict(zip(given.inputs, given.as_sent.u.T, strict=True))
     signals |= zip(given.outputs, filled(given.as_sent.y).T, strict=True)
-    mains = {given.outputs[i]: names[j] for i, j in reversed(terms.pairs)}
-    taken = {each.input for each in given.actuators.schedules}
     for i in range(len(given.outputs)):
         own = fit.only([i]).simulated()
-        inputs = range(len(names)) if own.unexplained > POOR else [j for _, j in own.terms.pairs]
-        options = [
-            (j, signal)
-            for j in inputs
-            for signal, values in signals.items()
-            # An output that the command drives would let the model copy its own errors.
-            if names[j] not in (*taken, signal, mains.get(signal))
-            and signal != given.outputs[i]
-            and np.ptp(values)
+        options = [each for each in _options(given, fit, own) if np.ptp(signals[each.signal])]
+        if not options or own.residuals.settled:
+            continue
+        products = [
+            _product(commands[:, names.index(each.input)], signals[each.signal]) for each in options
         ]
-        if options and not own.residuals.settled:
-            rest = given.scaling.u_centre / given.scaling.u_scale
-            products = [_product(data.u[:, j] + rest[j], signals[s]) for j, s in options]
-            for k, share, score in _scored(own, np.column_stack(products)):
-                j, signal = options[k]
-                found.append(Proposal(Schedule(names[j], signal), share, score))
+        for k, share, score in _scored(own, np.column_stack(products)):
+            found.append(Proposal(options[k], share, score))
     return sorted(found, key=lambda proposal: -proposal.share)
+
+
+def _options(given: Prepared, fit: ChannelFit, own: ChannelFit) -> Iterator[Schedule]:
+    """Yield the schedules that could mend one output. If it is poor, any input may drive it."""
+    assert given.data.sent
+    names, (output,) = given.data.sent.names, own.problem.outputs
+    main_input = {given.outputs[i]: names[j] for i, j in reversed(fit.terms.pairs)}
+    scheduled = {each.input for each in given.actuators.schedules}
+    inputs = names if own.unexplained > POOR else [names[j] for _, j in own.terms.pairs]
+    for input, signal in product(inputs, given.inputs + given.outputs):
+        # An output that the command drives would let the model copy its own errors.
+        follows_input = input in (signal, main_input.get(signal))
+        if input not in scheduled and not follows_input and signal != given.outputs[output]:
+            yield Schedule(input, signal)
 
 
 def best(setup: Setup, fit: ChannelFit, options: list[Schedule]) -> Schedule | None:
@@ -133,43 +145,50 @@ def best(setup: Setup, fit: ChannelFit, options: list[Schedule]) -> Schedule | N
 
     A schedule has no parameter to pay for, and the options have passed a score test.
     """
-    given = setup.given
-    options = [each for each in options if not _too_many([*given.actuators.schedules, each])]
+    allowed = [each for each in dict.fromkeys(options) if _is_allowed(setup.given, each)]
+    losses = {each: refitted(setup, fit, each).loss for each in allowed[:FINALISTS]}
+    goal = fit.loss - MATTERS * fit.residuals.counts.min()
+    winners = [each for each, loss in losses.items() if loss < goal]
+    return min(winners, key=losses.__getitem__, default=None)
+
+
+def _is_allowed(given: Prepared, schedule: Schedule) -> bool:
+    if _too_many([*given.actuators.schedules, schedule]):
+        return False
+    if schedule.signal not in given.inputs or _is_flag(_signal(given, schedule.signal)):
+        return True
     # A product of two inputs is either one's schedule; the flag is not the command.
-    options = [
-        each
-        for each in dict.fromkeys(options)
-        if not (_is_flag(_signal(given, each.input)) and each.signal in given.inputs)
-        or _is_flag(_signal(given, each.signal))
-    ]
-    fits = {each: refitted(setup, fit, each) for each in options[:FINALISTS]}
-    winner = min(fits, key=lambda each: fits[each].loss, default=None)
-    if winner and fits[winner].loss < fit.loss - MATTERS * fit.residuals.counts.min():
-        return winner
-    return None
+    return not _is_flag(_signal(given, schedule.input))
 
 
 def refitted(setup: Setup, fit: ChannelFit, schedule: Schedule) -> ChannelFit:
     """Return the fit with one more schedule. Poor outputs start afresh."""
-    given, data = setup.given, fit.problem.data
+    data = fit.problem.data
     assert data.sent
     j, u = data.sent.names.index(schedule.input), data.u.copy()
-    one = Actuators(given.inputs, given.outputs, given.actuators.limits, (schedule,))
-    sent = given.as_sent.behind(one).sent
-    assert sent
-    factor, raw = sent.factors[:, given.inputs.index(schedule.input)], u[:, j] + data.sent.centre[j]
-    # In this unit the gain stays about the same, and it has the right sign to start from.
-    size = np.sqrt(np.mean((raw * factor) ** 2) / np.mean(raw**2)) + 1e-300
-    u[:, j] = raw * factor / np.copysign(size, raw**2 @ factor) - data.sent.centre[j]
-    problem, terms = replace(fit.problem, data=replace(data, u=u)), Terms()
+    u[:, j] = _times_signal(setup.given, schedule, u[:, j] + data.sent.centre[j])
+    u[:, j] -= data.sent.centre[j]
+    problem = replace(fit.problem, data=replace(data, u=u))
+    terms = Terms()
     for i in range(len(problem.simulators)):
         own = ChannelFit(problem.only([i]), fit.terms.of_outputs([i]))
-        own = own.optimised(own.terms) if (i, j) in fit.terms.pairs else own
+        if (i, j) in fit.terms.pairs:
+            own = own.optimised(own.terms)
         if own.unexplained > POOR:
             fresh = Starts(own.problem, setup.settings).main_channel(2).in_errors_of(own)
             own = min(own, fresh, key=lambda each: each.loss)
         terms |= own.terms
     return ChannelFit(problem, terms)
+
+
+def _times_signal(given: Prepared, schedule: Schedule, command: Array) -> Array:
+    """Return the scheduled command in a unit in which the gain keeps about its size and sign."""
+    alone = Actuators(given.inputs, given.outputs, given.actuators.limits, (schedule,))
+    sent = given.as_sent.behind(alone).sent
+    assert sent
+    factor = sent.factors[:, given.inputs.index(schedule.input)]
+    size = np.sqrt(np.mean((command * factor) ** 2) / np.mean(command**2)) + 1e-300
+    return command * factor / np.copysign(size, command**2 @ factor)
 
 
 def _scored(fit: ChannelFit, products: Array) -> Iterator[tuple[int, float, float]]:
@@ -191,8 +210,8 @@ def _scored(fit: ChannelFit, products: Array) -> Iterator[tuple[int, float, floa
 
 def _product(command: Array, signal: Array) -> Array:
     """Return the part of the product that a constant gain leaves."""
-    product = command * (signal - command**2 @ signal / (command @ command))
-    return product / (product.std() or 1.0)
+    rest = command * (signal - command**2 @ signal / (command @ command))
+    return rest / (rest.std() or 1.0)
 
 
 def _signal(given: Prepared, name: str) -> Array:

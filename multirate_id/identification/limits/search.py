@@ -12,7 +12,6 @@ from multirate_id.identification.channels.fit import ChannelFit
 from multirate_id.identification.channels.terms import LIMITS, RATES, SATURATIONS, Key, Kind, Terms
 from multirate_id.identification.fitting.comparison import (
     MATTERS,
-    clearly_beats,
     error_reduction,
     least_fall,
 )
@@ -24,7 +23,6 @@ from multirate_id.identification.limits.evidence import (
     supports,
 )
 from multirate_id.identification.limits.proposals import (
-    LOSSES,
     Proposal,
     knees,
     proposals,
@@ -49,7 +47,6 @@ def with_limits(linear: ChannelFit, known: Terms) -> ChannelFit:
     fit = _without_unsupported(fit)
     fit = _without_ramps_for_modes(fit)
     fit = _without_ramps_for_servos(fit)
-    fit = _with_friction_for_offset(fit)
     fit = _without_undetermined(fit)
     fit = _with_known(fit, known)
     return fit.optimised(fit.terms, FULL) if fit.terms.of(*LIMITS) else fit
@@ -175,24 +172,6 @@ def _lagged_first(plain: ChannelFit, ramped: ChannelFit, input: int) -> Iterator
         yield plain.refitted(
             replace(data, u=sent.behind([Limits()] * len(sent.names)), sent=sent), ROUGH
         )
-
-
-def _with_friction_for_offset(fit: ChannelFit) -> ChannelFit:
-    """Driven one way, friction looks like an offset. Only friction leaves the robot still at 0."""
-    if fit.problem.data.rest is None:
-        return fit
-    for j in sorted({j for _, j in fit.terms.pairs}):
-        u, key = sent_command(fit, j), Key(Kind.FRICTION, j)
-        offsets = [k for k in fit.terms.of(Kind.OFFSET) if (k.owner, j) in fit.terms.pairs]
-        if u.min() * u.max() < -fit.terms.values.get(key, 0.0) or not offsets:
-            continue
-        bare = fit.terms.without(offsets)
-        other = fit.optimised(Terms({key: float(LOSSES[1])}) | bare)
-        if key in fit.terms.values:
-            fit = fit if clearly_beats(fit, other) else other
-        elif other.loss <= fit.loss and supports(other, fit.optimised(bare)):
-            fit = other
-    return fit
 
 
 def _without_undetermined(fit: ChannelFit) -> ChannelFit:

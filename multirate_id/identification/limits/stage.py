@@ -25,18 +25,27 @@ def behind_limits(setup: Setup) -> tuple[Setup, SelectedChannels]:
     setup = _scheduled(setup, schedules.stated(setup.given))
     selected = channel_stages.search(setup, setup.given.data)
     setup, selected = _with_known_schedules(setup, selected)
-    if switches := schedules.switches(setup.given):
-        # If the command is constant while it is off, a flag fits as well with an effect of its own.
-        switched = _scheduled(setup, switches, frozenset(each.signal for each in switches))
-        found = _rounds(switched, channel_stages.search(switched, switched.given.data))
-        # The other model may fit better, by reading a controller's commands backwards.
-        if (found[1].fit.sigma < np.maximum(selected.fit.sigma, POOR)).all():
-            return found
-    return _rounds(setup, selected)
+    return _behind_a_switch(setup, selected.fit) or _limits_and_dynamics(setup, selected)
 
 
-def _rounds(setup: Setup, selected: SelectedChannels) -> tuple[Setup, SelectedChannels]:
-    """The first round has all the data: a dead band looks like a stretch to be left out."""
+def _behind_a_switch(setup: Setup, plain: ChannelFit) -> tuple[Setup, SelectedChannels] | None:
+    """Try an enable flag. Under a steady command, an effect of its own would fit as well."""
+    if not (switches := schedules.switches(setup.given)):
+        return None
+    setup = _scheduled(setup, switches, frozenset(each.signal for each in switches))
+    setup, selected = _limits_and_dynamics(setup, channel_stages.search(setup, setup.given.data))
+    # The plain model may fit better, by reading a controller's commands backwards.
+    is_good = (selected.fit.sigma < np.maximum(plain.sigma, POOR)).all()
+    return (setup, selected) if is_good else None
+
+
+def _limits_and_dynamics(
+    setup: Setup, selected: SelectedChannels
+) -> tuple[Setup, SelectedChannels]:
+    """Fit each in turn, until the limits are of the same kinds as before.
+
+    The first round has all the data: a dead band looks like a stretch to be left out.
+    """
     for round in range(MOST_ROUNDS):
         setup.progress("looking for limits")
         before = setup.given.actuators
@@ -46,7 +55,7 @@ def _rounds(setup: Setup, selected: SelectedChannels) -> tuple[Setup, SelectedCh
         if _kinds(before) != _kinds(setup.given.actuators):
             selected = without_faults(setup, channel_stages.search)
         elif round:
-            selected = _moved(setup, selected)
+            selected = _behind_resized_limits(setup, selected)
             break
         else:
             selected = without_faults(setup, channel_stages.search, first=selected)
@@ -131,7 +140,7 @@ def _with_earlier(limits: Limits, earlier: Limits) -> Limits:
     return replace(limits, ranges=ranges | dict(limits.ranges))
 
 
-def _moved(setup: Setup, selected: SelectedChannels) -> SelectedChannels:
+def _behind_resized_limits(setup: Setup, selected: SelectedChannels) -> SelectedChannels:
     """Return the model on the setup's commands, whose limits have only changed in size."""
     new, problem = setup.given.data, selected.fit.problem
     sample, data = (

@@ -9,6 +9,7 @@ from multirate_id.identification import (
     Data,
     Prepared,
     Progress,
+    Structure,
     can_simulate,
     gather,
     reproduce,
@@ -43,9 +44,10 @@ def identify_aligned(
     settings: IdentifierSettings,
     progress: Progress = lambda step: None,
     previous: Result | None = None,
+    structure: Structure | None = None,
 ) -> Result:
     """Identify, and add to the result what the alignment did."""
-    given = Prepared(as_data(aligned), settings, settings.inputs, settings.outputs)
+    given = Prepared(as_data(aligned), settings, settings.inputs, settings.outputs, structure)
     result = run_stages(given, progress, previous)
     kept = zip(result.outputs, result.checks.kept_spikes, strict=False)
     outdated = tuple(f"{name}: ignored" for name, count in kept if count)

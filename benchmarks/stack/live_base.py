@@ -15,7 +15,7 @@ from tf2_msgs.msg import TFMessage
 
 from benchmarks.stack.courses import SUDDEN_GAP, Course
 from multirate_id.ros.conversions import time_msg
-from multirate_id.simulation.base import STEP, BaseDesign, SimulatedBase
+from multirate_id.simulation.base import STEP, BaseDesign, Pose, SimulatedBase
 
 PERIOD, SCAN_EVERY = 0.02, 5  # seconds between readings, and readings between scans
 BEAMS = np.linspace(-math.pi, math.pi, 360, endpoint=False)
@@ -41,8 +41,8 @@ class LiveBase:
     def place(self, course: Course | None, seed: int) -> None:
         """Start afresh, far enough from the last course for a local costmap to forget it."""
         with self._lock:
-            self.body, self.course = SimulatedBase(self.design, seed), course
-            self.body.yaw = course.start_yaw if course else 0.0
+            start = Pose(yaw=course.start_yaw if course else 0.0)
+            self.body, self.course = SimulatedBase(self.design, seed, start), course
             self.origin = 20j - self.origin if course else 0j
             self.positions: list[complex] = []  # one for each step
             self.surprised_at: float | None = None

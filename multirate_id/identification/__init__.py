@@ -10,9 +10,10 @@ from multirate_id.identification.samples import activity, spectrum
 from multirate_id.identification.samples.arrays import gather
 from multirate_id.identification.samples.data import Data
 from multirate_id.identification.samples.preparation import Prepared
+from multirate_id.identification.samples.structure import Sharing, Structure
 from multirate_id.identification.uncertainty import width
 from multirate_id.identification.verdict.scores import reproduce, scores
 
-__all__ = ["identify", "run_stages", "Prepared", "Progress"]
+__all__ = ["identify", "run_stages", "Prepared", "Progress", "Sharing", "Structure"]
 __all__ += ["Data", "gather", "activity", "spectrum", "can_simulate", "width"]
 __all__ += ["reproduce", "scores"]

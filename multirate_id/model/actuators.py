@@ -10,11 +10,14 @@ import numpy as np
 
 from multirate_id.errors import ModelError
 from multirate_id.model.ranges import Range, is_known
+from multirate_id.model.shared_limits import SharedLimits
 from multirate_id.model.state_space import Model
 from multirate_id.numerics import Array
 
 LIMITS = "dead_band", "lower", "upper", "speed_up", "slow_down", "lead", "friction", "drag"
-SIGNED, RATES = ("lower", "upper"), ("speed_up", "slow_down")
+BASE_LIMITS = "speed_up_negative", "slow_down_negative", "trim"  # messages and format 2 lack them
+SIGNED = "lower", "upper"
+RATES = "speed_up", "slow_down", "speed_up_negative", "slow_down_negative"
 AT_ZERO = 0.05  # of the other side's saturation
 UNLIMITED = 1e100  # a rate; infinity times a zero would be NaN
 
@@ -38,11 +41,15 @@ class Limits:
     drag_from: str | None = None
     ranges: Mapping[str, Range] = field(default_factory=dict)
     tested: Mapping[str, float] = field(default_factory=dict)
+    speed_up_negative: float | None = None  # below 0, where they differ from those above
+    slow_down_negative: float | None = None
+    trim: float | None = None  # added to the command behind all limits, as by a servo off centre
 
     @property
     def found(self) -> dict[str, float]:
         """The limits that are not None."""
-        return {name: value for name in LIMITS if (value := getattr(self, name)) is not None}
+        values = {name: getattr(self, name) for name in LIMITS + BASE_LIMITS}
+        return {name: value for name, value in values.items() if value is not None}
 
     def is_known(self, name: str) -> bool:
         """Tell whether a found limit's range says anything. One that was set by hand has none."""
@@ -65,10 +72,11 @@ class Limits:
 
     def ramped(self, u: Array, dt: float, start: float = 0.0) -> Array:
         """Return the `target` as the rate limits let it through, from the value `start`."""
-        if self.speed_up is None and self.slow_down is None:
+        if self.found.keys().isdisjoint(RATES):
             return self.target(u)
-        up, down = (dt * (rate or UNLIMITED) for rate in (self.speed_up, self.slow_down))
-        return rate_limited(self.target(u), start, up, down)
+        up, down = self.speed_up or UNLIMITED, self.slow_down or UNLIMITED
+        below = dt * (self.speed_up_negative or up), dt * (self.slow_down_negative or down)
+        return rate_limited(self.target(u), start, dt * up, dt * down, below)
 
     def effect(self, u: Array, ramped: Array, dragging: Array) -> Array:
         """Return the ramp with its lead, less friction and the drag of the command `dragging`.
@@ -82,14 +90,21 @@ class Limits:
             ramped = ramped + gap.clip(-most, most)
         if self.friction:
             ramped = ramped - ramped.clip(-self.friction, self.friction)
-        return ramped / (1 + self.drag * dragging**2) if self.drag else ramped
+        if self.drag:
+            ramped = ramped / (1 + self.drag * dragging**2)
+        return ramped + self.trim if self.trim else ramped
 
 
-def rate_limited(targets: Array, start: float, up: float, down: float) -> Array:
+def rate_limited(
+    targets: Array, start: float, up: float, down: float, below: tuple[float, float] | None = None
+) -> Array:
     """Return the value at the end of each tick, whose size changes by `up` or `down` at most.
 
-    While a target is held the value is piecewise linear, so only the changes need a loop.
+    `below` has those two for values below 0, if they differ. While a target is held the value is
+    piecewise linear, so only the changes need a loop.
     """
+    up_below, down_below = below or (up, down)
+    ups, downs = {1.0: up, -1.0: up_below}, {1.0: down, -1.0: down_below}
     firsts = np.flatnonzero(np.diff(targets, prepend=np.nan))
     lengths, value, starts = np.diff(firsts, append=len(targets)), float(start), []
     for target, ticks in zip(targets[firsts].tolist(), lengths.tolist(), strict=True):
@@ -97,15 +112,16 @@ def rate_limited(targets: Array, start: float, up: float, down: float) -> Array:
         sign = 1.0 if value > 0 or (value == 0 and target > 0) else -1.0
         size, goal = sign * value, sign * target
         if goal >= size:
-            size = min(size + up * ticks, goal)
-        elif goal >= 0 or size >= down * ticks:
-            size = max(size - down * ticks, goal)
+            size = min(size + ups[sign] * ticks, goal)
+        elif goal >= 0 or size >= downs[sign] * ticks:
+            size = max(size - downs[sign] * ticks, goal)
         else:
-            size = max(-up * (ticks - size / down), goal)
+            size = max(-ups[-sign] * (ticks - size / downs[sign]), goal)
         value = sign * size
     first, age = np.repeat(starts, lengths), np.arange(1, len(targets) + 1) - firsts.repeat(lengths)
     turn = targets.clip(np.minimum(first, 0), np.maximum(first, 0))  # where slowing down ends
-    falling, rising = down * age, up * np.maximum(age - np.abs(first - turn) / down, 0)
+    fall, rise = np.where(first < 0, down_below, down), np.where(targets < 0, up_below, up)
+    falling, rising = fall * age, rise * np.maximum(age - np.abs(first - turn) / fall, 0)
     return first + (turn - first).clip(-falling, falling) + (targets - turn).clip(-rising, rising)
 
 
@@ -132,6 +148,10 @@ class Actuators:
     outputs: tuple[str, ...]
     limits: tuple[Limits, ...]
     schedules: tuple[Schedule, ...] = ()
+    shared: SharedLimits | None = None
+    # Per input: the seconds of which its sensor reports the mean. They apply only where the model
+    # is compared with that sensor, and are centred, since the dead time has their mean delay.
+    windows: tuple[float, ...] = ()
 
     @classmethod
     def ideal(cls, inputs: tuple[str, ...], outputs: tuple[str, ...]) -> Actuators:
@@ -141,7 +161,14 @@ class Actuators:
     @property
     def linear(self) -> bool:
         """Whether they change no command."""
-        return not (self.schedules or any(limits.found for limits in self.limits))
+        return not (self.schedules or self.shared or any(limits.found for limits in self.limits))
+
+    @property
+    def file_format(self) -> int:
+        """The oldest format of model.json whose readers understand them."""
+        if self.shared or any(name in each.found for each in self.limits for name in BASE_LIMITS):
+            return 3
+        return 1 if self.linear else 2
 
     def check(self) -> None:
         """Raise ModelError if they cannot be applied, as after an edit by hand."""
@@ -152,7 +179,9 @@ class Actuators:
         for name, limits in zip(self.inputs, self.limits, strict=True):
             found = limits.found
             wrong = [
-                k for k, v in found.items() if not (math.isfinite(v) and (v > 0 or k in SIGNED))
+                k
+                for k, v in found.items()
+                if not (math.isfinite(v) and (v > 0 or k in (*SIGNED, "trim")))
             ]
             wrong += ["lower"] * (found.get("lower", -math.inf) >= found.get("upper", math.inf))
             wrong += ["drag_from"] * ((limits.drag_from or name) not in self.inputs)
@@ -161,9 +190,27 @@ class Actuators:
         for each in self.schedules:
             if each.input not in self.inputs or each.signal not in self.inputs + self.outputs:
                 raise ModelError(f"{each.input} or {each.signal} is scheduled, but is no signal")
+        if self.shared:
+            sound = all(0 < value < math.inf for value in self.shared.found.values())
+            named = {self.shared.speed, self.shared.turn} <= set(self.inputs)
+            if not (sound and named and self.shared.is_whole):
+                raise ModelError("the shared limits are impossible")
+        if len(self.windows) not in (0, len(self.inputs)) or min(self.windows, default=0) < 0:
+            raise ModelError("the windows are impossible")
+
+    def within_shared(self, u: Array, dt: float, *, from_rest: bool = True) -> Array:
+        """Return the commands (N, m) behind the limits that they share."""
+        if not self.shared:
+            return u
+        speed, turn = self.inputs.index(self.shared.speed), self.inputs.index(self.shared.turn)
+        u = u.copy()
+        u[:, speed], u[:, turn] = self.shared.applied(
+            u[:, speed], u[:, turn], dt, from_rest=from_rest
+        )
+        return u
 
     def limited(self, u: Array, dt: float, start: Array | float = 0.0) -> tuple[Array, Array]:
-        """Return the commands (N, m) behind the limits, and the `start` of any that follow."""
+        """Return the commands (N, m) behind their own limits, and the next ones' `start`."""
         starts = np.broadcast_to(start, len(self.inputs))
         ramps = [each.ramped(u[:, j], dt, starts[j]) for j, each in enumerate(self.limits)]
         columns = [
@@ -186,7 +233,8 @@ class Actuators:
 
     def simulate(self, dynamics: Model, u: Array) -> Array:
         """Return the outputs (N, l) from rest, with gains that follow the simulated signals."""
-        limited, (l, m) = self.limited(u, dynamics.dt)[0], dynamics.D.shape
+        u, (l, m) = self.within_shared(u, dynamics.dt), dynamics.D.shape
+        limited = self.limited(u, dynamics.dt)[0]
         if all(signal < m for _, signal in self.scheduled()):
             return dynamics.simulate(limited * self.factors(u, np.zeros((len(u), l))))
         full, y = dynamics.with_delay_states(), np.empty((len(u), l))

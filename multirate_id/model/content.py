@@ -1,9 +1,12 @@
 """The parts of model.json, in JSON's own types."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from multirate_id.model.actuators import BASE_LIMITS, Limits
+from multirate_id.model.base_figures import BaseFigures
 from multirate_id.model.state_space import Polytope
 
 
@@ -21,3 +24,19 @@ def plain(value: Any) -> Any:
 def vertices_of(polytope: Polytope) -> list[dict[str, Any]]:
     """Return the fields of each vertex."""
     return [vertex.as_dict() for vertex in polytope.vertices]
+
+
+def limits_content(limits: Limits) -> dict[str, Any]:
+    """Return the fields of an input's limits. Those of format 3 stand only where they apply."""
+    absent = set(BASE_LIMITS) - limits.found.keys()
+    return {name: value for name, value in asdict(limits).items() if name not in absent}
+
+
+def base_content(base: BaseFigures) -> dict[str, Any]:
+    """Return the fields of a base."""
+    return asdict(base) | {
+        "findings": [finding._asdict() for finding in base.findings],
+        "command_limits": {
+            axis: limits_content(each) for axis, each in base.command_limits.items()
+        },
+    }

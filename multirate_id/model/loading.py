@@ -10,14 +10,16 @@ import numpy as np
 from multirate_id.errors import ModelError
 from multirate_id.files import PathLike
 from multirate_id.model.actuators import Limits, Schedule
+from multirate_id.model.base_figures import BaseFigures, Finding
 from multirate_id.model.ranges import Range
 from multirate_id.model.result import Checks, Result
 from multirate_id.model.scheduling import PerUnit
+from multirate_id.model.shared_limits import SharedLimits
 from multirate_id.model.state_space import Model, Noise, Polytope
 from multirate_id.model.step_figures import Channel, channels_of
 from multirate_id.signals.pattern import Pattern
 
-FORMAT = 2  # the newest; a linear model is still written as format 1
+FORMAT = 3  # the newest; a model is written in the oldest format that can hold it
 
 
 def load(path: PathLike) -> Result:
@@ -82,6 +84,9 @@ def _fields_of(content: dict[str, Any]) -> dict[str, Any]:
         "limits": tuple(map(_limits, content.get("limits", ()))),
         "schedules": schedules,
         "per_unit": _per_unit(content["per_unit"]) if schedules else None,
+        "shared": _shared(content["shared"]) if content.get("shared") else None,
+        "windows": tuple(map(float, content.get("windows", ()))),
+        "base": _base(content["base"]) if content.get("base") else None,
     }
 
 
@@ -103,9 +108,29 @@ def _channel(content: dict[str, Any]) -> Channel:
     return Channel(**values)
 
 
+def _ranges(content: dict[str, Any]) -> dict[str, Range]:
+    return {name: _range(value) for name, value in content.items()}
+
+
 def _limits(content: dict[str, Any]) -> Limits:
-    ranges = {name: _range(value) for name, value in content["ranges"].items()}
-    return replace(Limits(**_known(Limits, content)), ranges=ranges)
+    return replace(Limits(**_known(Limits, content)), ranges=_ranges(content["ranges"]))
+
+
+def _shared(content: dict[str, Any]) -> SharedLimits:
+    return replace(SharedLimits(**_known(SharedLimits, content)), ranges=_ranges(content["ranges"]))
+
+
+def _base(content: dict[str, Any]) -> BaseFigures:
+    return BaseFigures(
+        drive=str(content["drive"]),
+        witness=content["witness"] and str(content["witness"]),
+        figures=_ranges(content["figures"]),
+        findings=tuple(
+            Finding(*(str(each[name]) for name in Finding._fields)) for each in content["findings"]
+        ),
+        signals=dict(content.get("signals", {})),
+        command_limits={k: _limits(each) for k, each in content.get("command_limits", {}).items()},
+    )
 
 
 def _known(kind: Any, values: dict[str, Any]) -> dict[str, Any]:

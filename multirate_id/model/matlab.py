@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from multirate_id.errors import ModelError
-from multirate_id.model.actuators import LIMITS, Actuators
+from multirate_id.model.actuators import BASE_LIMITS, LIMITS, Actuators
 from multirate_id.model.state_space import Model, Noise, Polytope
 
 
@@ -30,7 +30,10 @@ def actuator_part(actuators: Actuators, dynamics: Model) -> dict[str, Any]:
     content = {"inputs": np.array(inputs, object), "outputs": np.array(actuators.outputs, object)}
     if actuators.linear:
         return content
-    for name in LIMITS:
+    if shared := actuators.shared:
+        columns = {name: inputs.index(getattr(shared, name)) + 1 for name in ("speed", "turn")}
+        content["shared"] = shared.found | columns | {"keeps_curvature": shared.keeps_curvature}
+    for name in LIMITS + BASE_LIMITS:
         content[name] = np.array([getattr(each, name) for each in limits], float)
     # MATLAB counts from 1.
     dragging = [inputs.index(each.drag_from) + 1 if each.drag_from else None for each in limits]

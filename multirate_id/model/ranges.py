@@ -62,3 +62,36 @@ def product(a: Range, b: Range) -> Range:
 def inverse(figure: Range) -> Range:
     """Return the reciprocal of a known figure."""
     return Range(1 / figure.value, 1 / figure.high, 1 / figure.low)
+
+
+def around(value: float, half_width: float) -> Range:
+    """Return a figure with a symmetric range."""
+    return Range(float(value), float(value - half_width), float(value + half_width))
+
+
+def half_width(figure: Range) -> float:
+    """Return how far a range reaches to either side, on average."""
+    return (figure.high - figure.low) / 2
+
+
+def holds(figure: Range, value: float, margin: float = 0.0) -> bool:
+    """Tell whether a value lies in a range, or within a margin of it."""
+    return figure.low - margin <= value <= figure.high + margin
+
+
+def plus(a: Range, b: Range) -> Range:
+    """Return the sum of two figures whose errors are independent."""
+    value = a.value + b.value
+    below = math.hypot(a.value - a.low, b.value - b.low)
+    above = math.hypot(a.high - a.value, b.high - b.value)
+    return Range(value, value - below, value + above)
+
+
+def times(a: Range, b: Range) -> Range:
+    """Return the product of two figures whose errors are independent."""
+    return plus(scaled(a, b.value), scaled(shifted(b, -b.value), a.value))
+
+
+def quotient(a: Range, b: Range) -> Range:
+    """Return one figure over a known one, where their errors are independent."""
+    return times(a, inverse(b))

@@ -14,8 +14,10 @@ from multirate_id.errors import ModelError, suggest
 from multirate_id.files import PathLike, write_atomically
 from multirate_id.model import matlab
 from multirate_id.model.actuators import Actuators, Limits, Schedule
-from multirate_id.model.content import plain, vertices_of
+from multirate_id.model.base_figures import BaseFigures
+from multirate_id.model.content import base_content, limits_content, plain, vertices_of
 from multirate_id.model.scheduling import PerUnit
+from multirate_id.model.shared_limits import SharedLimits
 from multirate_id.model.state_space import Model, Noise, Polytope
 from multirate_id.model.step_figures import Channel, unknown_figures
 from multirate_id.numerics import Array, spectral_radius
@@ -53,6 +55,7 @@ class Checks:
     one_step: bool = False  # whether the FITs are of predictions, since a free run diverges
     ceiling: list[float] = field(default_factory=list)  # the FIT that noise allows, per output
     command_range: list[list[float]] = field(default_factory=list)  # [low, high] per input
+    failed: list[str] = field(default_factory=list)  # the signals at fault; "" for the whole model
 
 
 def is_bounded(centroid: Model, unstable_vertices: int, spread: float) -> bool:
@@ -91,6 +94,9 @@ class Result:
     schedules: tuple[Schedule, ...] = ()  # the polytope and the channels span their ranges
     per_unit: PerUnit | None = None  # with schedules
     reading: dict[str, Any] = field(default_factory=dict)  # settings that its recording needed
+    shared: SharedLimits | None = None  # of a base's speed and turn, ahead of the `limits`
+    windows: tuple[float, ...] = ()  # per input: seconds of which its sensor reports the mean
+    base: BaseFigures | None = None  # from a calibration
 
     def __post_init__(self) -> None:
         vars(self)["limits"] = self.limits or (Limits(),) * len(self.inputs)
@@ -98,7 +104,9 @@ class Result:
     @property
     def actuators(self) -> Actuators:
         """The limits and the schedules."""
-        return Actuators(self.inputs, self.outputs, self.limits, self.schedules)
+        return Actuators(
+            self.inputs, self.outputs, self.limits, self.schedules, self.shared, self.windows
+        )
 
     @property
     def unscheduled(self) -> Result:
@@ -200,7 +208,7 @@ class Result:
     def as_dict(self) -> dict[str, Any]:
         """Return the content of model.json."""
         content: dict[str, Any] = {
-            "format": 1 if self.actuators.linear else 2,
+            "format": self.actuators.file_format,
             "dt": self.centroid.dt,
             "inputs": self.inputs,
             "outputs": self.outputs,
@@ -212,7 +220,7 @@ class Result:
             "warnings": self.warnings,
             "notes": self.notes,
             "channels": [asdict(channel) for channel in self.channels],
-            "limits": [asdict(limits) for limits in self.limits],
+            "limits": [limits_content(limits) for limits in self.limits],
             "schedules": [asdict(schedule) for schedule in self.schedules],
             "confidence": self.confidence,
             "turns": self.turns,
@@ -230,6 +238,12 @@ class Result:
                 "channels": [asdict(channel) for channel in self.per_unit.channels],
                 "vertices": vertices_of(self.per_unit.polytope),
             }
+        if self.shared:
+            content["shared"] = asdict(self.shared)
+        if any(self.windows):
+            content["windows"] = self.windows
+        if self.base:
+            content["base"] = base_content(self.base)
         return {key: plain(value) for key, value in content.items()}
 
     def save(self, path: PathLike) -> None:

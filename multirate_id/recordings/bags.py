@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +20,7 @@ from multirate_id.signals.names import Signal, by_topic, numeric_fields
 
 BULKY = 20_000  # bytes; a survey only counts such messages, which are images, scans and maps
 MOST_FIELDS = 200  # per topic, in a survey
+Listener = Callable[[Any, float], object]  # takes a message, and when it was received
 
 
 class Bag:
@@ -34,19 +35,35 @@ class Bag:
         self._metadata, self._decoders = path / "metadata.yaml", Decoders(msg_path)
         self._counts: Counter[Channel] = Counter()
 
-    def read(self, signals: tuple[str, ...], advance: Advance) -> list[Stream]:
-        """Return the samples of these signals. No other topic is decoded."""
+    def contents(self) -> dict[str, tuple[str, int]]:
+        """Return the type and the number of messages of each topic that has any."""
+        list(self._messages(lambda topic: False, lambda done, total: None))
+        found: dict[str, tuple[str, int]] = {}
+        for channel, count in (+self._counts).items():
+            found[channel.topic] = channel.type, count + found.get(channel.topic, ("", 0))[1]
+        return found
+
+    def read(
+        self,
+        signals: tuple[str, ...],
+        advance: Advance,
+        listeners: Iterable[tuple[str, Listener]] = (),
+    ) -> list[Stream]:
+        """Return the samples of these signals, and pass the `listeners` their topics' messages.
+
+        No other topic is decoded.
+        """
         buffers = {topic: Buffer(topic, group) for topic, group in by_topic(signals).items()}
-        lookup: dict[str, list[Buffer]] = {}
-        for topic, buffer in buffers.items():
-            lookup.setdefault(topic.lstrip("/"), []).append(buffer)
+        lookup: dict[str, list[Listener]] = {}
+        for topic, listener in [*((t, buffer.add) for t, buffer in buffers.items()), *listeners]:
+            lookup.setdefault(topic.lstrip("/"), []).append(listener)
         broken: Counter[str] = Counter()
         for channel, time, data in self._messages(lambda t: t.lstrip("/") in lookup, advance):
             if (message := self._decode(channel, data)) is None:
                 broken[channel.topic.lstrip("/")] += 1
                 continue
-            for buffer in lookup[channel.topic.lstrip("/")]:
-                buffer.add(message, time / 1e9)
+            for listener in lookup[channel.topic.lstrip("/")]:
+                listener(message, time / 1e9)
         if not sum(self._counts.values()):
             raise RecordingError(
                 f"The recording {self.name} is empty: it holds no messages. "

@@ -9,11 +9,15 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 from rosbags.typesys import Stores, get_typestore
 
 from multirate_id.numerics import Array
+from multirate_id.simulation.driving import Sent
+from multirate_id.simulation.sensors import TYPES, fill
 
 STORE = get_typestore(Stores.LATEST)
 EPOCH = 1_700_000_000 * 10**9  # all times are in nanoseconds
 TICK, LATENCY = 10**7, 2 * 10**6
 Record = tuple[int, str, Any]  # receive time, topic, message
+TOPICS = {"command": "/cmd_vel", "odometry": "/odom", "imu": "/imu", "scan": "/scan"}
+TOPICS |= {"pose": "/mocap/pose", "tf_static": "/tf_static"}
 
 
 def blank(name: str) -> Any:
@@ -25,6 +29,8 @@ def blank(name: str) -> Any:
             values.append(blank(part))
         elif kind.name == "BASE":
             values.append("" if part[0] == "string" else 0)
+        elif part[0][0].name == "NAME":
+            values.append([])
         else:
             values.append(np.zeros(part[1], part[0][1][0]))
     return STORE.types[name](*values)
@@ -47,6 +53,19 @@ def drive_records(u: Array, y: Array) -> Iterator[Record]:
                 message.angular_velocity.z = measured[i]
             message.header.stamp.sec, message.header.stamp.nanosec = divmod(time, 10**9)
             yield time + LATENCY, topic, message
+
+
+def base_records(messages: Iterable[Sent]) -> Iterator[Record]:
+    """Turn a simulated base's messages into those of its topics."""
+    for time, source, fields in messages:
+        if source == "tf_static":
+            message = blank("tf2_msgs/msg/TFMessage")
+            message.transforms = [
+                fill(blank("geometry_msgs/msg/TransformStamped"), t) for t in fields
+            ]
+        else:
+            message = fill(blank(TYPES.get(source, "geometry_msgs/msg/Twist")), fields)
+        yield round(time * 1e9) + LATENCY, TOPICS[source], message
 
 
 def write_bag(

@@ -29,6 +29,11 @@ class Tables:
         self._px4 = _take_as_px4(files)
         self._uses = Counter(name for file in files for name in {c.name for c in file.columns})
 
+    @property
+    def columns(self) -> list[str]:
+        """The names of all signals."""
+        return [self._name(file, column) for file in self._files for column in file.signals]
+
     def read(self, signals: tuple[str, ...], advance: Advance) -> list[Stream]:
         """Return the samples of these columns."""
         places = {signal: self._place(signal) for signal in signals}

@@ -81,12 +81,15 @@ def _terms(result: Result) -> Iterator[Term]:
             others = *result.limits[:j], replace(own, **gone), *result.limits[j + 1 :]
             levels = (
                 []
-                if name in (*RATES, "lead", "drag")
+                if name in (*RATES, "lead", "drag", "trim")
                 else [value] + [-value] * (name not in SIGNED)
             )
             shown = result.inputs.index(own.drag_from) if name == "drag" and own.drag_from else j
             title = f"{input}: {TITLES[name]}"
             yield Term(title, shown, levels, replace(result, limits=others), name == "friction")
+    if result.shared:
+        title = f"{result.shared.speed} and {result.shared.turn}: shared limits"
+        yield Term(title, result.inputs.index(result.shared.turn), [], replace(result, shared=None))
     for each in result.schedules:
         middle = replace(each, low=each.middle, high=each.middle)
         constant = replace(result.with_schedules((middle,)), schedules=(), per_unit=None)

@@ -18,10 +18,13 @@ TITLES = {
     "upper": "upper limit",
     "speed_up": "speeding up",
     "slow_down": "slowing down",
+    "speed_up_negative": "speeding up, below 0",
+    "slow_down_negative": "slowing down, below 0",
+    "trim": "trim",
     "lead": "lead over the ramp",
     "drag": "drag",
 }
-TESTED = "dead_band", *SIGNED, *RATES
+TESTED = "dead_band", *SIGNED, "speed_up", "slow_down"
 
 
 class ChannelText(NamedTuple):

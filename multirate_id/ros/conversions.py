@@ -15,6 +15,7 @@ from multirate_id.model import Model, Noise, Polytope
 from multirate_id.model.actuators import LIMITS, Actuators, Limits, Schedule
 from multirate_id.model.ranges import Range
 from multirate_id.model.result import unknown_warnings
+from multirate_id.model.single_commands import alike_both_ways, alone
 from multirate_id.msg import (
     CommandLimits,
     LimitedModel,
@@ -60,7 +61,9 @@ def limits_to_msg(revision: Revision, now: float) -> LimitedModel:
     dynamics = polytope_to_msg(replace(revision, result=result.unscheduled), now)
     message = LimitedModel(header=dynamics.header, revision=revision.number, dynamics=dynamics)
     recorded = result.checks.command_range or [[np.nan] * 2] * len(result.inputs)
-    for limits, (low, high) in zip(result.limits, recorded, strict=True):
+    # The message has no place for shared limits, or for rates that differ by direction.
+    simplified = map(alike_both_ways, alone(result.actuators))
+    for limits, (low, high) in zip(simplified, recorded, strict=True):
         values = {name: limits.found.get(name, np.nan) for name in LIMITS}
         ranges = [limits.ranges.get(name, Range(v, v, v)) for name, v in values.items()]
         ends = {end: [getattr(each, end) for each in ranges] for end in ("low", "high")}

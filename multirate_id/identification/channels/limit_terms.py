@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
-
 from multirate_id.identification.channels.terms import RATES, Key, Kind, Terms
 from multirate_id.identification.samples.sent import Sent
 from multirate_id.model.actuators import Limits
@@ -16,7 +14,7 @@ class LimitUnits:
     """Converts for one set of commands."""
 
     def __init__(self, sent: Sent) -> None:
-        self.names, self.sizes = sent.names, np.abs(sent.u).max(axis=0).tolist()
+        self.names, self.sizes = sent.names, sent.sizes.tolist()
 
     def physical(self, key: Key, value: float) -> float:
         """Return a term's value in the user's units."""

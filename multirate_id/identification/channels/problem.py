@@ -14,6 +14,8 @@ from multirate_id.identification.fitting.cost import Problem
 from multirate_id.identification.fitting.setup import SEARCH_TICKS, Setup
 from multirate_id.identification.samples.activity import most_active
 from multirate_id.identification.samples.data import Data
+from multirate_id.identification.samples.structure import Structure
+from multirate_id.model.actuators import LIMITS
 
 QUICKEST = 0.1, 0.35  # ticks, for one lag and for two; the clock cannot show a quicker one
 SLOWEST = 5.0  # times the longest span
@@ -32,12 +34,19 @@ class ChannelProblem(Problem):
     outputs: tuple[int, ...] = ()  # empty for all
     prior_weight: float = 1.0
     delays: Delays | None = None  # the model's, once they are fixed
+    structure: Structure | None = None
 
     @classmethod
     def of(cls, setup: Setup, data: Data) -> ChannelProblem:
         """Return the problem on the most active part of the data, which is enough for a search."""
         sample, longest = most_active(data, SEARCH_TICKS).in_pieces(), setup.longest_delay(data)
-        return cls(sample, setup.progress, setup.settings.offsets, longest_delay=longest)
+        offsets, structure = setup.settings.offsets, setup.given.structure
+        return cls(sample, setup.progress, offsets, longest_delay=longest, structure=structure)
+
+    def may_have(self, limit: Key) -> bool:
+        """Tell whether an input may have this limit."""
+        allowed = self.structure.limits[limit.owner] if self.structure else LIMITS
+        return limit.kind.name.lower() in allowed
 
     @cached_property
     def simulators(self) -> tuple[OutputSimulator, ...]:

@@ -90,7 +90,8 @@ class OutputSearch:
     def _or_two_resonances(self, fit: ChannelFit) -> ChannelFit:
         modes = (mode for motion in fit.terms.motions.values() for mode in motion.dynamics.modes())
         rings = any(-pole.real < RINGS * abs(pole) for pole, _ in modes)
-        if not rings or fit.residuals.nearly_white or self._most_states < 4:
+        has_room = self._most_states >= 4 and not self._problem.structure
+        if not rings or fit.residuals.nearly_white or not has_room:
             return fit
         other = self.grown(self._starts.two_resonances(fit.terms.pairs[0][1])).in_errors_of(fit)
         simpler, larger = sorted((fit, other), key=lambda f: (f.size, f.held_out_losses.sum()))
@@ -120,7 +121,8 @@ class OutputSearch:
     def _coupled(self, fit: ChannelFit) -> Iterator[Terms]:
         """Offer the best unused input, through the main motion or through one of its own."""
         terms, used = fit.terms, {j for _, j in fit.terms.pairs}
-        if len(used) == len(self._problem.commands.u):
+        structure = self._problem.structure
+        if len(used) == len(self._problem.commands.u) or (structure and not structure.couples):
             return
         for order in {0, terms.integrators_before(self._i)}:
             starts = scans.lags(self._simulator, -fit.level_errors(), order)
@@ -132,7 +134,7 @@ class OutputSearch:
         """Offer creep or ringing beside the main motion. They share its dead time."""
         terms, main, number = fit.terms, fit.terms.pairs[0][1], self._unused_number(fit.terms)
         motions = sum(main in motion.feeds for motion in terms.motions.values())
-        if motions >= MOST_PER_PAIR or fit.residuals.white:
+        if motions >= MOST_PER_PAIR or fit.residuals.white or self._problem.structure:
             return
         dynamics = next(iter(terms.motions.values())).dynamics
         if dynamics.lags and not dynamics.integrators:

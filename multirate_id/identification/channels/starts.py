@@ -28,6 +28,8 @@ class Starts:
     def main_channel(self, most_states: int) -> ChannelFit:
         """Return the best single motion."""
         fit = self._lag(0, most_states)
+        if self.problem.structure:
+            return fit
         fit = self._with_integrators(fit, most_states)
         if fit.unexplained > POOR and most_states > 1:
             fit = self._or_resonance(fit)
@@ -68,7 +70,8 @@ class Starts:
         return terms.holding(dict.fromkeys(terms.of(Kind.DELAY), self.problem.longest_delay))
 
     def _lag(self, integrators: int, most_states: int) -> ChannelFit:
-        start = scans.lags(self.simulator, self.simulator.y, integrators)[0]
+        starts = scans.lags(self.simulator, self.simulator.y, integrators)
+        start = next(s for s in starts if s.input == self.output or not self.problem.structure)
         terms = self.completed(self.motion(self.first, start, integrators=integrators))
         if terms.order > most_states:
             terms = terms.without(terms.of(Kind.LAG))

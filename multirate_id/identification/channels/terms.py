@@ -42,15 +42,20 @@ class Kind(IntEnum):
     UPPER = auto()
     SPEED_UP = auto()  # input; the logarithm of that share per second
     SLOW_DOWN = auto()
+    SPEED_UP_NEGATIVE = auto()  # input; the same two below 0, where they differ
+    SLOW_DOWN_NEGATIVE = auto()
+    TRIM = auto()  # input; a share of its largest command
     LEAD = auto()  # input; the logarithm of seconds
     DRAG = auto()  # input, another input; at the largest command of that one
 
 
 READINGS = Kind.GAIN, Kind.SLOPE
 NOISE = Kind.AR, Kind.MA
-RATES = Kind.SPEED_UP, Kind.SLOW_DOWN
+RAMP = Kind.SPEED_UP, Kind.SLOW_DOWN
+RAMP_BELOW_ZERO = Kind.SPEED_UP_NEGATIVE, Kind.SLOW_DOWN_NEGATIVE
+RATES = *RAMP, *RAMP_BELOW_ZERO
 SATURATIONS = Kind.LOWER, Kind.UPPER
-LIMITS = Kind.DEAD_BAND, Kind.FRICTION, *SATURATIONS, *RATES, Kind.LEAD, Kind.DRAG
+LIMITS = Kind.DEAD_BAND, Kind.FRICTION, *SATURATIONS, *RATES, Kind.LEAD, Kind.DRAG, Kind.TRIM
 Pair = tuple[int, int]  # a channel's output and input
 MOST_MOTIONS = 100  # per output; the numbers of output i's own start at i times this
 

@@ -7,7 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from multirate_id.identification.channels.fit import ChannelFit
-from multirate_id.identification.channels.terms import RATES, Key, Kind, Terms
+from multirate_id.identification.channels.terms import (
+    RAMP,
+    RAMP_BELOW_ZERO,
+    RATES,
+    Key,
+    Kind,
+    Terms,
+)
 from multirate_id.identification.limits.evidence import significance
 from multirate_id.identification.limits.projection import DISTINCT, Projection
 from multirate_id.numerics import Array
@@ -17,6 +24,8 @@ LOSSES = np.array([0.02, 0.07, 0.18, 0.35, 0.6])  # of the largest command
 BANDS = np.geomspace(0.02, 0.6, 8)  # the same; a finer grid, since no gradient refines it
 RAMPS = np.array([0.7, 1.5, 3.0, 6.0])  # rise times that a ramp to the largest command takes
 LEADS = np.array([0.5, 1.0, 2.0])  # rise times
+BELOW_ZERO = np.array([0.4, 0.75, 1.3, 2.5])  # times the rate above 0
+TRIMS = np.array([-0.05, 0.05])  # of the largest command
 DRAG = 0.3
 MOSTLY = np.linspace(0.05, 0.95, 19)  # quantiles; a moment at some value shows nothing of it
 
@@ -99,13 +108,17 @@ def _options(fit: ChannelFit) -> Iterator[tuple[Key, float]]:
         grids: dict[Kind, Iterable[float]] = {**knees(u)}
         grids |= {Kind.DEAD_BAND: bands, Kind.FRICTION: LOSSES} if zero else {}
         reach = 1.0 if zero else max(np.ptp(u) / 2, 1e-9)
-        grids |= dict.fromkeys(RATES, [math.log(reach / (r * rise * data.dt)) for r in RAMPS])
+        grids |= dict.fromkeys(RAMP, [math.log(reach / (r * rise * data.dt)) for r in RAMPS])
         if terms.of(*RATES, owner=j):
             grids[Kind.LEAD] = np.log(LEADS * rise * data.dt)
+        for above, below in zip(RAMP, RAMP_BELOW_ZERO, strict=True):
+            if Key(above, j) in terms.values and u.min() < 0 < u.max():
+                grids[below] = terms.values[Key(above, j)] + np.log(BELOW_ZERO)
+        grids[Kind.TRIM] = TRIMS
         for kind, values in grids.items():
-            if not terms.of(kind, owner=j):
+            if not terms.of(kind, owner=j) and fit.problem.may_have(Key(kind, j)):
                 yield from ((Key(kind, j), float(value)) for value in values)
-        if zero and not terms.of(Kind.DRAG, owner=j):
+        if zero and not terms.of(Kind.DRAG, owner=j) and fit.problem.may_have(Key(Kind.DRAG, j)):
             # If the other command was never near 0 while this one acted, the gain would be a guess.
             acting = np.abs(u) >= np.abs(u).mean()
             for k in set(range(data.u.shape[1])) - {j}:

@@ -18,7 +18,7 @@ from multirate_id.identification.limits.evidence import significance
 from multirate_id.identification.limits.projection import Projection
 from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.identification.samples.sent import STILL, filled
-from multirate_id.model.actuators import Actuators, Schedule
+from multirate_id.model.actuators import Schedule
 from multirate_id.numerics import Array, Mask, observed
 from multirate_id.signals.cleaning import local_median
 
@@ -183,7 +183,7 @@ def refitted(setup: Setup, fit: ChannelFit, schedule: Schedule) -> ChannelFit:
 
 def _times_signal(given: Prepared, schedule: Schedule, command: Array) -> Array:
     """Return the scheduled command in a unit in which the gain keeps about its size and sign."""
-    alone = Actuators(given.inputs, given.outputs, given.actuators.limits, (schedule,))
+    alone = replace(given.actuators, schedules=(schedule,))
     sent = given.as_sent.behind(alone).sent
     assert sent
     factor = sent.factors[:, given.inputs.index(schedule.input)]

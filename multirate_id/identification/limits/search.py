@@ -9,7 +9,15 @@ import numpy as np
 
 from multirate_id.identification.channels.edits import with_one_lag
 from multirate_id.identification.channels.fit import ChannelFit
-from multirate_id.identification.channels.terms import LIMITS, RATES, SATURATIONS, Key, Kind, Terms
+from multirate_id.identification.channels.terms import (
+    LIMITS,
+    RAMP,
+    RATES,
+    SATURATIONS,
+    Key,
+    Kind,
+    Terms,
+)
 from multirate_id.identification.fitting.comparison import (
     MATTERS,
     error_reduction,
@@ -72,14 +80,15 @@ def _as_ramps(fit: ChannelFit) -> Terms:
     terms = fit.terms
     for j in {j for _, j in terms.pairs}:
         number, motion = next(item for item in terms.motions.items() if j in item[1].feeds)
-        if j != next(iter(motion.feeds)) or not (lag := motion.dynamics.lag):
+        may_ramp = fit.problem.may_have(Key(Kind.SPEED_UP, j)) and j == next(iter(motion.feeds))
+        if not may_ramp or not (lag := motion.dynamics.lag):
             continue
         u, delay = sent_command(fit, j), Key(Kind.DELAY, next(iter(motion.readings)), j)
         terms = with_one_lag(terms, number) if len(motion.dynamics.lags) == 2 else terms
         start = {Key(Kind.LAG, number): math.log(LAG_LEFT * lag)}
         start |= {delay: terms.values[delay] / 2} if delay in terms.free else {}
         rate = math.log((u.std() or 1.0) / (lag * fit.problem.data.dt))
-        start |= {Key(kind, j): rate for kind in RATES}
+        start |= {Key(kind, j): rate for kind in RAMP}
         start |= {Key(kind, j): ends[-1] for kind, ends in knees(u).items()}
         terms = terms.at(start)
     return terms

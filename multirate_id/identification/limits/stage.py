@@ -15,6 +15,8 @@ from multirate_id.identification.fitting.setup import Setup
 from multirate_id.identification.limits import joint, schedules, search
 from multirate_id.identification.limits.evidence import least_significance, supports
 from multirate_id.identification.limits.ranges import limits_of
+from multirate_id.identification.limits.shared import SharedSearch
+from multirate_id.identification.samples.structure import Sharing
 from multirate_id.model.actuators import Actuators, Limits, Schedule
 
 MOST_ROUNDS = 3  # of limits, then dynamics; each shows more of the other
@@ -25,7 +27,20 @@ def behind_limits(setup: Setup) -> tuple[Setup, SelectedChannels]:
     setup = _scheduled(setup, schedules.stated(setup.given))
     selected = channel_stages.search(setup, setup.given.data)
     setup, selected = _with_known_schedules(setup, selected)
-    return _behind_a_switch(setup, selected.fit) or _limits_and_dynamics(setup, selected)
+    setup, selected = _behind_a_switch(setup, selected.fit) or _limits_and_dynamics(setup, selected)
+    return _behind_shared_limits(setup, selected.fit) or (setup, selected)
+
+
+def _behind_shared_limits(setup: Setup, own: ChannelFit) -> tuple[Setup, SelectedChannels] | None:
+    """Where inputs share limits, their own ones were only stand-ins, and are searched afresh."""
+    given = setup.given
+    if not given.structure or given.structure.sharing is Sharing.NOTHING or own.residuals.settled:
+        return None
+    if not (shared := SharedSearch(setup, own).best()):
+        return None
+    actuators = replace(given.actuators, limits=(Limits(),) * len(given.inputs), shared=shared)
+    setup = replace(setup, given=given.behind(actuators))
+    return _limits_and_dynamics(setup, channel_stages.search(setup, setup.given.data))
 
 
 def _behind_a_switch(setup: Setup, plain: ChannelFit) -> tuple[Setup, SelectedChannels] | None:

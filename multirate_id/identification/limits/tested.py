@@ -3,7 +3,7 @@
 import numpy as np
 
 from multirate_id.identification.channels.fit import ChannelFit
-from multirate_id.identification.channels.terms import RATES, Key, Kind
+from multirate_id.identification.channels.terms import RAMP, Key, Kind
 from multirate_id.identification.limits.evidence import least_significance, significance
 from multirate_id.identification.limits.projection import Projection
 from multirate_id.identification.limits.proposals import (
@@ -39,7 +39,7 @@ def tested(fit: ChannelFit, input: int) -> dict[str, float]:
 
     for kind, values in _trials(sent_command(fit, input), fit.problem.data.dt).items():
         key = Key(kind, input)
-        if key not in fit.terms.values:
+        if key not in fit.terms.values and fit.problem.may_have(key):
             value = next((value for value in values.tolist() if is_ruled_out(key, value)), None)
             if value is not None:
                 found[kind.name.lower()] = fit.problem.commands.units.physical(key, value)
@@ -47,6 +47,6 @@ def tested(fit: ChannelFit, input: int) -> dict[str, float]:
 
 
 def _trials(u: Array, dt: float) -> dict[Kind, Array]:
-    trials = dict.fromkeys(RATES, np.log(np.ptp(u) / (RAMPS * dt)))
+    trials = dict.fromkeys(RAMP, np.log(np.ptp(u) / (RAMPS * dt)))
     trials |= knees(u, 1 - CUTS)
     return trials | {Kind.DEAD_BAND: BANDS} if rests_at_zero(u) else trials

@@ -94,12 +94,11 @@ class Data:
         return replace(self, resting=frozenset(span.origin for span, rests in found if rests))
 
     def behind(self, actuators: Actuators) -> Data:
-        """Return the data with the commands that reach the linear dynamics."""
+        """Return data as it was sent, with the commands that reach the linear dynamics."""
         origins = np.unique([0, *(span.origin for span in self.spans)])
-        sent = Sent.of(actuators, self.sent.u if self.sent else self.u, self.y, self.dt, origins)
-        return replace(
-            self, u=sent.u if actuators.linear else sent.behind(actuators.limits), sent=sent
-        )
+        sent = Sent.of(actuators, self.u, self.y, self.dt, origins)
+        unchanged = actuators.linear and not any(actuators.windows)
+        return replace(self, u=sent.u if unchanged else sent.behind(actuators.limits), sent=sent)
 
     def only(self, mask: Mask) -> Data:
         """Keep the marked ticks; each stretch of them gets its own initial state."""

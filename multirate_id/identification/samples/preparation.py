@@ -11,6 +11,7 @@ from multirate_id.declaration import AUTO
 from multirate_id.errors import DataError, ExcitationError
 from multirate_id.identification.samples.data import Data
 from multirate_id.identification.samples.scaling import Scaling
+from multirate_id.identification.samples.structure import Structure
 from multirate_id.model import Model, Polytope
 from multirate_id.model.actuators import Actuators
 from multirate_id.model.result import Result
@@ -33,12 +34,19 @@ class Prepared:
     """
 
     def __init__(
-        self, data: Data, settings: IdentifySettings, inputs: Names = (), outputs: Names = ()
+        self,
+        data: Data,
+        settings: IdentifySettings,
+        inputs: Names = (),
+        outputs: Names = (),
+        structure: Structure | None = None,
     ) -> None:
-        self.settings = settings
+        self.settings, self.structure = settings, structure
         self.inputs = inputs or tuple(f"u{j}" for j in range(data.u.shape[1]))
         self.outputs = outputs or tuple(f"y{i}" for i in range(data.y.shape[1]))
         self.actuators = Actuators.ideal(self.inputs, self.outputs)
+        if structure:
+            self.actuators = replace(self.actuators, windows=structure.windows)
         data, self.remarks = _without_repeats(data, self.outputs)
         self.as_sent, self.spikes, self.turns = _cleaned(data)
         self.raw = self.as_sent.behind(self.actuators)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from multirate_id.model.actuators import Actuators, Limits
 from multirate_id.numerics import Array, Indices, Mask, observed
@@ -15,7 +16,10 @@ STILL = 0.2  # of an output's RMS; a robot whose first samples are all smaller s
 
 @dataclass(frozen=True)
 class Sent:
-    """The commands u (N, m) in the user's units. Data has (limited u) × `factors` - `centre`."""
+    """The commands u (N, m) in the user's units, behind any limits that they share.
+
+    Data has (limited u) × `factors` - `centre`, averaged over the `windows`.
+    """
 
     names: tuple[str, ...]
     u: Array
@@ -24,6 +28,8 @@ class Sent:
     centre: Array
     origins: Indices  # the first tick of each segment
     from_rest: Mask  # per segment; the others start with their first command reached
+    sizes: Array  # of the largest command that was sent
+    windows: Array  # in ticks
 
     @classmethod
     def of(cls, actuators: Actuators, u: Array, y: Array, dt: float, origins: Indices) -> Sent:
@@ -33,13 +39,31 @@ class Sent:
         firsts = [[c[0] if len(c) else 0.0 for c in observed(part)] for part in parts]
         measured = np.concatenate([filled(part) for part in parts]) if actuators.schedules else y
         factors, from_rest = actuators.factors(u, measured), (np.abs(firsts) <= STILL * size).all(1)
-        return cls(actuators.inputs, u, dt, factors, np.zeros(u.shape[1]), origins, from_rest)
+        centre, sizes = np.zeros(u.shape[1]), np.abs(u).max(axis=0)
+        windows = np.array(actuators.windows or centre) / dt
+        sent = cls(actuators.inputs, u, dt, factors, centre, origins, from_rest, sizes, windows)
+        return sent.within_shared(actuators)
+
+    def within_shared(self, actuators: Actuators) -> Sent:
+        """Return the commands behind these shared limits."""
+        if not actuators.shared:
+            return self
+        segments = zip(np.split(self.u, self.origins[1:]), self.from_rest, strict=True)
+        parts = [actuators.within_shared(u, self.dt, from_rest=rest) for u, rest in segments]
+        return replace(self, u=np.concatenate(parts))
 
     def scaled(self, inputs: Mask, centre: Array, scale: Array) -> Sent:
         """Keep the marked inputs, for data in other units."""
         names = tuple(name for name, kept in zip(self.names, inputs, strict=True) if kept)
-        u, factors = self.u[:, inputs], self.factors[:, inputs] / scale
-        return replace(self, names=names, u=u, factors=factors, centre=centre / scale)
+        return replace(
+            self,
+            names=names,
+            u=self.u[:, inputs],
+            factors=self.factors[:, inputs] / scale,
+            centre=centre / scale,
+            sizes=self.sizes[inputs],
+            windows=self.windows[inputs],
+        )
 
     def only(self, ticks: Indices) -> Sent:
         """Keep these ticks. After each gap among them, the first command counts as reached."""
@@ -61,11 +85,23 @@ class Sent:
         ]
         dragging = self.u[:, self.names.index(limits.drag_from) if limits.drag_from else input]
         left = limits.effect(self.u[:, input], np.concatenate(ramps), dragging)
-        return left * self.factors[:, input] - self.centre[input]
+        acting = left * self.factors[:, input] - self.centre[input]
+        if (window := self.windows[input]) <= 1:
+            return acting
+        return np.concatenate(
+            [_centred_mean(u, window) for u in np.split(acting, self.origins[1:])]
+        )
 
     def behind(self, limits: Sequence[Limits]) -> Array:
         """Return all commands (N, m) behind their limits."""
         return np.column_stack([self.column(j, each) for j, each in enumerate(limits)])
+
+
+def _centred_mean(u: Array, window: float) -> Array:
+    """Return the mean over so many ticks. The outermost two count in part."""
+    reach = int(window / 2 + 0.5)
+    weights = (window / 2 + 0.5 - np.abs(np.arange(-reach, reach + 1))).clip(0, 1)
+    return ndimage.correlate1d(u, weights / weights.sum(), mode="nearest")
 
 
 def filled(y: Array) -> Array:

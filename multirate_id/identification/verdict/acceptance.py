@@ -10,6 +10,7 @@ from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.identification.samples.spectrum import is_single_sine
 from multirate_id.identification.uncertainty.width import expected_error, recorded_commands
 from multirate_id.model.result import WILD, Result
+from multirate_id.numerics import Array
 from multirate_id.settings import IdentifySettings
 
 FEWEST_SAMPLES, AMPLE_SAMPLES = 8, 50  # per parameter
@@ -25,42 +26,44 @@ ECHO_SAMPLES = 200  # enough to estimate that share
 ECHO_LAG = 0.2  # seconds; a driver reports a command back within its own cycle
 
 
-def failures(result: Result, given: Prepared, scores: Sequence[Score]) -> Iterator[str]:
-    """Say why the model cannot be accepted, if it cannot."""
-    yield from _echoes(given)
-    yield from (f"{shortage} Record for longer." for shortage in _shortages(result, given.raw))
-    yield from _of_excitation(result, given)
-    for i, score in enumerate(scores):
-        yield from _of_score(result, given, i, score)
-        yield from _of_residuals(result, given.settings, i, score)
-
-
-def _of_excitation(result: Result, given: Prepared) -> Iterator[str]:
-    checks, least = result.checks, given.settings.min_excitation
+def failures(result: Result, given: Prepared, scores: Sequence[Score]) -> Iterator[tuple[str, str]]:
+    """Say why the model cannot be accepted, each time with the signal at fault, if one is."""
+    for name, y in zip(given.outputs, given.as_sent.y.T, strict=True):
+        yield from ((name, text) for text in _echoes(given, name, y))
+    unknown = {channel.output for channel, _ in result.unknown_figures}
+    for shortage in _shortages(result, given.raw):
+        yield from ((name, f"{shortage} Record for longer.") for name in sorted(unknown) or [""])
     for j, name in enumerate(result.inputs):
-        sweeps = checks.excitation[j]
-        if name in given.flags:
-            continue
-        if not sweeps:
-            yield (
-                f"The input {name} never moves, so its effect is unknown and set to zero. "
-                "Record while it varies, or leave it out."
-            )
-        elif sweeps < least and not (least == USUAL_SWEEPS and _is_determined(result, given.raw)):
-            yield (
-                f"The input {name} has too little excitation: it crosses its range {sweeps:.1f} "
-                f"times, below {least:g}. Record more steps up and down."
-            )
-        elif is_single_sine(given.raw.u[:, j]):
-            yield (
-                f"The input {name} is a single sine, too little excitation for more than the "
-                "response at that frequency. Record steps, a sweep or several sines."
-            )
-        elif checks.independence[j] < INDEPENDENT:
-            yield (
-                f"The input {name} only moves together with the others, so their effects cannot be "
-                "told apart. Vary each on its own, or leave one out."
-            )
+        if name not in given.flags:
+            yield from ((name, text) for text in _of_excitation(result, given, j))
+    for i, (name, score) in enumerate(zip(result.outputs, scores, strict=True)):
+        yield from ((name, text) for text in _of_score(result, given, i, score))
+        yield from ((name, text) for text in _of_residuals(result, given.settings, i, score))
+
+
+def _of_excitation(result: Result, given: Prepared, j: int) -> Iterator[str]:
+    checks, least = result.checks, given.settings.min_excitation
+    name, sweeps = result.inputs[j], checks.excitation[j]
+    if not sweeps:
+        yield (
+            f"The input {name} never moves, so its effect is unknown and set to zero. "
+            "Record while it varies, or leave it out."
+        )
+    elif sweeps < least and not (least == USUAL_SWEEPS and _is_determined(result, given.raw)):
+        yield (
+            f"The input {name} has too little excitation: it crosses its range {sweeps:.1f} "
+            f"times, below {least:g}. Record more steps up and down."
+        )
+    elif is_single_sine(given.raw.u[:, j]):
+        yield (
+            f"The input {name} is a single sine, too little excitation for more than the "
+            "response at that frequency. Record steps, a sweep or several sines."
+        )
+    elif checks.independence[j] < INDEPENDENT:
+        yield (
+            f"The input {name} only moves together with the others, so their effects cannot be "
+            "told apart. Vary each on its own, or leave one out."
+        )
 
 
 def _is_determined(result: Result, data: Data) -> bool:
@@ -145,23 +148,22 @@ def _sample_counts(result: Result) -> Iterator[tuple[int, int, str]]:
             yield own, max(terms, 1), f" of {name}"
 
 
-def _echoes(given: Prepared) -> Iterator[str]:
-    """Name outputs that repeat a command, or a multiple of it, as odometry from commands does."""
+def _echoes(given: Prepared, name: str, y: Array) -> Iterator[str]:
+    """Say if an output repeats a command, or a multiple of it, as odometry from commands does."""
     data = given.as_sent
     lags = np.arange(-1, round(ECHO_LAG / data.dt) + 3)[:: max(round(ECHO_LAG / data.dt / 20), 1)]
-    for name, y in zip(given.outputs, data.y.T, strict=True):
-        seen = np.flatnonzero(~np.isnan(y))
-        # Any sensor repeats a steady command; a real one passes other values on its way there.
-        ticks = seen[1:][np.diff(y[seen]) != 0]
-        ticks = ticks[:: len(ticks) // ECHO_SAMPLES + 1]
-        for command, u in zip(given.inputs, data.u.T, strict=True):
-            if len(ticks) < 10 or not np.ptp(u):
-                continue
-            recent = u[(ticks[:, None] - lags).clip(0, len(u) - 1)]
-            ratio = np.abs(u).max() / np.abs(y[seen]).max()
-            misses = (np.abs(k * y[ticks, None] - recent).min(axis=1) for k in (1, ratio, -ratio))
-            if any(np.mean(miss <= 1e-5 * np.ptp(u)) > ECHO for miss in misses):
-                yield (
-                    f"{name} only echoes the command {command}: it is not a measurement, and says "
-                    "nothing of the robot. Use a sensor such as an encoder or an IMU."
-                )
+    seen = np.flatnonzero(~np.isnan(y))
+    # Any sensor repeats a steady command; a real one passes other values on its way there.
+    ticks = seen[1:][np.diff(y[seen]) != 0]
+    ticks = ticks[:: len(ticks) // ECHO_SAMPLES + 1]
+    for command, u in zip(given.inputs, data.u.T, strict=True):
+        if len(ticks) < 10 or not np.ptp(u):
+            continue
+        recent = u[(ticks[:, None] - lags).clip(0, len(u) - 1)]
+        ratio = np.abs(u).max() / np.abs(y[seen]).max()
+        misses = (np.abs(k * y[ticks, None] - recent).min(axis=1) for k in (1, ratio, -ratio))
+        if any(np.mean(miss <= 1e-5 * np.ptp(u)) > ECHO for miss in misses):
+            yield (
+                f"{name} only echoes the command {command}: it is not a measurement, and says "
+                "nothing of the robot. Use a sensor such as an encoder or an IMU."
+            )

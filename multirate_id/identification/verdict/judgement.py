@@ -192,12 +192,16 @@ def _result(
         confidence=settings.confidence if settings.refine else 0.0,
         checks=checks,
         limits=given.actuators.limits,
+        shared=given.actuators.shared,
+        windows=given.actuators.windows,
         **fields,
     )
-    failures = [*checks.failures, *acceptance.failures(result, given, held_out or training)]
+    found = [("", text) for text in checks.failures]
+    found += acceptance.failures(result, given, held_out or training)
+    failures = list(dict.fromkeys(text for _, text in found))
     return replace(
         result,
-        checks=replace(checks, failures=failures),
+        checks=replace(checks, failures=failures, failed=sorted({signal for signal, _ in found})),
         accepted=not failures,
         warnings=[*failures, *remarks.warnings(result), *result.warnings],
         notes=[*given.remarks, *remarks.notes(result), *result.notes],

@@ -1,0 +1,1 @@
+"""`multirate-id calibrate`, on simulated bases and on public recordings."""

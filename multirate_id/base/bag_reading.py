@@ -1,0 +1,167 @@
+"""One pass over a bag for all that may be a base's: its signals, its scans and its frames."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from multirate_id.base.choosing import COMMANDS, FLAGS, OUTSIDE, nearest
+from multirate_id.base.frames import Frames
+from multirate_id.base.log import FEWEST_SAMPLES, ON_ARRIVAL, SCAN, Recorded
+from multirate_id.base.roles import FIELDS, POSE, SCAN_TYPE, Roles, of_source, of_topic, plain_type
+from multirate_id.base.scans import ScanBuffer
+from multirate_id.errors import SettingsError, suggest
+from multirate_id.numerics import Array
+from multirate_id.recordings.recording import Advance
+from multirate_id.signals.buffers import Stream
+from multirate_id.signals.clocks import timing
+from multirate_id.signals.grid import usable
+
+if TYPE_CHECKING:  # it needs the packages for bags, and tables do not
+    from multirate_id.recordings.bags import Bag, Listener
+
+FIXED_FRAMES = "map", "world"
+NONE = "none"
+
+
+class BagReader:
+    """`options` has the topics that may play each source's roles, once a bag has been read.
+
+    `topics` are those that the user chose, by source. `stated` roles need no topic.
+    """
+
+    def __init__(self, first: Bag, topics: Mapping[str, str], stated: Roles) -> None:
+        self._contents, self._topics, self._stated = first.contents(), topics, stated
+        self._frames, self._headers = Frames(), dict[str, tuple[str, str]]()
+        self.options = {source: self._options(source) for source in FIELDS}
+        scans = self._candidates(SCAN, {SCAN_TYPE})
+        self.scan = (
+            nearest(scans, topics.get("odometry") or topics.get("command", "")) if scans else ""
+        )
+
+    def read(self, bag: Bag, advance: Advance) -> Recorded:
+        """Return all that the options name."""
+        self._frames, scans = Frames(), ScanBuffer()
+        listeners: list[tuple[str, Listener]] = [(self.scan, scans.add)] if self.scan else []
+        for topic, (kind, _) in self._contents.items():
+            if kind.lower().endswith("/tfmessage") and topic.endswith(("tf", "tf_static")):
+                listeners.append((topic, self._frames.add))
+            if topic == self.scan or any(topic in self.options[s] for s in ("odometry", "gyro")):
+                listeners.append((topic, self._header_keeper(topic)))
+        every = [self._stated, *(r for options in self.options.values() for r in options.values())]
+        names = dict.fromkeys(
+            n for roles in every for n in roles.values() if not n.startswith("/tf:")
+        )
+        streams = bag.read(tuple(names), advance, listeners)
+        self._sort_odometries()
+        return Recorded(
+            [*streams, *self._poses_in_tf()], bag.start, scans.scans() if self.scan else None
+        )
+
+    def placements(self, roles: Roles) -> dict[str, Array]:
+        """Return where tf puts the gyro and the lidar on the base."""
+        topics = {role.partition(".")[0]: name.partition(":")[0] for role, name in roles.items()}
+        base = self._frames.base(self._headers.get(topics.get("odometry", ""), ("", ""))[1])
+        found = {
+            source: self._frames.placement(self._headers[topics[source]][0], base)
+            for source in ("gyro", SCAN)
+            if topics.get(source) in self._headers
+        }
+        return {source: each for source, each in found.items() if each is not None}
+
+    def _options(self, source: str) -> dict[str, Roles]:
+        topics = (
+            [] if of_source(self._stated, source) else self._candidates(source, set(FIELDS[source]))
+        )
+        if source == "command":  # a twist may just as well be a measured one
+            topics = [topic for topic in topics if COMMANDS.search(topic)] or topics
+        return {topic: of_topic(source, topic, self._contents[topic][0]) for topic in topics}
+
+    def _candidates(self, source: str, kinds: set[str]) -> list[str]:
+        fewest = 1 if source == "command" else FEWEST_SAMPLES
+        fitting = [
+            topic
+            for topic, (kind, count) in self._contents.items()
+            if plain_type(kind) in kinds and count >= fewest
+        ]
+        if not (given := self._topics.get(source, "").lstrip("/")):
+            return fitting
+        named = [topic for topic in fitting if topic.lstrip("/") == given]
+        if named or given == NONE or source == "pose":  # a pose may be a frame's
+            return named
+        raise SettingsError(
+            f"{FLAGS[source]} {self._topics[source]} is no topic with messages of "
+            f"{' or '.join(sorted(kinds))}. {suggest(self._topics[source], fitting)} For another "
+            "type, name its fields with --signal."
+        )
+
+    def _header_keeper(self, topic: str) -> Listener:
+        def keep(message: Any, received: float) -> None:
+            if topic not in self._headers:
+                self._headers[topic] = (
+                    message.header.frame_id,
+                    getattr(message, "child_frame_id", ""),
+                )
+
+        return keep
+
+    def _sort_odometries(self) -> None:
+        """An Odometry message in a fixed frame, or from outside the robot, is a witness's pose."""
+        odometries, poses = self.options["odometry"], self.options["pose"]
+        for topic in odometries.keys() & poses.keys():
+            frame = self._headers[topic][0].rpartition("/")[2]
+            is_outside = bool(OUTSIDE.search(topic)) or (
+                frame in FIXED_FRAMES and len(odometries) > 1
+            )
+            is_pose = "pose" in self._topics or (is_outside and "odometry" not in self._topics)
+            del (odometries if is_pose else poses)[topic]
+
+    def _poses_in_tf(self) -> list[Stream]:
+        """Offer the base's frame: in "odom" as odometry, and in a frame above that as a pose."""
+        frames, given = self._frames, self._topics.get("pose", "")
+        wants_frame = given not in ("", NONE) and not self.options["pose"].keys() - {"/tf"}
+        children = [self._headers[t][1] for t in self.options["odometry"] if t in self._headers]
+        line = frames.lineage(
+            given if wants_frame else frames.base(children[0] if children else "")
+        )
+        moving = [k for k, frame in enumerate(line[:-1]) if frames.moves(frame)]
+        if wants_frame and not moving:
+            known = [
+                t for t, (kind, _) in self._contents.items() if plain_type(kind) in FIELDS["pose"]
+            ]
+            raise SettingsError(
+                f"--pose {given} is neither a topic of poses nor a frame that moves in tf. "
+                f"{suggest(given, [*known, *filter(frames.moves, frames.parents)])}"
+            )
+        streams = []
+        if moving and "odom" in line[moving[0] + 1]:
+            lacks = not (
+                self.options["odometry"].keys() - {"/tf"} or of_source(self._stated, "odometry")
+            )
+            if lacks and "odometry" not in self._topics:
+                streams.append(self._offered("odometry", line[: moving[0] + 2]))
+            moving = moving if wants_frame else moving[1:]
+        if moving and (wants_frame or not (given or of_source(self._stated, "pose"))):
+            streams.append(self._offered("pose", line))
+        return streams
+
+    def _offered(self, source: str, line: list[str]) -> Stream:
+        """Return the pose of the line's first frame in its last, at the times of the first that moves."""
+        name = f"/tf:{line[-1]}→{line[0]}"
+        edges = [self._frames.stream(frame) for frame in line[:-1]]
+        pacing = next(e for frame, e in zip(line, edges, strict=False) if self._frames.moves(frame))
+        times = timing(pacing, ON_ARRIVAL).times
+        places, headings = np.zeros(len(times), dtype=complex), np.zeros(len(times))
+        for edge in edges:
+            own = timing(edge, ON_ARRIVAL).times
+            x, y, yaw = (usable(own, column) for column in edge.values.T)
+            # A localiser corrects in steps, so each transform holds until the next.
+            last = (np.searchsorted(x.times, times, "right") - 1).clip(0)
+            places = x.values[last] + 1j * y.values[last] + places * np.exp(1j * yaw.values[last])
+            headings += yaw.values[last]
+        names = tuple(f"{name}.{part}" for part in POSE)
+        self.options[source]["/tf"] = dict(zip((f"{source}.{p}" for p in POSE), names, strict=True))
+        values = np.column_stack([places.real, places.imag, headings])
+        return Stream(name, names, pacing.received, pacing.stamps, values)

@@ -1,0 +1,70 @@
+"""A base's log to its model, its figures and its findings, for the command and the node alike."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from multirate_id.base.checkup import Checkup, check_sensors
+from multirate_id.base.dynamics import Dynamics, identify_base
+from multirate_id.base.figures import enter_figures
+from multirate_id.base.kinds import check_wiring, kind_of
+from multirate_id.base.log import Log
+from multirate_id.base.scales import judge_scales
+from multirate_id.base.sheet import Sheet
+from multirate_id.base.steering import enter_steering
+from multirate_id.declaration import AUTO
+from multirate_id.errors import ExcitationError
+from multirate_id.identification import Progress
+from multirate_id.model.base_figures import BaseFigures
+from multirate_id.model.result import Result
+from multirate_id.signals.alignment import Aligned
+
+
+class Calibrated(NamedTuple):
+    """The `result` has the base's figures. `aligned` is None if there are no dynamics."""
+
+    result: Result
+    aligned: Aligned | None
+    axes: tuple[str, ...]  # of the result's inputs and outputs
+    checkup: Checkup
+
+
+def calibrate(
+    log: Log, drive: str = AUTO, rate: float | None = None, progress: Progress = lambda step: None
+) -> Calibrated:
+    """Check the sensors, and then identify the body. `rate` is the model's, in Hz."""
+    sheet = Sheet()
+    progress("checking the sensors")
+    checkup = check_sensors(log, sheet)
+    if not checkup.saw_motion:
+        raise ExcitationError(_why_nothing_moves(log, sheet))
+    if drive == AUTO:
+        drive = kind_of(log, checkup)
+    check_wiring(log, checkup, drive, sheet)
+    judge_scales(drive, sheet)
+
+    dynamics = identify_base(log, checkup.outputs, drive, rate, progress)
+    limits = {}
+    if not sheet.has("wheel_reversed"):
+        limits = enter_figures(dynamics, checkup, drive, sheet)
+    if drive == "steering_angle":
+        enter_steering(log, checkup, sheet, progress)
+
+    witness = checkup.witness.kind if checkup.witness else "speed" if checkup.has_speed else None
+    figures = dict(sorted(sheet.figures.items()))
+    base = BaseFigures(drive, witness, figures, sheet.findings, log.roles, limits)
+    return Calibrated(_with_base(dynamics, base, log), dynamics.aligned, dynamics.axes, checkup)
+
+
+def _with_base(dynamics: Dynamics, base: BaseFigures, log: Log) -> Result:
+    result = dynamics.result
+    return replace(
+        result, base=base, warnings=result.warnings + log.warnings, notes=log.notes + result.notes
+    )
+
+
+def _why_nothing_moves(log: Log, sheet: Sheet) -> str:
+    unusable = [each.message for each in sheet.findings if each.code == "witness_unusable"]
+    remedy = "Record while the robot drives and turns."
+    if log.commanded:
+        remedy = "It was told to, so check that the motors are on and that the commands reach them."
+    return " ".join([f"No sensor shows the robot moving. {remedy}", *unusable])

@@ -1,0 +1,160 @@
+"""The base's dynamics: its kind states the structure, and `identification` fits it."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from multirate_id.base.checkup import Output
+from multirate_id.base.contradictions import without_contradicted
+from multirate_id.base.log import ON_ARRIVAL, Log
+from multirate_id.errors import DataError
+from multirate_id.identification import Progress, Sharing, Structure
+from multirate_id.model import Model, Noise, Polytope
+from multirate_id.model.actuators import RATES
+from multirate_id.model.result import Checks, Result
+from multirate_id.pipeline import identify_aligned
+from multirate_id.settings import IdentifierSettings
+from multirate_id.signals.alignment import Aligned, Take, align
+from multirate_id.signals.buffers import Stream
+from multirate_id.signals.grid import Samples, choose_rate
+from multirate_id.signals.pattern import Pattern
+
+FASTEST_RATE = 50.0  # Hz; no base answers quickly enough to need more
+BY_SIZE = frozenset(("dead_band", "friction", "lower", "upper"))
+OF_A_SPEED = BY_SIZE | {*RATES, "lead"}
+# A servo lags before the speed multiplies it, and a ramp would only stand in for that.
+OF_STEERING = frozenset(("lower", "upper", "trim"))
+SHARING = {"differential": Sharing.WHEELS, "car": Sharing.STEERING}
+
+
+class Dynamics(NamedTuple):
+    """Input and output k of the `result` are those of `axes[k]`. Without data it has no axes."""
+
+    result: Result
+    aligned: Aligned | None
+    axes: tuple[str, ...]
+    contradicted: tuple[str, ...] = ()  # the axes that went beyond the limits that fitted best
+
+
+def identify_base(
+    log: Log, outputs: dict[str, Output], drive: str, rate: float | None, progress: Progress
+) -> Dynamics:
+    """Fit the axes that were commanded and seen. Data that allows none gives a refused model."""
+    commands = _commands(log, drive)
+    axes = tuple(axis for axis in commands if axis in outputs)
+    if not axes:
+        return Dynamics(_refused(_why_no_axis(log, commands)), None, ())
+    inputs = {commands[axis]: log.signals[commands[axis]] for axis in axes}
+    sensors = [outputs[axis] for axis in axes]
+    structure = _structure(axes, inputs, sensors, drive)
+    steers = drive == "steering_angle" and axes == ("vx", "wz")
+    options: dict[str, Any] = {"control_rate": rate} if rate else {}
+    if steers:
+        options["schedule"] = (f"{commands['wz']}={outputs['vx'].name}",)
+    try:
+        result, aligned = fitted(log, inputs, sensors, structure, progress, **options)
+        if (allowed := without_contradicted(structure, result, sensors, axes)) != structure:
+            result, aligned = fitted(log, inputs, sensors, allowed, progress, **options)
+    except DataError as error:
+        return Dynamics(_refused(str(error)), None, ())
+    changes = zip(axes, structure.limits, allowed.limits, strict=True)
+    contradicted = tuple(axis for axis, before, after in changes if before != after)
+    return Dynamics(result, replace(aligned, timings=log.timings), axes, contradicted)
+
+
+def fitted(
+    log: Log,
+    inputs: dict[str, Samples],
+    outputs: list[Output],
+    structure: Structure,
+    progress: Progress,
+    **options: Any,
+) -> tuple[Result, Aligned]:
+    """Align and identify these signals, over the log's spans. `options` are further settings."""
+    sensors = {each.name: each.samples for each in outputs}
+    settings = IdentifierSettings(
+        inputs=tuple(inputs),
+        outputs=tuple(sensors),
+        control_rate=min(choose_rate([*inputs.values()], [*sensors.values()]), FASTEST_RATE),
+        max_latency=ON_ARRIVAL.max_latency,
+        structure="channels",
+        nonlinear=True,
+        schedule=("none",),
+    )
+    settings = replace(settings, **options)
+    aligned = align(_takes(log, inputs, sensors), settings)
+    return identify_aligned(aligned, settings, progress, structure=structure), aligned
+
+
+def _commands(log: Log, drive: str) -> dict[str, str]:
+    """Return the names of the commands that change, by axis."""
+    roles = {"vx": "command.vx", "vy": "command.vy", "wz": "command.wz"}
+    if "command.steering" in log.roles:
+        roles["wz"] = "command.steering"
+    if drive != "holonomic":
+        del roles["vy"]
+    return {axis: log.roles[role] for axis, role in roles.items() if log.varies(role)}
+
+
+def _why_no_axis(log: Log, commands: dict[str, str]) -> str:
+    if commands:
+        return "No sensor measures the commanded motion. Record encoders, a gyro, /scan or a pose."
+    if any(role.startswith("command.") for role in log.roles):
+        return "The commands never change, so only the sensors were checked. Drive with steps."
+    return "There are no commands, so only the sensors were checked. Record the base's cmd_vel too."
+
+
+def _structure(
+    axes: tuple[str, ...], inputs: dict[str, Samples], outputs: list[Output], drive: str
+) -> Structure:
+    steers, limits = drive == "steering_angle", []
+    for axis, (_, values) in zip(axes, inputs.values(), strict=True):
+        own = OF_STEERING if steers and axis == "wz" else OF_A_SPEED
+        # Commands of one size show only the product of the gain and whatever cuts them.
+        limits.append(own if len(np.unique(np.abs(values[values != 0]))) > 1 else own - BY_SIZE)
+    return Structure(
+        limits=tuple(limits),
+        windows=tuple(each.window for each in outputs),
+        couples=not steers,
+        sharing=SHARING.get(drive, Sharing.NOTHING) if len(axes) == 2 else Sharing.NOTHING,
+    )
+
+
+def _takes(log: Log, inputs: dict[str, Samples], sensors: dict[str, Samples]) -> list[Take]:
+    """Return a take for each span that has commands, and none of those of the span before."""
+    takes = []
+    for start, stop in log.spans:
+        streams = [_stream(name, each, start, stop) for name, each in (inputs | sensors).items()]
+        if all(len(stream.received) for stream in streams):
+            takes.append(Take(streams, zero=start))
+    if not takes:
+        raise DataError(
+            "The commands and the sensors do not overlap in time. Record them together."
+        )
+    return takes
+
+
+def _stream(name: str, samples: Samples, start: float, stop: float) -> Stream:
+    inside = (samples.times >= start - 1e-6) & (samples.times <= stop + 1e-6)
+    times, values = samples.times[inside], samples.values[inside]
+    return Stream(name, (name,), times, np.full(len(times), np.nan), values[:, None])
+
+
+def _refused(reason: str) -> Result:
+    """Return a model that claims nothing, to carry the sensors' check-up."""
+    return Result(
+        polytope=Polytope([Model([[0.0]], [[0.0]], [[0.0]], dt=1 / FASTEST_RATE)]),
+        method="none",
+        cyclic=None,
+        fit=np.full(1, np.nan),
+        accepted=False,
+        warnings=[reason],
+        noise=Noise([[0.0]], [[1.0]]),
+        pattern=Pattern((1,), (0,), 0.0),
+        inputs=("none",),
+        outputs=("none",),
+        turns=(0.0,),
+        confidence=0.0,
+        checks=Checks(failures=[reason], failed=[""], training_fit=[0.0], spread=1e9),
+    )

@@ -1,0 +1,143 @@
+"""From a model of the sensors' readings to figures of the body."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from multirate_id.base.checkup import Checkup
+from multirate_id.base.delays import NONE
+from multirate_id.base.dynamics import Dynamics
+from multirate_id.base.odometry import NAMES
+from multirate_id.base.scales import ONE, VEERS
+from multirate_id.base.sheet import Sheet
+from multirate_id.model.actuators import RATES, Limits
+from multirate_id.model.ranges import (
+    Range,
+    at_least,
+    half_width,
+    holds,
+    is_known,
+    plus,
+    quotient,
+    scaled,
+    shifted,
+    times,
+)
+from multirate_id.model.result import Result
+from multirate_id.model.single_commands import alone, figure
+from multirate_id.model.step_figures import Channel
+
+LOOSE = 0.25  # of a limit; the half-width from which it is left out
+TOPS = {"upper": "top", "lower": "top_negative"}
+
+
+def enter_figures(
+    dynamics: Dynamics, checkup: Checkup, drive: str, sheet: Sheet
+) -> dict[str, Limits]:
+    """Enter the figures of each axis that passed its checks, and return its command's limits."""
+    result, found = dynamics.result, {}
+    for k, (axis, limits) in enumerate(zip(dynamics.axes, alone(result.actuators), strict=False)):
+        channel = channel_of(result, result.inputs[k], result.outputs[k])
+        failed = {"", result.inputs[k], result.outputs[k]} & set(result.checks.failed)
+        is_steered = axis == "wz" and drive == "steering_angle"
+        if failed or is_steered or not channel or not is_known(channel.gain):
+            continue
+        if axis in dynamics.contradicted:
+            sheet.note(
+                "motion_unexplained",
+                f"The {NAMES[axis]} goes beyond the limits that fit it best, as when wheels spin or "
+                "the robot is pushed, so it gets no figures. Record gentler driving.",
+            )
+            continue
+        output, limits = checkup.outputs[axis], _well_known(limits)
+        enter_times(axis, result, channel, checkup.lateness.get(output.sensor, NONE), sheet)
+        gain = times(channel.gain, output.scale)
+        sheet.enter(f"{axis}.gain", _with_friction(gain, limits, result.checks.command_range[k]))
+        sheet.figures |= {f"{axis}.{name}": each for name, each in achieved(gain, limits)}
+        found[axis] = limits
+    if {"vx", "wz"} <= found.keys():
+        _enter_shared(result, sheet)
+        _check_motors(result, checkup, drive, sheet)
+    return found
+
+
+def enter_times(axis: str, result: Result, channel: Channel, late: Range, sheet: Sheet) -> None:
+    """Enter a channel's times, less how `late` its sensor is."""
+    if (channel, "rise_time") not in result.unknown_figures:
+        for name, time in (("dead_time", channel.dead_time), ("rise_time", channel.rise_time)):
+            sheet.enter(f"{axis}.{name}", at_least(plus(time, scaled(late, -1)), 0.0))
+
+
+def _well_known(limits: Limits) -> Limits:
+    """Keep the limits that are sure enough to configure a robot with."""
+    loose: dict[str, Any] = {
+        name: None
+        for name, each in limits.ranges.items()
+        if name in (*TOPS, *RATES) and half_width(each) > LOOSE * abs(each.value)
+    }
+    return replace(limits, **loose)
+
+
+def _with_friction(slope: Range, limits: Limits, recorded: list[float]) -> Range:
+    """Return what the largest command achieves of itself. The range reaches up to the slope."""
+    largest = np.abs(limits.target(np.array(recorded))).max()
+    gain = scaled(slope, float(1 - (limits.friction or 0.0) / largest))
+    return Range(gain.value, min(gain.low, slope.low), max(gain.high, slope.high))
+
+
+def channel_of(result: Result, input: str, output: str) -> Channel | None:
+    """Return the channel between two signals, per unit of any schedule."""
+    channels = result.unscheduled.channels
+    return next((each for each in channels if (each.input, each.output) == (input, output)), None)
+
+
+def achieved(gain: Range, limits: Limits) -> Iterator[tuple[str, Range]]:
+    """Yield a command's known limits, as the motion that the body achieves."""
+    known = {
+        name: each
+        for name in limits.found
+        if limits.is_known(name) and (each := figure(limits, name))
+    }
+    for name, each in known.items():
+        if name in TOPS:
+            lost = math.copysign(limits.friction or 0.0, each.value)
+            yield TOPS[name], times(shifted(each, -lost), gain)
+        elif name in RATES:
+            yield name, times(each, gain)
+    if bands := [known[name] for name in ("dead_band", "friction") if name in known]:
+        yield "dead_band", max(bands, key=lambda each: each.value)
+
+
+def _enter_shared(result: Result, sheet: Sheet) -> None:
+    if not result.shared:
+        return
+    speed, turn = sheet.figures["vx.gain"], sheet.figures["wz.gain"]
+    if top := figure(result.shared, "wheel_top"):
+        sheet.enter("wheel.top", times(top, speed))
+    if radius := figure(result.shared, "turning_radius"):
+        sheet.enter("car.min_turning_radius", times(radius, quotient(speed, turn)))
+
+
+def _check_motors(result: Result, checkup: Checkup, drive: str, sheet: Sheet) -> None:
+    """A veer that the odometry sees as well is the motors', and the radii are right."""
+    coupling = channel_of(result, result.inputs[0], result.outputs[-1])
+    turn = checkup.outputs["wz"]
+    missed = NONE if turn.sensor == "odometry" else sheet.figures.get("odometry.veer")
+    if not coupling or not is_known(coupling.gain):
+        return
+    veer = quotient(times(coupling.gain, turn.scale), sheet.figures.get("vx.gain", ONE))
+    sheet.enter("vx.veer", veer)
+    if drive != "differential" or not missed or sheet.has("odometry_uses_gyro"):
+        return
+    seen = plus(veer, scaled(missed, -1))
+    if not holds(seen, 0.0, VEERS):
+        side = "left" if seen.value > 0 else "right"
+        sheet.warn(
+            "weak_motor",
+            f"Told to drive straight, the robot veers {side} by {abs(seen.value):.3f} rad a metre, "
+            f"and the odometry sees it. Leave the radii alone, and check the {side} motor and its "
+            "speed loop.",
+        )

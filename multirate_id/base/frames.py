@@ -1,0 +1,94 @@
+"""The tree of /tf and /tf_static: where sensors sit, and which frames move."""
+
+from array import array
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from multirate_id.base.motion import Mount
+from multirate_id.numerics import Array
+from multirate_id.signals.buffers import Stream
+from multirate_id.signals.names import header_stamp
+
+STILL = 1e-6  # metres, or of a quaternion; a transform that varies less is static
+BASE_FRAMES = "base_link", "base_footprint"
+
+
+class Frames:
+    """Frames' names lose their leading slash. A frame keeps the first parent that it is given."""
+
+    def __init__(self) -> None:
+        self.parents: dict[str, str] = {}
+        self._rows: dict[str, array[float]] = {}  # received, stamp, position, quaternion
+
+    def add(self, message: Any, received: float) -> None:
+        """Keep the transforms of a tf message."""
+        for each in message.transforms:
+            child, parent = each.child_frame_id.lstrip("/"), each.header.frame_id.lstrip("/")
+            p, q = each.transform.translation, each.transform.rotation
+            row = received, header_stamp(each), p.x, p.y, p.z, q.x, q.y, q.z, q.w
+            usable = abs(sum(row)) < np.inf and any(row[5:])
+            is_new = child not in self.parents and child not in self.lineage(parent)
+            if usable and (is_new or self.parents.get(child) == parent):
+                self.parents[child] = parent
+                self._rows.setdefault(child, array("d")).extend(row)
+
+    def lineage(self, frame: str) -> list[str]:
+        """Return a frame, its parent, and so on up to the root."""
+        line = [frame.lstrip("/")]
+        while line[-1] in self.parents:
+            line.append(self.parents[line[-1]])
+        return line
+
+    def base(self, stated: str = "") -> str:
+        """Return the base's frame: the stated one, a conventional one, or the only moving one."""
+        known = {*self.parents, *self.parents.values()}
+        if stated.lstrip("/") in known:
+            return stated.lstrip("/")
+        for name in BASE_FRAMES:
+            if len(found := [f for f in known if f.rpartition("/")[2] == name]) == 1:
+                return found[0]
+        moving = [frame for frame in self.parents if self.moves(frame)]
+        return moving[0] if len(moving) == 1 else ""
+
+    def moves(self, frame: str) -> bool:
+        """Tell whether a frame moves in its parent."""
+        return frame in self._rows and bool(np.ptp(self._table(frame)[:, 2:], axis=0).max() > STILL)
+
+    def placement(self, frame: str, base: str) -> Array | None:
+        """Return a frame's 4×4 transform in the base, or None unless it is fixed to that."""
+        own, other = self.lineage(frame), self.lineage(base)
+        common = next((each for each in own if each in other), None)
+        if not frame or common is None:
+            return None
+        lines = own[: own.index(common)], other[: other.index(common)]
+        if any(map(self.moves, lines[0] + lines[1])):
+            return None
+        return np.linalg.solve(self._chained(lines[1]), self._chained(lines[0]))
+
+    def stream(self, frame: str) -> Stream:
+        """Return a frame's x, y and yaw in its parent."""
+        table = self._table(frame)
+        forwards = Rotation.from_quat(table[:, 5:]).apply([1, 0, 0])
+        values = np.column_stack([table[:, 2:4], np.arctan2(forwards[:, 1], forwards[:, 0])])
+        name = f"/tf:{frame}"
+        names = tuple(f"{name}.{part}" for part in ("x", "y", "yaw"))
+        return Stream(name, names, table[:, 0], table[:, 1], values)
+
+    def _table(self, frame: str) -> Array:
+        return np.array(self._rows[frame]).reshape(-1, 9)
+
+    def _chained(self, line: list[str]) -> Array:
+        whole = np.eye(4)
+        for frame in line:
+            row, step = self._rows[frame][:9], np.eye(4)
+            step[:3, :3], step[:3, 3] = Rotation.from_quat(row[5:]).as_matrix(), row[2:5]
+            whole = step @ whole
+        return whole
+
+
+def in_plane(placement: Array) -> tuple[Mount, bool]:
+    """Return a 4×4 transform as a mount, and whether it is upside down."""
+    yaw = float(np.arctan2(placement[1, 0], placement[0, 0]))
+    return Mount(complex(*placement[:2, 3]), yaw), bool(placement[2, 2] < 0)

@@ -1,0 +1,127 @@
+"""The odometry against a witness: its scales, its veer, and where the witness sits.
+
+The idea is that of Censi, Franchi, Marchionni and Oriolo, "Simultaneous Calibration of Odometry and
+Sensor Parameters for Mobile Robots": first the turns, and then the shifts. Both are linear here.
+"""
+
+import cmath
+from typing import NamedTuple
+
+import numpy as np
+
+from multirate_id.base.motion import Motion, Moves, Places, Travel, size
+from multirate_id.base.regression import Regression, regress, travels
+from multirate_id.base.witness import Witness
+from multirate_id.model.ranges import Range, half_width
+from multirate_id.numerics import Array
+
+PARTS = 8  # of a move, within each of which the heading counts as constant
+LEAST_TURN, LEAST_SHIFT = 0.03, 0.02  # RMS of the moves, in rad and m; less is mostly noise
+# Errors that all moves share, and that therefore no scatter shows.
+SCALE_FLOOR, PLACE_FLOOR, YAW_FLOOR, VEER_FLOOR = 0.003, 0.004, 0.002, 0.002
+WIDEST_SCALE, WIDEST_PLACE, WIDEST_YAW = 0.1, 0.06, 0.1  # half-widths that still say something
+
+
+class Turns(NamedTuple):
+    """The witness's turn is `scale` times a sensor's, plus `veer` per metre that it reports."""
+
+    fit: Regression
+    scale: Range
+    veer: Range | None
+
+
+class Shifts(NamedTuple):
+    """Each of the `scales` is the truth over the reading, by axis. `mount` has x, y and yaw."""
+
+    fit: Regression
+    scales: dict[str, Range]
+    mount: dict[str, Range]
+
+
+def turns_of(moves: Moves, turn: Travel, speed: Travel | None = None) -> Turns | None:
+    """Compare a sensor's turns with the witness's. Return None unless they agree."""
+    if size(moves.turns) < LEAST_TURN:
+        return None
+    drives = speed and size(speed.between(moves.start, moves.stop)) > LEAST_SHIFT
+    others = [turn, speed] if speed and drives else [turn]
+    fit = regress(travels(moves.start, moves.stop, *others), moves.turns)
+    if not (fit and fit.agrees and (scale := known_scale(fit, 0))):
+        return None
+    return Turns(fit, scale, fit.coefficient(1, VEER_FLOOR) if drives else None)
+
+
+def known_scale(fit: Regression, index: int) -> Range | None:
+    """Return a coefficient, if its range is narrow enough for a scale."""
+    return _if_narrow(fit.coefficient(index, SCALE_FLOOR * abs(fit.values[index])))
+
+
+def shifts_of(witness: Witness, motion: Motion) -> Shifts | None:
+    """Compare a sensor's travel with the witness's shifts. Return None unless they agree.
+
+    A sensor at p that faces ψ shifts by e^(-iψ) (k c + (e^(iθ) - 1) p) when the base turns by θ and
+    reports the chord c. So the unknowns are complex: a = k e^(-iψ) per axis, and b = p e^(-iψ).
+    """
+    moves = witness.moves
+    axes = [
+        axis
+        for axis in ("vx", "vy")
+        if axis in motion and size(motion[axis].between(moves.start, moves.stop)) > LEAST_SHIFT
+    ]
+    if "vx" not in axes:
+        return None
+    times = np.linspace(moves.start, moves.stop, PARTS + 1)
+    turned = np.interp((times[1:] + times[:-1]) / 2, witness.path.times, witness.path.headings)
+    headings = np.exp(
+        1j * (turned - np.interp(moves.start, witness.path.times, witness.path.headings))
+    )
+    swing = (np.exp(1j * moves.turns) - 1) * (size(moves.turns) > LEAST_TURN)
+    known = (moves.directions != 0).ravel()
+
+    def along_directions(shifts: Places) -> Array:
+        return (shifts[:, None] * moves.directions.conj()).real.ravel()[known]
+
+    def design(delay: float) -> Array:
+        parts = (motion[axis].between(times[:-1] + delay, times[1:] + delay) for axis in axes)
+        chords = [np.sum(part * headings, axis=0) for part in parts]
+        return np.column_stack([along_directions(c * u) for c in (swing, *chords) for u in (1, 1j)])
+
+    fit = regress(design, along_directions(moves.shifts))
+    return _interpreted(fit, axes) if fit and fit.agrees else None
+
+
+def _interpreted(fit: Regression, axes: list[str]) -> Shifts | None:
+    def unknown(values: Array, number: int) -> complex:
+        return complex(values[2 * number], values[2 * number + 1])
+
+    def facing(values: Array) -> complex:
+        return unknown(values, 1).conjugate() / abs(unknown(values, 1))
+
+    def sideways(values: Array) -> float:
+        return (unknown(values, 2) * facing(values)).imag
+
+    if not unknown(fit.values, 1):
+        return None
+    floor, first = SCALE_FLOOR * abs(unknown(fit.values, 1)), facing(fit.values)
+    scales = {"vx": _if_narrow(fit.figure(lambda values: abs(unknown(values, 1)), floor))}
+    if "vy" in axes:
+        scales["vy"] = _if_narrow(fit.figure(sideways, floor))
+    mount = {
+        "x": fit.figure(lambda values: (unknown(values, 0) * facing(values)).real, PLACE_FLOOR),
+        "y": fit.figure(lambda values: (unknown(values, 0) * facing(values)).imag, PLACE_FLOOR),
+        "yaw": fit.figure(lambda v: cmath.phase(first) + cmath.phase(facing(v) / first), YAW_FLOOR),
+    }
+    if not scales["vx"] or half_width(mount["yaw"]) > WIDEST_YAW:
+        return None
+    return Shifts(
+        fit,
+        {axis: scale for axis, scale in scales.items() if scale},
+        {
+            name: each
+            for name, each in mount.items()
+            if name == "yaw" or half_width(each) < WIDEST_PLACE
+        },
+    )
+
+
+def _if_narrow(scale: Range) -> Range | None:
+    return scale if half_width(scale) < WIDEST_SCALE * abs(scale.value) else None

@@ -1,0 +1,114 @@
+"""Which kind of base this is, and whether it is wired the right way round."""
+
+import re
+
+import numpy as np
+
+from multirate_id.base.checkup import Checkup
+from multirate_id.base.log import Log
+from multirate_id.base.motion import Motion, Travel, intervals, size
+from multirate_id.base.odometry import NAMES, shows_motion
+from multirate_id.base.regression import follows
+from multirate_id.base.sheet import Sheet
+from multirate_id.model.ranges import is_known
+from multirate_id.numerics import Array
+
+CARS = "car", "steering_angle"
+STEERING_CONTROLLERS = re.compile(r"ackermann|bicycle|tricycle|steering_controller")
+ALIKE = 0.6  # the correlation from which a motion is taken to follow a command
+FAR_MORE = 2.0  # the factor by which one explanation must beat another
+STANDING = 0.02  # of the largest speed
+
+
+def kind_of(log: Log, checkup: Checkup) -> str:
+    """Return the drive, by the commands that it takes and by how it answers them."""
+    commanded, body = log.commanded, checkup.body
+    if "command.steering" in log.roles:
+        return "steering_angle"
+    if _moves_sideways(commanded, checkup):
+        return "holonomic"
+    if {"vx", "wz"} <= body.keys() and "wz" in commanded:
+        speed, turn, told = _per_second(body["vx"], body["wz"], commanded["wz"])
+        if FAR_MORE * _unexplained(turn, told * speed) < _unexplained(turn, told):
+            return "steering_angle"
+        standing = (np.abs(speed) < STANDING * np.abs(speed).max(initial=0)) & (
+            np.abs(told) > size(told) / 2
+        )
+        if standing.sum() > 4 and size(turn[standing]) < 0.1 * size(told[standing]) < size(turn):
+            return "car"
+    names = " ".join(log.roles.get(role, "") for role in ("command.vx", "odometry.vx"))
+    return "car" if STEERING_CONTROLLERS.search(names) else "differential"
+
+
+def check_wiring(log: Log, checkup: Checkup, drive: str, sheet: Sheet) -> None:
+    """Say if the body moves against its commands, or its odometry against the body."""
+    commanded, body = log.commanded, checkup.body
+    if drive == "differential" and _spins_when_told_to_drive(commanded, body):
+        sheet.fault(
+            "wheel_reversed",
+            "Told to drive, the robot spins, so one wheel turns backwards. Swap that motor's wires "
+            "and its encoder's, or flip its sign in the driver.",
+        )
+        return
+    against = [
+        NAMES[axis]
+        for axis in body
+        if axis in commanded and not (axis == "wz" and drive == "steering_angle")
+        if shows_motion(body[axis], axis)
+        and _likeness(*_per_second(body[axis], commanded[axis])) < -ALIKE
+    ]
+    miscounted = [
+        NAMES[axis]
+        for axis in NAMES
+        if (scale := sheet.figures.get(f"odometry.{axis}_scale")) and scale.value < 0
+    ]
+    if against:
+        remedy = (
+            "Swap the left and right motors" if against == [NAMES["wz"]] else "Reverse the motors"
+        )
+        sheet.fault(
+            "drives_backwards",
+            f"The {' and the '.join(against)} {'go' if len(against) > 1 else 'goes'} against the "
+            f"command. {remedy} in the driver; or, if the robot does move as told, correct the "
+            "sensor's sign or its frame.",
+        )
+    elif miscounted:
+        sheet.fault(
+            "drives_backwards",
+            f"The robot moves against the {' and the '.join(miscounted)} that its odometry reports. "
+            "Check the signs of the motors and the encoders, and the other sensors' frames.",
+        )
+
+
+def _moves_sideways(commanded: Motion, checkup: Checkup) -> bool:
+    sideways = checkup.body.get("vy") or checkup.odometry.motion.get("vy")
+    if "vy" in commanded and sideways:
+        return abs(_likeness(*_per_second(sideways, commanded["vy"]))) > ALIKE
+    if "vy" in commanded:
+        return not checkup.odometry.motion  # a base that can move sideways would report it
+    return not commanded and bool(checkup.odometry.lags.get("vy"))
+
+
+def _spins_when_told_to_drive(commanded: Motion, body: Motion) -> bool:
+    if "vx" not in commanded or "wz" not in body or not shows_motion(body["wz"], "wz"):
+        return False
+    told = [commanded[axis] for axis in ("vx", "wz") if axis in commanded]
+    fit = follows(body["wz"], *told, seconds=1.0)
+    if not fit or fit.unexplained > ALIKE or not is_known(fit.coefficient(0)):
+        return False
+    # It turns by 2 rad for each track's width that it should have driven, and ignores turns.
+    return bool(abs(fit.values[0]) > 1 and abs(fit.values[1:-1]).sum() < 1 / FAR_MORE**2)
+
+
+def _per_second(*travels: Travel) -> Array:
+    start, stop = intervals(travels[0], 1.0)
+    rows = np.array([each.between(start, stop) for each in travels])
+    return rows[:, np.isfinite(rows).all(axis=0)]
+
+
+def _likeness(a: Array, b: Array) -> float:
+    return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-300))
+
+
+def _unexplained(a: Array, b: Array) -> float:
+    return 1 - _likeness(a, b) ** 2

@@ -1,0 +1,140 @@
+"""All that was recorded of a base, on one clock: the times at which messages arrived."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from multirate_id.base.motion import AXES, Motion, Path, Travel
+from multirate_id.base.roles import POSE, Roles
+from multirate_id.base.scans import Scans
+from multirate_id.numerics import Array
+from multirate_id.settings import TimingSettings
+from multirate_id.signals import holding
+from multirate_id.signals.buffers import Stream
+from multirate_id.signals.cleaning import gross_spikes
+from multirate_id.signals.clocks import Timing, timing
+from multirate_id.signals.grid import Samples, usable
+
+# A loop feels when a message arrives, so stamps count only for their spacing.
+ON_ARRIVAL = TimingSettings(max_latency=0.02)
+BETWEEN_RECORDINGS = 10.0  # seconds of silence that are put there
+FEWEST_SAMPLES = 10  # of a sensor
+SCAN = "scan"
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """One recording's streams and scans, from its `zero` in seconds."""
+
+    streams: Sequence[Stream]
+    zero: float
+    scans: Scans | None = None
+    rounds: Sequence[tuple[float, float]] = ()  # the parts to use; empty for all of it
+
+
+@dataclass(frozen=True)
+class Log:
+    """`roles` name the `signals` in use. The scans' role is "scan"."""
+
+    roles: Roles
+    signals: Mapping[str, Samples]
+    spans: list[tuple[float, float]]  # of each recording, or each round of driving
+    timings: list[Timing]
+    # By signal: seconds that were added to its stamps, or NaN if it has none to go by.
+    shifts: Mapping[str, float]
+    scans: Scans | None = None
+    scan_times: Array = field(default_factory=lambda: np.zeros(0))
+    placements: Mapping[str, Array] = field(default_factory=dict)  # of "gyro" and "scan", by tf
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, recordings: Sequence[Recorded], roles: Roles) -> Log:
+        """Lay the recordings end to end."""
+        parts: dict[str, list[Samples]] = {}
+        scans, spans, timings, shifts, begins = [], [], [], {}, 0.0
+        for recording in recordings:
+            later, ends = begins - recording.zero, begins
+            for stream in [*recording.streams, *_as_stream(recording.scans, roles)]:
+                timings.append(clock := timing(stream, ON_ARRIVAL))
+                for name, column in zip(stream.names, stream.values.T, strict=True):
+                    parts.setdefault(name, []).append(usable(clock.times + later, column))
+                    shifts[name] = _shift(stream, clock)
+                ends = max(ends, (stream.received + later).max(initial=ends))
+            if recording.scans:
+                scans.append(recording.scans.only(parts[roles[SCAN]][-1].values.astype(int)))
+            rounds = [(start + later, stop + later) for start, stop in recording.rounds]
+            spans += rounds or [(begins, ends)]
+            begins = ends + BETWEEN_RECORDINGS
+        signals = {name: _joined(each) for name, each in parts.items()}
+        log = cls(roles, signals, spans, timings, shifts)
+        if not scans:
+            return log
+        return replace(log, scans=Scans.joined(scans), scan_times=signals[roles[SCAN]].times)
+
+    def raw(self, role: str) -> Samples | None:
+        """Return a role's samples, if it has enough to work with."""
+        samples = self.signals.get(self.roles.get(role, ""))
+        fewest = 1 if role.startswith("command.") else FEWEST_SAMPLES
+        return samples if samples and len(samples.times) >= fewest else None
+
+    def varies(self, role: str) -> bool:
+        """Tell whether a role has samples that are not all the same."""
+        return bool((samples := self.raw(role)) and np.ptp(samples.values) > 0)
+
+    def sensor(self, role: str) -> Samples:
+        """Return a sensor's samples without spikes and mere repeats."""
+        times, values = self.signals[self.roles[role]]
+        real = holding.real_samples(values)
+        kept = ~gross_spikes(values[real])
+        return Samples(times[real][kept], values[real][kept])
+
+    def path(self, source: str) -> Path | None:
+        """Return the poses of "pose" or "odometry", if it has any that change."""
+        parts = [self.raw(f"{source}.{part}") for part in POSE]
+        if not all(parts) or not any(self.varies(f"{source}.{part}") for part in POSE):
+            return None
+        x, y, yaw = (part for part in parts if part)
+        times = x.times
+        columns = [
+            x.values,
+            np.interp(times, *y),
+            np.interp(times, yaw.times, np.unwrap(yaw.values)),
+        ]
+        real = holding.real_samples(np.sum(columns, axis=0))
+        return Path.of_poses(times[real], *(column[real] for column in columns))
+
+    @cached_property
+    def commanded(self) -> Motion:
+        """The integral of each command that is ever other than 0, by axis or as "steering"."""
+        found = {axis: self.raw(f"command.{axis}") for axis in (*AXES, "steering")}
+        return {
+            axis: Travel.of_commands(samples, self.spans[-1][1])
+            for axis, samples in found.items()
+            if samples and samples.values.any()
+        }
+
+    def title(self, source: str) -> str:
+        """Return the topic of a source, or its first column."""
+        name = next(name for role, name in self.roles.items() if role.partition(".")[0] == source)
+        return name if name.startswith("/tf:") else name.partition(":")[0]
+
+
+def _as_stream(scans: Scans | None, roles: Roles) -> list[Stream]:
+    """Each scan's value is its number, so that it is timed and sorted like any sample."""
+    if not scans:
+        return []
+    numbers = np.arange(len(scans.counts), dtype=float)[:, None]
+    return [Stream(roles[SCAN], (roles[SCAN],), scans.received, scans.stamps, numbers)]
+
+
+def _shift(stream: Stream, clock: Timing) -> float:
+    return np.nan if clock.clock == "receive" else float(np.median(clock.times - stream.stamps))
+
+
+def _joined(parts: list[Samples]) -> Samples:
+    return usable(*map(np.concatenate, zip(*parts, strict=True)))

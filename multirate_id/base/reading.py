@@ -1,0 +1,155 @@
+"""From the recordings that a user gives to the log of their base."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from multirate_id.base.bag_reading import NONE, BagReader
+from multirate_id.base.choosing import FLAGS, chosen
+from multirate_id.base.log import SCAN, Log, Recorded
+from multirate_id.base.roles import Roles, of_columns, of_source
+from multirate_id.base.scans import Scans
+from multirate_id.declaration import AUTO
+from multirate_id.errors import RecordingError, SettingsError
+from multirate_id.recordings import Recording, open_recordings
+from multirate_id.recordings.recording import Advance
+from multirate_id.recordings.tables import Tables
+from multirate_id.settings import RecordingSettings
+
+if TYPE_CHECKING:
+    from multirate_id.recordings.bags import Bag
+
+SCANS_FILE = "recording.scans.npz"  # beside a calibration's recording.csv
+Showing = Callable[[str], AbstractContextManager[Advance]]
+
+
+def read_log(
+    paths: Sequence[str],
+    how: RecordingSettings,
+    topics: Mapping[str, str],
+    stated: Roles,
+    showing: Showing,
+) -> Log:
+    """Read bags, or tables. `topics` are the user's choices by source, and `stated` by role."""
+    recordings = open_recordings(paths if stated else paths[:1], how, tuple(stated.values()))
+    if isinstance(first := recordings[0], Tables):
+        roles = stated if of_source(stated, "command") else _by_names(first, topics, stated)
+        _require_a_base(roles, first.name, paths)
+        if len(paths) > 1:
+            recordings = open_recordings(paths, how, tuple(roles.values()))
+        _require_one_kind(recordings, tables=True)
+        log = _of_tables(recordings, roles, how, topics.get(SCAN) != NONE, showing)
+    else:
+        recordings = open_recordings(paths, how) if len(paths) > 1 else recordings
+        _require_one_kind(recordings, tables=False)
+        log = _of_bags(cast("list[Bag]", recordings), how, topics, stated, showing)
+    warnings = [note for each in recordings for note in each.notes]
+    guesses = [guess for each in recordings for guess in each.guesses]
+    return replace(log, warnings=warnings, notes=guesses + log.notes)
+
+
+def _by_names(tables: Tables, topics: Mapping[str, str], stated: Roles) -> Roles:
+    if given := [FLAGS[source] for source, topic in topics.items() if topic != NONE]:
+        raise SettingsError(
+            f"{given[0]} names a bag's topic. For a table, give --signal ROLE=COLUMN."
+        )
+    found = of_columns(name for name in tables.columns if name not in stated.values())
+    return {role: n for role, n in found.items() if role.partition(".")[0] not in topics} | stated
+
+
+def _of_tables(
+    recordings: list[Recording],
+    roles: Roles,
+    how: RecordingSettings,
+    with_scans: bool,
+    showing: Showing,
+) -> Log:
+    recorded, placements = [], {}
+    for recording in recordings:
+        with showing(recording.name) as advance:
+            streams = recording.read(tuple(roles.values()), advance)
+        scans = None
+        if with_scans and (beside := _scans_beside(recording.name)):
+            scans, placements = Scans.load(beside)
+        recorded.append(_within(Recorded(streams, recording.start, scans), how))
+    if any(each.scans for each in recorded):
+        roles = roles | {SCAN: SCANS_FILE}
+    return replace(Log.of(recorded, roles), placements=placements)
+
+
+def _scans_beside(name: str) -> Path | None:
+    path = Path(name).expanduser()
+    beside = path / SCANS_FILE if path.is_dir() else path.with_suffix(".scans.npz")
+    return beside if beside.is_file() else None
+
+
+def _of_bags(
+    bags: "list[Bag]",
+    how: RecordingSettings,
+    topics: Mapping[str, str],
+    stated: Roles,
+    showing: Showing,
+) -> Log:
+    reader, recorded = BagReader(bags[0], topics, stated), []
+    for bag in bags:
+        with showing(bag.name) as advance:
+            recorded.append(_within(reader.read(bag, advance), how))
+    log = Log.of(recorded, stated | ({SCAN: reader.scan} if reader.scan else {}))
+    log = chosen(log, reader.options)
+    _require_a_base(log.roles, bags[0].name, ())
+    used = {name.partition(":")[0] for name in log.roles.values()}
+    timings = [each for each in log.timings if each.topic.partition(":")[0] in used]
+    return replace(log, timings=timings, placements=reader.placements(log.roles))
+
+
+def _within(recorded: Recorded, how: RecordingSettings) -> Recorded:
+    """Keep what arrived between --start and --end, and the last command before that."""
+    start, end = recorded.zero + how.start, recorded.zero + (np.inf if how.end == AUTO else how.end)
+    if end <= start:
+        raise SettingsError(
+            f"--end {how.end:g} is not after --start {how.start:g}; swap or widen them."
+        )
+    streams = []
+    for stream in recorded.streams:
+        first, last = np.searchsorted(stream.received, [start, end], "right")
+        part = slice(max(first - 1, 0), last)
+        if last:
+            streams.append(
+                replace(
+                    stream,
+                    received=stream.received[part],
+                    stamps=stream.stamps[part],
+                    values=stream.values[part],
+                )
+            )
+    scans = recorded.scans
+    if scans:
+        scans = scans.only(np.flatnonzero((scans.received >= start) & (scans.received <= end)))
+    return replace(recorded, streams=streams, scans=scans if scans and len(scans.counts) else None)
+
+
+def _require_one_kind(recordings: list[Recording], *, tables: bool) -> None:
+    if any(isinstance(each, Tables) != tables for each in recordings):
+        raise RecordingError("Bags and tables name their signals differently. Give only one kind.")
+
+
+def _require_a_base(roles: Roles, name: str, tables: Sequence[str]) -> None:
+    """A base needs a sensor of its place, and something to set that beside."""
+    sources = {role.partition(".")[0] for role in roles}
+    if tables and _scans_beside(name):
+        sources.add(SCAN)
+    if len(sources) > 1 and sources - {"command", "gyro"}:
+        return
+    found = f"only its {' and its '.join(sorted(sources))}" if sources else "nothing of one"
+    remedy = (
+        "Name its columns" if tables else "Record /cmd_vel, /odom and /scan, or name other fields"
+    )
+    raise RecordingError(
+        f"{name} shows no mobile base to calibrate: it has {found}. That needs odometry, a pose or "
+        f"scans, and commands or a second sensor. {remedy} with --signal ROLE=NAME, as in "
+        "command.vx=NAME and odometry.vx=NAME. For any other robot, use `multirate-id identify`."
+    )

@@ -1,0 +1,126 @@
+"""The sensors' scales by the best that saw the body, and what a wrong one means for the wheels."""
+
+import math
+
+from multirate_id.base.geometry import VEER_FLOOR, Turns, known_scale
+from multirate_id.base.gyro import Gyro
+from multirate_id.base.motion import Travel, size
+from multirate_id.base.odometry import Odometry, shows_motion
+from multirate_id.base.regression import Regression, follows
+from multirate_id.base.sheet import Sheet
+from multirate_id.base.testimony import Testimony
+from multirate_id.model.ranges import Range, around, half_width, holds, quotient, scaled, times
+
+ONE = Range(1.0, 1.0, 1.0)
+TOLERATED, NOTICED = 0.03, 0.01  # errors of scale beyond a whole range: a fault, and a warning
+VEERS = 0.02  # rad per metre; a robot is then a quarter of a metre off after five
+
+
+def gyro_scale(gyro: Gyro, said: Testimony | None, sheet: Sheet) -> Range:
+    """Return the truth over the gyro's yaw rate in rad/s, which is 1 unless a witness knows better."""
+    if not (said and said.gyro_turns):
+        return ONE
+    scale = said.gyro_turns.scale
+    sheet.enter("gyro.scale", scaled(scale, gyro.unit))
+    if not holds(scale, 1.0, TOLERATED):
+        sheet.fault(
+            "gyro_scale",
+            f"The gyro reads {_too(scale, 'much', 'little')}. Check its driver's full-scale range, "
+            f"or multiply its rates by {scale.value:.3g}.",
+        )
+    return scale
+
+
+def wheels_by_gyro(odometry: Odometry, gyro: Gyro, scale: Range, window: float) -> Turns | None:
+    """Compare the odometry's turns with the gyro's. `window` is that of a smoothed odometry."""
+    wheels = odometry.motion
+    if "wz" not in wheels or not shows_motion(gyro.travel, "wz"):
+        return None
+    drives = "vx" in wheels and shows_motion(wheels["vx"], "vx")
+    others = [wheels["wz"], wheels["vx"]] if drives else [wheels["wz"]]
+    fit = follows(gyro.travel.smoothed(window), *others)
+    if not (fit and fit.agrees and (own := known_scale(fit, 0))):
+        return None
+    veer = times(fit.coefficient(1, VEER_FLOOR), scale) if drives else None
+    return Turns(fit, times(own, scale), veer)
+
+
+def wheels_by_speed(odometry: Odometry, speed: Travel) -> tuple[Regression, Range] | None:
+    """Compare the odometry's distances with those of a speed from outside the wheels."""
+    fit = follows(speed, odometry.motion["vx"]) if "vx" in odometry.motion else None
+    return (fit, scale) if fit and fit.agrees and (scale := known_scale(fit, 0)) else None
+
+
+def enter_turns(options: list[Turns | None], sheet: Sheet) -> None:
+    """Keep the narrowest of several measurements of the odometry's turns."""
+    found = [each for each in options if each]
+    veers = [each.veer for each in found if each.veer]
+    sheet.enter("odometry.wz_scale", min((t.scale for t in found), key=half_width, default=None))
+    if veer := min(veers, key=half_width, default=None):
+        sheet.enter("odometry.veer", quotient(veer, sheet.figures.get("odometry.vx_scale", ONE)))
+
+
+def enter_error(axis: str, fit: Regression, seconds: float, period: float, sheet: Sheet) -> None:
+    """Keep the deviation of white noise that would drift as fast as the odometry was seen to.
+
+    The fit's errors are of moves of so many `seconds`, and the odometry has that `period`.
+    """
+    noise = sheet.figures.get(f"odometry.{axis}_noise")
+    drift = size(fit.errors) / math.sqrt(seconds * period)
+    error = max(drift, noise.value if noise else 0.0)
+    sheet.enter(f"odometry.{axis}_error", around(error, 2 * error / math.sqrt(len(fit.errors))))
+
+
+def judge_scales(drive: str, sheet: Sheet) -> None:
+    """Say which of the wheels' dimensions are wrong, and by what to multiply them."""
+    distance, turn, sideways, veer = (
+        sheet.figures.get(f"odometry.{name}")
+        for name in ("vx_scale", "wz_scale", "vy_scale", "veer")
+    )
+    if any(each and each.value < 0 for each in (distance, turn, sideways)):
+        return  # the wiring is at fault, which has its own finding
+    if distance:
+        _judge(
+            distance,
+            f"The odometry reads {_too(distance, 'far', 'short')}. Multiply the wheel radius by "
+            f"{distance.value:.2f}.",
+            sheet,
+        )
+    if turn and not sheet.has("odometry_uses_gyro"):
+        span = quotient(distance or ONE, turn)
+        name = {"differential": "wheel separation", "holonomic": "wheels' distance from the centre"}
+        _judge(
+            span,
+            f"{'With the right radius, the' if distance else 'The'} odometry turns "
+            f"{_too(quotient(ONE, span), 'far', 'little')}. Multiply the "
+            f"{name.get(drive, 'wheelbase')} by {span.value:.2f}.",
+            sheet,
+        )
+    if sideways and distance:
+        slip = quotient(sideways, distance)
+        _judge(
+            slip,
+            f"With the right radius, the odometry reads {_too(slip, 'far', 'short')} sideways, as "
+            f"where rollers slip. Multiply its sideways speed by {slip.value:.2f}.",
+            sheet,
+        )
+    if veer and not holds(veer, 0.0, VEERS) and drive == "differential":
+        side = "left" if veer.value > 0 else "right"
+        sheet.warn(
+            "unequal_radii",
+            f"The robot veers {side} by {abs(veer.value):.3f} rad a metre, and the odometry misses "
+            f"it, so the {side} wheel is the smaller. Check the tyres, or give each its own radius.",
+        )
+
+
+def _judge(scale: Range, message: str, sheet: Sheet) -> None:
+    if not holds(scale, 1.0, TOLERATED):
+        sheet.fault("odometry_scale", message)
+    elif not holds(scale, 1.0, NOTICED):
+        sheet.warn("odometry_scale", message)
+
+
+def _too(scale: Range, more: str, less: str) -> str:
+    """Return "12% too far" for a truth that is 0.89 times the reading."""
+    error = 1 / scale.value - 1
+    return f"{abs(error):.0%} too {more if error > 0 else less}"

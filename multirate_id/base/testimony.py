@@ -1,0 +1,143 @@
+"""What a witness says of the other sensors, and they of the witness."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from multirate_id.base.geometry import LEAST_TURN, Shifts, Turns, shifts_of, turns_of
+from multirate_id.base.gyro import Gyro
+from multirate_id.base.log import Log
+from multirate_id.base.motion import Mount, Moves, Travel, size
+from multirate_id.base.odometry import Odometry, shows_motion
+from multirate_id.base.sheet import Sheet
+from multirate_id.base.witness import Witness
+from multirate_id.model.ranges import Range, holds, scaled, shifted
+
+REVERSED = math.radians(150)  # a sensor that seems to face so far round shows a reversed base
+MISPLACED, MISTURNED = 0.03, math.radians(2)  # from what tf says, beyond the figure's range
+COPIED = 1e-3  # the share of the odometry's motion by which a pose of its own would differ
+
+
+@dataclass(frozen=True)
+class Testimony:
+    """Each comparison is None where the sensor is missing, or the two do not agree."""
+
+    witness: Witness
+    wheel_turns: Turns | None = None
+    gyro_turns: Turns | None = None
+    shifts: Shifts | None = None
+    scales: dict[str, Range] = field(default_factory=dict)  # of the odometry, by axis
+
+
+def testimony(
+    witness: Witness, log: Log, odometry: Odometry, gyro: Gyro | None, sheet: Sheet
+) -> Testimony | None:
+    """Compare a witness with the sensors. Return None if it is the witness that is wrong."""
+    witness = _right_way_up(witness, log, odometry, gyro, sheet)
+    wheels, moves = odometry.motion, witness.moves
+    wheel_turns = turns_of(moves, wheels["wz"], wheels.get("vx")) if "wz" in wheels else None
+    gyro_turns = turns_of(moves, gyro.travel) if gyro else None
+    drives = "vx" in wheels and shows_motion(wheels["vx"], "vx")
+    # Without odometry, the commands still show which way the sensor faces.
+    shifts = shifts_of(witness, wheels if drives else log.commanded)
+    turned = [each for each in (wheels.get("wz"), gyro and gyro.travel) if each]
+    could_tell = drives or any(shows_motion(each, "wz") for each in turned)
+    name = f"The {witness.kind} {log.title(witness.kind)}"
+    if shifts and drives and witness.kind == "pose" and _is_a_copy(shifts):
+        sheet.note("witness_unusable", f"{name} only repeats the odometry. Record /scan too.")
+        return None
+    if drives and not shifts:
+        sheet.warn("witness_unusable", f"{name} {_why_no_distance(moves)}")
+    if could_tell and not (wheel_turns or gyro_turns or (shifts and drives)):
+        return None
+    scales = {"wz": wheel_turns.scale} if wheel_turns else {}
+    if shifts:
+        shifts = _facing_forwards(shifts, witness, log)
+        witness = _mounted(witness, shifts, log, sheet, measured=drives)
+        scales |= shifts.scales if drives else {}
+    return Testimony(witness, wheel_turns, gyro_turns, shifts if drives else None, scales)
+
+
+def _is_a_copy(shifts: Shifts) -> bool:
+    return shifts.fit.unexplained < COPIED and abs(shifts.scales["vx"].value - 1) < COPIED
+
+
+def _why_no_distance(moves: Moves) -> str:
+    if len(moves.start) and (moves.directions == 0).any(axis=1).mean() > 0.5:
+        return (
+            "sees walls along the way but none across it, as in a corridor, so it gives no distance. "
+            "Record in a room."
+        )
+    return (
+        "does not agree with the odometry well enough to measure a distance. Record a minute or "
+        "more of driving and turning in a room, with both on one clock."
+    )
+
+
+def _right_way_up(
+    witness: Witness, log: Log, odometry: Odometry, gyro: Gyro | None, sheet: Sheet
+) -> Witness:
+    """An upside-down lidar turns the other way. If tf places it, only a gyro can overrule that."""
+    others = [gyro.travel] if gyro else []
+    if "scan" not in log.placements:
+        others += filter(None, (odometry.motion.get("wz"), log.commanded.get("wz")))
+    if witness.kind != "scan" or not others or _likeness(witness.moves, others[0]) > -0.5:
+        return witness
+    if "scan" in log.placements:
+        sheet.fault(
+            "scan_mounting",
+            "The lidar sees every turn the wrong way round, so it is the other way up than tf says. "
+            "Add a roll of 180° to its transform, or change its driver's 'inverted'.",
+        )
+    else:
+        sheet.note("scan_mounting", "The lidar is upside down. Its transform needs a roll of 180°.")
+    return witness.mirrored()
+
+
+def _likeness(moves: Moves, turn: Travel) -> float:
+    other = np.nan_to_num(turn.between(moves.start, moves.stop))
+    if size(moves.turns) < LEAST_TURN or not other.any():
+        return 0.0
+    return float(np.mean(moves.turns * other) / size(moves.turns) / size(other))
+
+
+def _facing_forwards(shifts: Shifts, witness: Witness, log: Log) -> Shifts:
+    """A sensor that faces back sees what a reversed base would show. Only tf can tell them apart."""
+    yaw = shifts.mount["yaw"]
+    may_face_back = witness.kind == "scan" and "scan" not in log.placements
+    if may_face_back or abs(math.remainder(yaw.value - witness.mount.yaw, math.tau)) < REVERSED:
+        return shifts
+    mount = {name: scaled(each, -1) for name, each in shifts.mount.items()}
+    mount["yaw"] = shifted(yaw, -math.copysign(math.pi, yaw.value))
+    scales = {axis: scaled(each, -1) for axis, each in shifts.scales.items()}
+    return shifts._replace(scales=scales, mount=mount)
+
+
+def _mounted(
+    witness: Witness, shifts: Shifts, log: Log, sheet: Sheet, *, measured: bool
+) -> Witness:
+    """Return the witness where the fit places it. Commands alone cannot show its y."""
+    found = {name: each for name, each in shifts.mount.items() if measured or name != "y"}
+    stated = {"x": witness.mount.place.real, "y": witness.mount.place.imag}
+    stated["yaw"] = found["yaw"].value - math.remainder(
+        found["yaw"].value - witness.mount.yaw, math.tau
+    )
+    wrong = [
+        name
+        for name, each in found.items()
+        if not holds(each, stated[name], MISTURNED if name == "yaw" else MISPLACED)
+    ]
+    for name, each in found.items() if measured or witness.kind == "scan" else ():
+        sheet.enter(f"{witness.kind}.{name}", each)
+    if wrong and witness.kind == "scan" and "scan" in log.placements:
+        differences = (f"{n} is {found[n].value:.3f} where tf says {stated[n]:.3f}" for n in wrong)
+        sheet.warn(
+            "scan_mounting",
+            f"Seen from the point about which the base turns, the lidar's {', and '.join(differences)} "
+            "(m and rad). Measure its place, and correct its transform.",
+        )
+    if not measured and witness.kind == "pose":
+        return witness  # a walking base drifts sideways of its commands
+    used = stated | {name: each.value for name, each in found.items()}
+    return replace(witness, mount=Mount(complex(used["x"], used["y"]), used["yaw"]))

@@ -1,0 +1,35 @@
+"""What is known of a mobile base: named figures and findings. docs/model-file.md lists both."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from multirate_id.model.actuators import Limits
+from multirate_id.model.ranges import Range
+
+FAULT, WARNING, NOTE = SEVERITIES = "fault", "warning", "note"  # the worst first
+
+
+class Finding(NamedTuple):
+    """Something about the robot that its owner should know: what was seen, and what to change."""
+
+    code: str
+    severity: str
+    message: str
+
+
+@dataclass(frozen=True)
+class BaseFigures:
+    """The `figures` describe the body in SI units. One that was not measured is absent."""
+
+    drive: str
+    witness: str | None = None  # "scan", "pose" or "speed"
+    figures: Mapping[str, Range] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
+    signals: Mapping[str, str] = field(default_factory=dict)  # by role
+    # By axis, in the commands' units, and as they are while the other commands are 0.
+    command_limits: Mapping[str, Limits] = field(default_factory=dict)
+
+    def has(self, code: str) -> bool:
+        """Tell whether there is such a finding."""
+        return any(finding.code == code for finding in self.findings)

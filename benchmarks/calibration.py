@@ -68,7 +68,7 @@ def calibrate(design: Design, seed: int) -> Trial:
             finally:
                 process.terminate()
         message = outcome.result().result.message
-        if not (driven := re.match(r"Drove for (\d+) s", message)):
+        if not (driven := re.search(r"Drove for (\d+) s", message)):
             raise RuntimeError(f"{design.name}, seed {seed}: {message}")
         result = mid.load(Path(folder, "model.json"))
     return Trial(design, seed, result, float(driven[1]), base.farthest)

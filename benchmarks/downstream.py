@@ -7,7 +7,6 @@ import numpy as np
 from benchmarks.mujoco_robots import STEP, Design, Robot, drive
 from multirate_id.numerics import Array
 from multirate_id.result import Result
-from multirate_id.tuning.axes import base_of
 from multirate_id.tuning.parameters import Known
 from multirate_id.tuning.request import Request
 from multirate_id.tuning.sections import entries_of, sections_of
@@ -52,10 +51,12 @@ def direct(design: Design, axis: int, command: float) -> dict[str, float]:
 
 def found(result: Result, axis: int) -> dict[str, float]:
     """Return the model's figures for those of `direct`; NaN where it has none."""
-    motion = base_of(result)[axis]
-    assert not isinstance(motion, tuple) and motion.channel
-    figures = {name: motion.figure(name) for name in ("upper", "lower", "speed_up", "slow_down")}
-    figures["dead_time"] = motion.channel.dead_time
+    assert result.base
+    names = {"upper": "top", "lower": "top_negative"}
+    figures = {
+        name: result.base.figures.get(f"{('vx', 'wz')[axis]}.{names.get(name, name)}")
+        for name in ("upper", "lower", "speed_up", "slow_down", "dead_time")
+    }
     return {name: figure.value if figure else np.nan for name, figure in figures.items()}
 
 

@@ -12,6 +12,10 @@ class SettingsError(MultirateIdError, ValueError):
     """A setting is unknown, or its value is not allowed."""
 
 
+class NotConfiguredError(SettingsError):
+    """A parameter file has nothing for this target to tune."""
+
+
 class ModelError(MultirateIdError, ValueError):
     """Matrices do not form a model, or a model file cannot be read or written."""
 

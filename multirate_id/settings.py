@@ -14,6 +14,7 @@ MAX_TICKS = 10_000_000
 MAX_DURATION = 7 * 86_400.0  # seconds, from a recording's first sample to its last
 CLOCKS = ("auto", "header", "receive")
 DISTROS = ("humble", "jazzy", "kilted", "lyrical", "rolling")  # oldest first
+DRIVES = "differential", "holonomic", "car", "steering_angle"
 
 
 @dataclass(frozen=True)
@@ -363,6 +364,8 @@ class CalibrationSettings(Group):
         str, AUTO, "To tune for. `auto` is the sourced one, or jazzy.", choices=(AUTO, *DISTROS)
     )
     seed: int = setting(int, 0, "Seed of the random choices.", 0, 1e9)
+    scan: str = setting(str, "", "Topic of its 2D lidar, or `none`. Empty: found.", added=True)
+    pose: str = setting(str, "", "Topic of a pose from outside its wheels, if any.", added=True)
 
 
 @dataclass(frozen=True)

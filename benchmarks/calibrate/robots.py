@@ -3,16 +3,15 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 
 from multirate_id.base.frames import Frames
-from multirate_id.base.log import SCAN, Log, Recorded
+from multirate_id.base.log import SCAN, Log
+from multirate_id.base.recorder import Recorder
 from multirate_id.base.roles import of_topic
-from multirate_id.base.scans import ScanBuffer
-from multirate_id.signals.buffers import Buffer
-from multirate_id.signals.names import Signal
 from multirate_id.simulation.base import STEP, BaseDesign, Pose, Response
 from multirate_id.simulation.driving import EPOCH, Sent, drive_around
 from multirate_id.simulation.room import Room
@@ -49,7 +48,7 @@ class Robot(NamedTuple):
         return log_of(self.messages(seed, seconds))
 
     def truth(self) -> dict[str, float]:
-        """Return the figures that the sensors' check-up should find."""
+        """Return the figures that a calibration should find."""
         base, (odometry, imu, lidar) = self.base, list(vars(self.sensors).values())[:3]
         truth = {"odometry.vx_scale": base.radius, "odometry.wz_scale": base.radius * base.grip}
         if base.sideways:
@@ -62,7 +61,33 @@ class Robot(NamedTuple):
             place, yaw = lidar.mount
             truth |= {"scan.x": place.real, "scan.y": place.imag, "scan.yaw": yaw}
             delays["scan"] = lidar.delay
-        return truth | {f"{name}.delay": d - min(delays.values()) for name, d in delays.items()}
+        quickest = min(delays.values())
+        truth |= {f"{name}.delay": delay - quickest for name, delay in delays.items()}
+        # No sensor can show the delay that all share, so the body's times have it.
+        arrivals = [delay for name, delay in delays.items() if name != "scan"]
+        if lidar:
+            arrivals.append(
+                lidar.delay + abs(lidar.sweeps) * lidar.period * lidar.field / math.tau / 2
+            )
+        return truth | self._of_the_body(min(arrivals))
+
+    def _of_the_body(self, late: float) -> dict[str, float]:
+        base, truth = self.base, {}
+        axes = {"vx": base.speed, "vy": base.sideways, "wz": None if base.wheelbase else base.turn}
+        for axis, response in axes.items():
+            gain = base.radius * (base.grip if axis == "wz" else 1)
+            if response:
+                own = {
+                    name: gain * getattr(response, name)
+                    for name in ("top", "speed_up", "slow_down")
+                }
+                own |= {"gain": gain, "top_negative": -own["top"]}
+                own["dead_time"] = STEP * round(response.dead_time / STEP) + late
+                truth |= {f"{axis}.{name}": value for name, value in own.items()}
+        if base.wheelbase:
+            truth["car.wheelbase"] = base.wheelbase / base.grip
+            truth["car.min_turning_radius"] = truth["car.wheelbase"] / math.tan(base.turn.top)
+        return truth
 
 
 def sound(seed: int) -> Robot:
@@ -117,24 +142,16 @@ def uncalibrated(seed: int) -> Robot:
 
 def log_of(messages: Iterable[Sent]) -> Log:
     """Return the log that a bag of these messages would give."""
-    roles, buffers, scans, frames = {}, {}, ScanBuffer(), Frames()
-    for time, source, message in messages:
+    sent, roles, frames = list(messages), dict[str, str](), Frames()
+    for source in {each.source for each in sent} - {"tf_static", SCAN}:
+        kind = TYPES.get(source, "geometry_msgs/Twist")
+        roles |= of_topic("gyro" if source == "imu" else source, f"/{source}", kind)
+    if any(each.source == SCAN for each in sent):
+        roles[SCAN] = "/scan"
+    recorder = Recorder(dict(sorted(roles.items())), frames)
+    for time, source, message in sent:
         if source == "tf_static":
-            frames.add(type("TF", (), {"transforms": message}), time)
-        elif source == SCAN:
-            roles[SCAN] = "/scan"
-            scans.add(message, time)
+            frames.add(SimpleNamespace(transforms=message), time)
         else:
-            if source not in buffers:
-                kind = TYPES.get(source, "geometry_msgs/Twist")
-                own = of_topic("gyro" if source == "imu" else source, f"/{source}", kind)
-                buffers[source] = Buffer(f"/{source}", [Signal(name) for name in own.values()])
-                roles |= own
-            buffers[source].add(message, time)
-    streams = [buffer.stream() for buffer in buffers.values()]
-    log = Log.of([Recorded(streams, EPOCH, scans.scans() if SCAN in roles else None)], roles)
-    placed = {"gyro": "imu_link", SCAN: "laser"}
-    placements = {
-        k: frames.placement(f, "base_link") for k, f in placed.items() if f in frames.parents
-    }
-    return replace(log, placements=placements)
+            recorder.add(f"/{source}", message, time)
+    return recorder.log(EPOCH)

@@ -1,14 +1,14 @@
 """Simulated bases, and the models that a calibration finds of them."""
 
-import math
 from dataclasses import replace
-from types import SimpleNamespace as Fields
 
 from multirate_id.calibration.experiment import Experiment
 from multirate_id.calibration.plan import Plan
 from multirate_id.result import Result
 from multirate_id.settings import CalibrationSettings
 from multirate_id.simulation.base import BaseDesign, Response, SimulatedBase
+from multirate_id.simulation.driving import EPOCH
+from multirate_id.simulation.sensors import SensorDesign, Sensors
 
 MEDIUM = BaseDesign(Response(0.6, 0.8, 1.2, 0.15, 0.08), Response(2.0, 3.0, 4.0, 0.15, 0.08))
 # The rules for Nav2 were chosen on these.
@@ -47,7 +47,7 @@ BEYOND = 1.25  # a calibration's largest commands, over the base's top rates
 
 def calibrated(design: BaseDesign, seed: int = 0) -> Result:
     """Run the calibration's own experiment on a base, without ROS."""
-    base = SimulatedBase(design, seed)
+    sensors = Sensors(SimulatedBase(design, seed), SensorDesign(), seed=seed)
     experiment = Experiment(
         Plan("/cmd_vel", "geometry_msgs/msg/Twist", "/odom", "/imu", "differential"),
         CalibrationSettings(
@@ -59,26 +59,17 @@ def calibrated(design: BaseDesign, seed: int = 0) -> Result:
         ),
     )
     while experiment.agenda:
-        _drive_a_round(base, experiment)
+        _drive_a_round(sensors, experiment)
         experiment.review()
-    assert experiment.findings
-    return experiment.findings[0]
+    assert experiment.calibrated
+    return experiment.calibrated.result
 
 
-def _drive_a_round(base: SimulatedBase, experiment: Experiment) -> None:
-    while True:
-        speed, turn = base.odometry()
-        pose = Fields(
-            position=Fields(x=base.position.real, y=base.position.imag),
-            orientation=Fields(w=math.cos(base.yaw / 2), x=0, y=0, z=math.sin(base.yaw / 2)),
-        )
-        twist = Fields(linear=Fields(x=speed), angular=Fields(z=turn))
-        odometry = Fields(pose=Fields(pose=pose), twist=Fields(twist=twist))
-        experiment.sense("/odom", odometry, base.time)
-        experiment.sense("/imu", Fields(angular_velocity=Fields(z=base.gyro())), base.time)
-        command = experiment.command(base.time)
-        if command is None:
-            return
+def _drive_a_round(sensors: Sensors, experiment: Experiment) -> None:
+    base, topics = sensors.base, {"odometry": "/odom", "imu": "/imu", "scan": "/scan"}
+    while (command := experiment.command(EPOCH + base.time)) is not None:
         base.command = command
-        base.step()
-        base.step()
+        for _ in range(2):
+            base.step()
+            for sensor, message in sensors.read(EPOCH + base.time):
+                experiment.sense(topics[sensor], message, EPOCH + base.time)

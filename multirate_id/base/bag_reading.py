@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from multirate_id.base.choosing import COMMANDS, FLAGS, OUTSIDE, nearest
-from multirate_id.base.frames import Frames
+from multirate_id.base.frames import Frames, Header, header_of
 from multirate_id.base.log import FEWEST_SAMPLES, ON_ARRIVAL, SCAN, Recorded
 from multirate_id.base.roles import FIELDS, POSE, SCAN_TYPE, Roles, of_source, of_topic, plain_type
 from multirate_id.base.scans import ScanBuffer
@@ -34,7 +34,7 @@ class BagReader:
 
     def __init__(self, first: Bag, topics: Mapping[str, str], stated: Roles) -> None:
         self._contents, self._topics, self._stated = first.contents(), topics, stated
-        self._frames, self._headers = Frames(), dict[str, tuple[str, str]]()
+        self._frames, self._headers = Frames(), dict[str, Header]()
         self.options = {source: self._options(source) for source in FIELDS}
         scans = self._candidates(SCAN, {SCAN_TYPE})
         self.scan = (
@@ -61,15 +61,8 @@ class BagReader:
         )
 
     def placements(self, roles: Roles) -> dict[str, Array]:
-        """Return where tf puts the gyro and the lidar on the base."""
-        topics = {role.partition(".")[0]: name.partition(":")[0] for role, name in roles.items()}
-        base = self._frames.base(self._headers.get(topics.get("odometry", ""), ("", ""))[1])
-        found = {
-            source: self._frames.placement(self._headers[topics[source]][0], base)
-            for source in ("gyro", SCAN)
-            if topics.get(source) in self._headers
-        }
-        return {source: each for source, each in found.items() if each is not None}
+        """Return where the last bag's tf puts the gyro and the lidar."""
+        return self._frames.placements(roles, self._headers)
 
     def _options(self, source: str) -> dict[str, Roles]:
         topics = (
@@ -100,10 +93,7 @@ class BagReader:
     def _header_keeper(self, topic: str) -> Listener:
         def keep(message: Any, received: float) -> None:
             if topic not in self._headers:
-                self._headers[topic] = (
-                    message.header.frame_id,
-                    getattr(message, "child_frame_id", ""),
-                )
+                self._headers[topic] = header_of(message)
 
         return keep
 
@@ -111,7 +101,7 @@ class BagReader:
         """An Odometry message in a fixed frame, or from outside the robot, is a witness's pose."""
         odometries, poses = self.options["odometry"], self.options["pose"]
         for topic in odometries.keys() & poses.keys():
-            frame = self._headers[topic][0].rpartition("/")[2]
+            frame = self._headers[topic].frame.rpartition("/")[2]
             is_outside = bool(OUTSIDE.search(topic)) or (
                 frame in FIXED_FRAMES and len(odometries) > 1
             )
@@ -122,7 +112,7 @@ class BagReader:
         """Offer the base's frame: in "odom" as odometry, and in a frame above that as a pose."""
         frames, given = self._frames, self._topics.get("pose", "")
         wants_frame = given not in ("", NONE) and not self.options["pose"].keys() - {"/tf"}
-        children = [self._headers[t][1] for t in self.options["odometry"] if t in self._headers]
+        children = [self._headers[t].child for t in self.options["odometry"] if t in self._headers]
         line = frames.lineage(
             given if wants_frame else frames.base(children[0] if children else "")
         )

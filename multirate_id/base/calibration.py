@@ -4,10 +4,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from multirate_id.base.checkup import Checkup, check_sensors
-from multirate_id.base.dynamics import Dynamics, identify_base
+from multirate_id.base.dynamics import SENSORS, Dynamics, identify_base
 from multirate_id.base.figures import enter_figures
 from multirate_id.base.kinds import check_wiring, kind_of
 from multirate_id.base.log import Log
+from multirate_id.base.odometry import NAMES
 from multirate_id.base.scales import judge_scales
 from multirate_id.base.sheet import Sheet
 from multirate_id.base.steering import enter_steering
@@ -26,6 +27,7 @@ class Calibrated(NamedTuple):
     aligned: Aligned | None
     axes: tuple[str, ...]  # of the result's inputs and outputs
     checkup: Checkup
+    log: Log
 
 
 def calibrate(
@@ -40,7 +42,6 @@ def calibrate(
     if drive == AUTO:
         drive = kind_of(log, checkup)
     check_wiring(log, checkup, drive, sheet)
-    judge_scales(drive, sheet)
 
     dynamics = identify_base(log, checkup.outputs, drive, rate, progress)
     limits = {}
@@ -48,17 +49,28 @@ def calibrate(
         limits = enter_figures(dynamics, checkup, drive, sheet)
     if drive == "steering_angle":
         enter_steering(log, checkup, sheet, progress)
+    judge_scales(drive, sheet)
 
     witness = checkup.witness.kind if checkup.witness else "speed" if checkup.has_speed else None
     figures = dict(sorted(sheet.figures.items()))
     base = BaseFigures(drive, witness, figures, sheet.findings, log.roles, limits)
-    return Calibrated(_with_base(dynamics, base, log), dynamics.aligned, dynamics.axes, checkup)
+    return Calibrated(
+        _with_base(dynamics, base, log), dynamics.aligned, dynamics.axes, checkup, log
+    )
 
 
 def _with_base(dynamics: Dynamics, base: BaseFigures, log: Log) -> Result:
-    result = dynamics.result
+    """A model of a miswired base, or of only some of its axes, is not accepted."""
+    result, failures = dynamics.result, base.miswiring
+    if dynamics.axes:
+        failures += [f"No sensor measures the {NAMES[axis]}. {SENSORS}" for axis in dynamics.unseen]
     return replace(
-        result, base=base, warnings=result.warnings + log.warnings, notes=log.notes + result.notes
+        result,
+        base=base,
+        accepted=result.accepted and not failures,
+        checks=replace(result.checks, failures=failures + result.checks.failures),
+        warnings=failures + result.warnings + log.warnings,
+        notes=log.notes + result.notes,
     )
 
 

@@ -44,6 +44,7 @@ class Checkup:
     has_speed: bool = False  # whether a speed from outside the wheels is of use
     outputs: dict[str, Output] = field(default_factory=dict)  # by axis
     lateness: dict[str, Range] = field(default_factory=dict)  # of each sensor, on arrival
+    behind_wheels: dict[str, Range] = field(default_factory=dict)  # the same, beside their pose
 
     @property
     def body(self) -> Motion:
@@ -95,6 +96,7 @@ def check_sensors(log: Log, sheet: Sheet) -> Checkup:
     checkup.lateness = checks.delays.behind_quickest(
         [*sensors, *[WHEELS] * (not odometry.echoes)], {}
     )
+    checkup.behind_wheels = checks.delays.behind(WHEELS)
     return checkup
 
 

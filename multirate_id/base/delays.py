@@ -89,6 +89,8 @@ def _stamps_ages(log: Log, sheet: Sheet) -> dict[str, float]:
     }
     ages = {sensor: log.shifts[name] for sensor, name in names.items()}
     stamped = {sensor: age for sensor, age in ages.items() if not math.isnan(age)}
+    if stamped and (first := next(iter(ages))) not in stamped:
+        stamped = {first: 0.0} | stamped
     usual = next(iter(stamped.values()), 0.0)
     together = {sensor: age for sensor, age in stamped.items() if abs(age - usual) < ONE_CLOCK}
     freshest = min(together.values(), default=0.0)

@@ -25,6 +25,7 @@ BY_SIZE = frozenset(("dead_band", "friction", "lower", "upper"))
 OF_A_SPEED = BY_SIZE | {*RATES, "lead"}
 # A servo lags before the speed multiplies it, and a ramp would only stand in for that.
 OF_STEERING = frozenset(("lower", "upper", "trim"))
+SENSORS = "Record odometry from encoders, or /scan in a room, or a pose."
 SHARING = {"differential": Sharing.WHEELS, "car": Sharing.STEERING}
 
 
@@ -35,6 +36,7 @@ class Dynamics(NamedTuple):
     aligned: Aligned | None
     axes: tuple[str, ...]
     contradicted: tuple[str, ...] = ()  # the axes that went beyond the limits that fitted best
+    unseen: tuple[str, ...] = ()  # those that were commanded, and that no sensor measures
 
 
 def identify_base(
@@ -60,7 +62,8 @@ def identify_base(
         return Dynamics(_refused(str(error)), None, ())
     changes = zip(axes, structure.limits, allowed.limits, strict=True)
     contradicted = tuple(axis for axis, before, after in changes if before != after)
-    return Dynamics(result, replace(aligned, timings=log.timings), axes, contradicted)
+    unseen = tuple(axis for axis in commands if axis not in outputs)
+    return Dynamics(result, replace(aligned, timings=log.timings), axes, contradicted, unseen)
 
 
 def fitted(
@@ -99,7 +102,7 @@ def _commands(log: Log, drive: str) -> dict[str, str]:
 
 def _why_no_axis(log: Log, commands: dict[str, str]) -> str:
     if commands:
-        return "No sensor measures the commanded motion. Record encoders, a gyro, /scan or a pose."
+        return f"No sensor measures the commanded motion. {SENSORS}"
     if any(role.startswith("command.") for role in log.roles):
         return "The commands never change, so only the sensors were checked. Drive with steps."
     return "There are no commands, so only the sensors were checked. Record the base's cmd_vel too."

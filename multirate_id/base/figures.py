@@ -54,6 +54,8 @@ def enter_figures(
             continue
         output, limits = checkup.outputs[axis], _well_known(limits)
         enter_times(axis, result, channel, checkup.lateness.get(output.sensor, NONE), sheet)
+        if (rise := sheet.figures.get(f"{axis}.rise_time")) and "odometry" in checkup.lateness:
+            sheet.enter(f"odometry.{axis}_rise_time", plus(rise, checkup.lateness["odometry"]))
         gain = times(channel.gain, output.scale)
         sheet.enter(f"{axis}.gain", _with_friction(gain, limits, result.checks.command_range[k]))
         sheet.figures |= {f"{axis}.{name}": each for name, each in achieved(gain, limits)}

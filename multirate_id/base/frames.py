@@ -1,18 +1,33 @@
 """The tree of /tf and /tf_static: where sensors sit, and which frames move."""
 
 from array import array
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from multirate_id.base.motion import Mount
+from multirate_id.base.roles import Roles
 from multirate_id.numerics import Array
 from multirate_id.signals.buffers import Stream
 from multirate_id.signals.names import header_stamp
 
 STILL = 1e-6  # metres, or of a quaternion; a transform that varies less is static
 BASE_FRAMES = "base_link", "base_footprint"
+
+
+class Header(NamedTuple):
+    """The frames that a topic's messages name."""
+
+    frame: str = ""
+    child: str = ""
+
+
+def header_of(message: Any) -> Header:
+    """Return a message's frames, if it has any."""
+    frame = getattr(getattr(message, "header", None), "frame_id", "")
+    return Header(frame, getattr(message, "child_frame_id", ""))
 
 
 class Frames:
@@ -56,7 +71,15 @@ class Frames:
         """Tell whether a frame moves in its parent."""
         return frame in self._rows and bool(np.ptp(self._table(frame)[:, 2:], axis=0).max() > STILL)
 
-    def placement(self, frame: str, base: str) -> Array | None:
+    def placements(self, roles: Roles, headers: Mapping[str, Header]) -> dict[str, Array]:
+        """Return where the "gyro" and the "scan" sit on the base. `headers` are by topic."""
+        topics = {role.partition(".")[0]: name.partition(":")[0] for role, name in roles.items()}
+        own = {source: headers.get(topic, Header()) for source, topic in topics.items()}
+        base = self.base(own.get("odometry", Header()).child)
+        found = {s: self._placement(own[s].frame, base) for s in ("gyro", "scan") if s in own}
+        return {source: each for source, each in found.items() if each is not None}
+
+    def _placement(self, frame: str, base: str) -> Array | None:
         """Return a frame's 4×4 transform in the base, or None unless it is fixed to that."""
         own, other = self.lineage(frame), self.lineage(base)
         common = next((each for each in own if each in other), None)

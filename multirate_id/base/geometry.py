@@ -62,7 +62,7 @@ def shifts_of(witness: Witness, motion: Motion) -> Shifts | None:
     reports the chord c. So the unknowns are complex: a = k e^(-iψ) per axis, and b = p e^(-iψ).
     """
     moves = witness.moves
-    axes = [
+    axes: list[str] = [
         axis
         for axis in ("vx", "vy")
         if axis in motion and size(motion[axis].between(moves.start, moves.stop)) > LEAST_SHIFT

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,7 @@ from multirate_id.signals.pattern import typical_interval
 
 AXES = "vx", "vy", "wz"
 GAP_PERIODS, SHORTEST_GAP = 5, 0.5  # a longer silence is not bridged; the latter in seconds
-Places = NDArray[np.complex128]
+Places = NDArray[Any]  # complex; numpy 1.21 cannot subscript its abstract types
 
 
 @dataclass(frozen=True)
@@ -164,7 +164,8 @@ class Path:
         marked = np.unique(np.searchsorted(self.times, marks))
         first, last = marked[:-2], marked[2:]
         turns = self.motion["wz"].between(self.times[first], self.times[last])
-        first, last, turns = (each[np.isfinite(turns)] for each in (first, last, turns))
+        known = np.isfinite(turns)
+        first, last, turns = first[known], last[known], turns[known]
         shifts = (self.places[last] - self.places[first]) * np.exp(-1j * self.headings[first])
         directions = np.tile([1, 1j], (len(first), 1))
         return Moves(self.times[first], self.times[last], shifts, turns, directions)

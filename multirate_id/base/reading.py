@@ -15,6 +15,7 @@ from multirate_id.base.roles import Roles, of_columns, of_source
 from multirate_id.base.scans import Scans
 from multirate_id.declaration import AUTO
 from multirate_id.errors import RecordingError, SettingsError
+from multirate_id.numerics import Array
 from multirate_id.recordings import Recording, open_recordings
 from multirate_id.recordings.recording import Advance
 from multirate_id.recordings.tables import Tables
@@ -68,7 +69,7 @@ def _of_tables(
     with_scans: bool,
     showing: Showing,
 ) -> Log:
-    recorded, placements = [], {}
+    recorded, placements = [], dict[str, Array]()
     for recording in recordings:
         with showing(recording.name) as advance:
             streams = recording.read(tuple(roles.values()), advance)
@@ -108,7 +109,10 @@ def _of_bags(
 
 def _within(recorded: Recorded, how: RecordingSettings) -> Recorded:
     """Keep what arrived between --start and --end, and the last command before that."""
-    start, end = recorded.zero + how.start, recorded.zero + (np.inf if how.end == AUTO else how.end)
+    start, end = (
+        recorded.zero + how.start,
+        recorded.zero + (np.inf if how.end == AUTO else float(how.end)),
+    )
     if end <= start:
         raise SettingsError(
             f"--end {how.end:g} is not after --start {how.start:g}; swap or widen them."

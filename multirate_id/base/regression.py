@@ -94,7 +94,7 @@ def travels(start: Array, stop: Array, *others: Travel) -> Design:
 def _first_look(design: Design, target: Array, rows: Mask) -> tuple[float, Array]:
     """Return the best of a grid of delays, and its coefficients."""
     some = np.flatnonzero(rows)[:: rows.sum() // FIRST_LOOK_ROWS + 1]
-    best = math.inf, 0.0, np.zeros(design(0.0).shape[1])
+    best: tuple[float, float, Array] = math.inf, 0.0, np.zeros(design(0.0).shape[1])
     for delay in sorted(DELAYS.tolist(), key=abs):
         columns = design(delay)[some]
         known = np.isfinite(columns).all(axis=1)

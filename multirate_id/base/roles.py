@@ -86,7 +86,7 @@ def of_source(roles: Mapping[str, str], source: str) -> Roles:
 
 def stated(entries: Iterable[str]) -> Roles:
     """Read entries of the form ROLE=NAME."""
-    roles = {}
+    roles: Roles = {}
     for entry in entries:
         role, _, name = (part.strip() for part in entry.partition("="))
         if role not in ROLES or not name:
@@ -135,7 +135,7 @@ def _of_fields(columns: list[str]) -> Roles:
         # Odometry is known by its twist; a pose alone is a witness.
         options = [o for o in options if o and (source != "odometry" or "odometry.vx" in o)]
         options = [o for o in options if set(o.values()).isdisjoint(roles.values())]
-        roles |= max(options, key=len, default={})
+        roles |= sorted(options, key=len)[-1] if options else {}
     return roles
 
 

@@ -1,6 +1,7 @@
 """The sensors' scales by the best that saw the body, and what a wrong one means for the wheels."""
 
 import math
+from collections.abc import Mapping
 
 from multirate_id.base.geometry import VEER_FLOOR, Turns, known_scale
 from multirate_id.base.gyro import Gyro
@@ -9,7 +10,16 @@ from multirate_id.base.odometry import Odometry, shows_motion
 from multirate_id.base.regression import Regression, follows
 from multirate_id.base.sheet import Sheet
 from multirate_id.base.testimony import Testimony
-from multirate_id.model.ranges import Range, around, half_width, holds, quotient, scaled, times
+from multirate_id.model.ranges import (
+    Range,
+    around,
+    half_width,
+    holds,
+    is_known,
+    quotient,
+    scaled,
+    times,
+)
 
 ONE = Range(1.0, 1.0, 1.0)
 TOLERATED, NOTICED = 0.03, 0.01  # errors of scale beyond a whole range: a fault, and a warning
@@ -71,6 +81,19 @@ def enter_error(axis: str, fit: Regression, seconds: float, period: float, sheet
     sheet.enter(f"odometry.{axis}_error", around(error, 2 * error / math.sqrt(len(fit.errors))))
 
 
+def turn_by_commands(figures: Mapping[str, Range]) -> Range | None:
+    """Return the true turn over the wheels', where they report none of their own.
+
+    They are taken to follow the turn's command as well as they follow the speed's.
+    """
+    if not (turn := figures.get("wz.gain")):
+        return None
+    speed = figures.get("vx.gain")
+    if not (speed and is_known(speed)):
+        return turn
+    return quotient(turn, quotient(speed, figures.get("odometry.vx_scale", ONE)))
+
+
 def judge_scales(drive: str, sheet: Sheet) -> None:
     """Say which of the wheels' dimensions are wrong, and by what to multiply them."""
     distance, turn, sideways, veer = (
@@ -86,12 +109,15 @@ def judge_scales(drive: str, sheet: Sheet) -> None:
             f"{distance.value:.2f}.",
             sheet,
         )
-    if turn and not sheet.has("odometry_uses_gyro"):
+    seen = "With the right radius, the odometry" if distance else "The odometry"
+    if sheet.has("odometry_uses_gyro"):
+        turn, seen = turn_by_commands(sheet.figures), "Without the IMU, the odometry"
+    if turn and turn.value > 0:
         span = quotient(distance or ONE, turn)
         name = {"differential": "wheel separation", "holonomic": "wheels' distance from the centre"}
         _judge(
             span,
-            f"{'With the right radius, the' if distance else 'The'} odometry turns "
+            f"{seen} turns "
             f"{_too(quotient(ONE, span), 'far', 'little')}. Multiply the "
             f"{name.get(drive, 'wheelbase')} by {span.value:.2f}.",
             sheet,

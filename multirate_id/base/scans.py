@@ -55,8 +55,15 @@ class Scans:
         counts = self.counts[chosen]
         before = np.cumsum(counts) - counts
         points = np.repeat(self.firsts[chosen] - before, counts) + np.arange(counts.sum())
-        per_scan = (each[chosen] for each in (self.received, self.stamps, self.sweeps, self.turns))
-        return Scans(*per_scan, counts, self.points[points], self.phases[points])
+        return Scans(
+            self.received[chosen],
+            self.stamps[chosen],
+            self.sweeps[chosen],
+            self.turns[chosen],
+            counts,
+            self.points[points],
+            self.phases[points],
+        )
 
     def save(self, path: Path, **more: Array) -> None:
         """Write them with further arrays, in NumPy's format."""

@@ -1,26 +1,20 @@
 """Which topics are the base's, and what will be done with them."""
 
-import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from multirate_id.base.choosing import nearest
+from multirate_id.base.kinds import STEERING_CONTROLLERS
+from multirate_id.base.log import SCAN
+from multirate_id.base.roles import FIELDS, SCAN_TYPE, Roles, of_source, of_topic, plain_type
 from multirate_id.declaration import AUTO
 from multirate_id.errors import SettingsError
 from multirate_id.settings import CalibrationSettings
 
-COMMAND_FIELDS = {
-    "geometry_msgs/msg/Twist": ("linear.x", "angular.z"),
-    "geometry_msgs/msg/TwistStamped": ("twist.linear.x", "twist.angular.z"),
-    "ackermann_msgs/msg/AckermannDrive": ("speed", "steering_angle"),
-    "ackermann_msgs/msg/AckermannDriveStamped": ("drive.speed", "drive.steering_angle"),
-}
-TYPES = {
-    "command": tuple(COMMAND_FIELDS),
-    "odometry": ("nav_msgs/msg/Odometry",),
-    "imu": ("sensor_msgs/msg/Imu",),
-}
+SOURCES = {"command": "command", "odometry": "odometry", "imu": "gyro", "pose": "pose"}
+TYPES = {role: tuple(FIELDS[source]) for role, source in SOURCES.items()} | {"scan": (SCAN_TYPE,)}
+OPTIONAL = "imu", "scan", "pose"
 BOUNDS = "max_speed", "max_turn", "radius"
-_CAR = re.compile(r"ackermann|bicycle|tricycle|steering_controller")  # as in ros2_control
 Graph = Mapping[str, set[str]]  # types by topic
 
 
@@ -32,19 +26,24 @@ class Plan(NamedTuple):
     odometry: str
     imu: str  # may be empty
     drive: str
+    scan: str = ""
+    pose: str = ""
+    pose_type: str = ""
+
+    @property
+    def roles(self) -> Roles:
+        """The signals to record."""
+        kinds = {"command": self.command_type, "pose": self.pose_type}
+        roles = {SCAN: self.scan} if self.scan else {}
+        for role, source in SOURCES.items():
+            if topic := getattr(self, role):
+                roles |= of_topic(source, topic, kinds.get(role) or TYPES[role][0])
+        return {role: name for role, name in roles.items() if role != "command.vy"}
 
     @property
     def inputs(self) -> tuple[str, ...]:
         """The commands of the speed and of the turn."""
-        return tuple(f"{self.command}:{field}" for field in COMMAND_FIELDS[self.command_type])
-
-    @property
-    def outputs(self) -> tuple[str, ...]:
-        """The speed and the yaw rate, and with a gyro the wheels' own yaw rate to compare."""
-        speed, turn = (f"{self.odometry}:twist.twist.{f}" for f in ("linear.x", "angular.z"))
-        if not self.imu:
-            return speed, turn
-        return (speed, f"{self.imu}:angular_velocity.z", turn)[: 2 if self.is_car else 3]
+        return tuple(of_source(self.roles, "command").values())
 
     @property
     def is_car(self) -> bool:
@@ -65,6 +64,7 @@ class Plan(NamedTuple):
             f"  commands  {self.command} ({self.command_type.rpartition('/')[2]})\n"
             f"  odometry  {self.odometry}\n"
             f"  gyro      {self.imu or 'none, so the wheel separation stays unknown'}\n"
+            f"  witness   {self.scan or self.pose or 'none, so the wheel radius stays unknown'}\n"
             f"The robot will drive forwards and backwards at up to {speed} m/s,\n"
             f"and {turning[self.drive]}:\n"
             f"slow ramps, steps, then random commands, for at most {settings.driving_time:g} s.\n"
@@ -75,17 +75,21 @@ class Plan(NamedTuple):
 def plan_for(obeyed: Graph, published: Graph, settings: CalibrationSettings) -> Plan:
     """Choose among the topics that bases subscribe to and that have publishers, or ask."""
     questions, found = [], {}
-    for role, graph in (("command", obeyed), ("odometry", published), ("imu", published)):
-        given = getattr(settings, role)
+    for role in TYPES:
+        graph = obeyed if role == "command" else published
+        # Goals are poses too, so a witness's must be named.
+        given = getattr(settings, role) or ("none" if role == "pose" else "")
         fitting = sorted(
             (topic, kind)
             for topic, kinds in graph.items()
             for kind in kinds
-            if kind in TYPES[role] and given in ("", topic)
+            if plain_type(kind) in TYPES[role] and given in ("", topic)
         )
-        if len(fitting) == 1:
+        if role == "scan" and fitting:  # any lidar of the robot will do
+            found[role] = nearest([topic for topic, _ in fitting], ""), SCAN_TYPE
+        elif len(fitting) == 1:
             found[role] = fitting[0]
-        elif not fitting and role == "imu" and given in ("", "none"):
+        elif not fitting and role in OPTIONAL and given in ("", "none"):
             found[role] = "", ""
         else:
             questions.append(_question(role, given, [topic for topic, _ in fitting]))
@@ -95,8 +99,16 @@ def plan_for(obeyed: Graph, published: Graph, settings: CalibrationSettings) -> 
     if kind.startswith("ackermann_msgs"):
         drive = "steering_angle"
     elif drive == AUTO:
-        drive = "car" if _CAR.search(command) else "differential"
-    return Plan(command, kind, found["odometry"][0], found["imu"][0], drive)
+        drive = "car" if STEERING_CONTROLLERS.search(command) else "differential"
+    return Plan(
+        command,
+        kind,
+        found["odometry"][0],
+        found["imu"][0],
+        drive,
+        found["scan"][0],
+        *found["pose"],
+    )
 
 
 def require_bounds(settings: CalibrationSettings) -> None:

@@ -5,9 +5,17 @@ from collections.abc import Callable
 from typing import Any
 
 from multirate_id import __version__
-from multirate_id.cli import demo, identify, inspect, tune, validate
+from multirate_id.base.choosing import FLAGS
+from multirate_id.base.roles import ROLES
+from multirate_id.cli import calibrate, demo, identify, inspect, tune, validate
 from multirate_id.declaration import AUTO, Group
-from multirate_id.settings import DISTROS, AlignSettings, IdentifySettings, RecordingSettings
+from multirate_id.settings import (
+    DISTROS,
+    DRIVES,
+    AlignSettings,
+    IdentifySettings,
+    RecordingSettings,
+)
 from multirate_id.tuning.targets import TARGETS
 
 SHORT_FLAGS = {
@@ -30,6 +38,8 @@ def parser() -> ArgumentParser:
 
     sub = command("demo", demo.run)
     sub.add_argument("--out", metavar="DIR", help="Keep the bags, the model and its report here.")
+
+    _add_calibration(command("calibrate", calibrate.run))
 
     sub = command("inspect", inspect.run)
     sub.add_argument("recordings", nargs="+", metavar="RECORDING", help="A bag, or tables.")
@@ -63,12 +73,7 @@ def parser() -> ArgumentParser:
     sub = command("tune", tune.run)
     sub.add_argument("model", metavar="model.json")
     sub.add_argument("--for", dest="target", required=True, choices=TARGETS)
-    sub.add_argument(
-        "--distro",
-        choices=(AUTO, *DISTROS),
-        default=AUTO,
-        help="Default: the sourced one, or jazzy.",
-    )
+    _add_distro(sub)
     sub.add_argument("--params", metavar="FILE", help="Your parameter file, which stays as it is.")
     sub.add_argument("--out", metavar="FILE", help="Where to write its changed copy.")
     sub.add_argument(
@@ -79,6 +84,35 @@ def parser() -> ArgumentParser:
     for flag in ("--speed", "--yaw-rate"):
         sub.add_argument(flag, metavar="OUTPUT", default="", help="Default: found by its name.")
     return top
+
+
+def _add_calibration(sub: ArgumentParser) -> None:
+    sub.add_argument(
+        "recordings", nargs="+", metavar="RECORDING", help="Bags or tables of one base."
+    )
+    sub.add_argument(
+        "--out", metavar="DIR", help="Default: calibration, numbered if that is in use."
+    )
+    _add_distro(sub)
+    sub.add_argument(
+        "--params",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="A file of yours, to get a tuned copy of.",
+    )
+    sub.add_argument("--drive", choices=(AUTO, *DRIVES), default=AUTO, help="Default: found.")
+    for flag in FLAGS.values():
+        text = "A topic, or a frame in tf." if flag == "--pose" else ""
+        sub.add_argument(flag, metavar="TOPIC", help=f"{text} Default: found. 'none' does without.")
+    sub.add_argument(
+        "--signal",
+        action="append",
+        default=[],
+        metavar="ROLE=NAME",
+        help=f"A column, or any topic:field. The roles: {', '.join(ROLES)}.",
+    )
+    _add_settings(sub, RecordingSettings)
 
 
 def _add_settings(
@@ -99,3 +133,12 @@ def _add_settings(
             metavar = "SIGNAL" if name.endswith("puts") else "TEXT" if rule.kind is str else "N"
             options = {"action": "append" if rule.many else "store", "metavar": metavar}
         section.add_argument(*flags, dest=name, default=SUPPRESS, help=text, **options)
+
+
+def _add_distro(sub: ArgumentParser) -> None:
+    sub.add_argument(
+        "--distro",
+        choices=(AUTO, *DISTROS),
+        default=AUTO,
+        help="Default: the sourced one, or jazzy.",
+    )

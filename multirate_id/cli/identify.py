@@ -4,10 +4,8 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from tqdm import tqdm
-
 from multirate_id.cli.config import read_config
-from multirate_id.cli.loading import given, load, remembered
+from multirate_id.cli.loading import given, load, remembered, working
 from multirate_id.errors import ModelError
 from multirate_id.pipeline import identify_aligned
 from multirate_id.report.files import write
@@ -23,12 +21,7 @@ def run(options: Namespace) -> int:
     if folder.exists() and not folder.is_dir():
         raise ModelError(f"--out {folder} is a file; give a folder.")
     aligned = load(options, settings, {})
-    with tqdm(bar_format="{desc} [{elapsed}]", disable=None, leave=False) as bar:
-
-        def progress(step: str) -> None:
-            bar.set_description_str(step, refresh=False)
-            bar.update()
-
+    with working() as progress:
         result = replace(identify_aligned(aligned, settings, progress), reading=remembered(options))
         progress("drawing the report")
         written = write(

@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from multirate_id.declaration import AUTO, Group
 from multirate_id.errors import SettingsError
+from multirate_id.identification import Progress
 from multirate_id.recordings import open_recordings
 from multirate_id.recordings.recording import Advance
 from multirate_id.settings import AlignSettings, RecordingSettings
@@ -43,6 +44,18 @@ def reading(name: str) -> Iterator[Advance]:
             bar.update(done - bar.n)
 
         yield advance
+
+
+@contextmanager
+def working() -> Iterator[Progress]:
+    """Show which step is being worked on."""
+    with tqdm(bar_format="{desc} [{elapsed}]", disable=None, leave=False) as bar:
+
+        def progress(step: str) -> None:
+            bar.set_description_str(step, refresh=False)
+            bar.update()
+
+        yield progress
 
 
 def load(options: Namespace, settings: AlignSettings, usual: Mapping[str, Any]) -> Aligned:

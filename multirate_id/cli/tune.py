@@ -5,20 +5,19 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from multirate_id.errors import ModelError, SettingsError
+from multirate_id.errors import SettingsError
 from multirate_id.files import write_atomically
 from multirate_id.model.loading import load
 from multirate_id.tuning.parameters import as_yaml
 from multirate_id.tuning.request import Request, distribution
-from multirate_id.tuning.targets import tune_copy, tuning
+from multirate_id.tuning.targets import require_trust, tune_copy, tuning
 from multirate_id.tuning.user_file import UserFile
 
 
 def run(options: Namespace) -> int:
     """Turn a model into parameters for Nav2, ros2_control or robot_localization."""
     result, file = load(options.model), _user_file(options)
-    if not result.accepted:
-        raise ModelError(f"{options.model} was not accepted. {' '.join(result.checks.failures)}")
+    require_trust(result, options.target, options.model)
     distro, heading = distribution(options.distro)
     motions = options.speed, options.yaw_rate
     request = Request(distro, raise_limits=options.raise_limits, motions=motions)

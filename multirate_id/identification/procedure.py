@@ -66,8 +66,8 @@ def identify(u: Any, y: Any, dt: float = 1.0, **options: Any) -> Result:
     """
     settings = IdentifySettings.from_mapping(options)
     data, names = gather(u, y, dt), names_of(u, y)
-    fitting = (
+    inputs, outputs = (
         n if len(n) == x.shape[1] else () for n, x in zip(names, (data.u, data.y), strict=True)
     )
-    result = run_stages(Prepared(data, settings, *fitting))
+    result = run_stages(Prepared(data, settings, inputs, outputs))
     return replace(result, warnings=doubts(u, y) + result.warnings)

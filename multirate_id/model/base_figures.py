@@ -8,6 +8,7 @@ from multirate_id.model.actuators import Limits
 from multirate_id.model.ranges import Range
 
 FAULT, WARNING, NOTE = SEVERITIES = "fault", "warning", "note"  # the worst first
+MISWIRED = "drives_backwards", "wheel_reversed"  # nothing may be tuned for such a base
 
 
 class Finding(NamedTuple):
@@ -29,6 +30,11 @@ class BaseFigures:
     signals: Mapping[str, str] = field(default_factory=dict)  # by role
     # By axis, in the commands' units, and as they are while the other commands are 0.
     command_limits: Mapping[str, Limits] = field(default_factory=dict)
+
+    @property
+    def miswiring(self) -> list[str]:
+        """The messages that say how it moves against its commands, if it does."""
+        return [finding.message for finding in self.findings if finding.code in MISWIRED]
 
     def has(self, code: str) -> bool:
         """Tell whether there is such a finding."""

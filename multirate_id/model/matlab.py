@@ -27,7 +27,10 @@ def linear_part(polytope: Polytope, noise: Noise) -> dict[str, Any]:
 def actuator_part(actuators: Actuators, dynamics: Model) -> dict[str, Any]:
     """Return the signals' names, and any limits with one entry per input and NaN for none."""
     inputs, limits = actuators.inputs, actuators.limits
-    content = {"inputs": np.array(inputs, object), "outputs": np.array(actuators.outputs, object)}
+    content: dict[str, Any] = {
+        "inputs": np.array(inputs, object),
+        "outputs": np.array(actuators.outputs, object),
+    }
     if actuators.linear:
         return content
     if shared := actuators.shared:

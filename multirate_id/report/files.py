@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from multirate_id.base.calibration import Calibrated
 from multirate_id.errors import ModelError
 from multirate_id.files import write_atomically
 from multirate_id.model.loading import load
@@ -10,9 +11,15 @@ from multirate_id.report.page import render
 from multirate_id.signals.alignment import Aligned
 
 
-def write(result: Result, aligned: Aligned, folder: Path, source: str) -> str:
+def write(
+    result: Result,
+    aligned: Aligned | None,
+    folder: Path,
+    source: str,
+    calibrated: Calibrated | None = None,
+) -> str:
     """Write the files, and return a sentence that says where."""
-    page, model = render(result, aligned, source), folder / "model.json"
+    page, model = render(result, aligned, source, calibrated), folder / "model.json"
     said = f"Wrote {model}, model.mat and report.html."
     if not result.accepted and _is_accepted(model):
         write_atomically(folder / "model.accepted.json", model.read_bytes())

@@ -5,30 +5,28 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from multirate_id.base.calibration import Calibrated
 from multirate_id.model.result import WILD, Result
 from multirate_id.optional import install_advice
-from multirate_id.report import data_figures, interactive, limit_figures, model_figures, summary
+from multirate_id.report import (
+    base_figures,
+    base_summary,
+    data_figures,
+    interactive,
+    limit_figures,
+    model_figures,
+    summary,
+)
 from multirate_id.report.plots import Plot
 from multirate_id.signals.alignment import Aligned
 
 
-def render(result: Result, aligned: Aligned, source: str) -> str:
-    """Return the page for a result and the data that it came from."""
-    linear, u = result.unscheduled, np.concatenate([segment.u for segment in aligned.segments])
-    with np.errstate(all="ignore"):
-        figures = {
-            "signals": data_figures.signals(result, aligned),
-            "limits": limit_figures.limits(result, aligned),
-            "sampling": data_figures.sampling(result, aligned),
-            "intervals": data_figures.intervals(aligned),
-            "residuals": data_figures.residuals(result),
-            "steps": model_figures.steps(linear),
-            "cyclic": model_figures.cyclic(linear),
-            "frequencies": model_figures.frequencies(linear, u),
-            "poles": model_figures.poles_and_order(linear),
-        }
+def render(
+    result: Result, aligned: Aligned | None, source: str, calibrated: Calibrated | None = None
+) -> str:
+    """Return the page for a result and the data that it came from. A base's part comes first."""
     library, plots = interactive.library(), list[dict[str, Any]]()
 
     def register(plot: Plot) -> int:
@@ -40,31 +38,70 @@ def render(result: Result, aligned: Aligned, source: str) -> str:
 
         return base64.b64encode(png(plot, columns)).decode()
 
-    checks = result.checks
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
-    return template.render(
+    loader = FileSystemLoader(Path(__file__).parent)
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    with np.errstate(all="ignore"):
+        parts = _of_model(result, aligned) if aligned else {}
+        parts |= _of_base(calibrated) if calibrated else {"base": None}
+    return environment.get_template("page.html").render(
+        parts,
         source=source,
         result=result,
-        checks=checks,
-        model=result.centroid,
-        figures=figures,
+        has_model=bool(aligned),
+        heading="h2" if calibrated else "h1",
         library=library,
         script=Path(__file__).with_name("plots.js").read_text("utf-8"),
         plots=plots,
         register=register,
         picture=picture,
         advice="" if library else install_advice("plotly"),
-        ceilings=summary.ceilings(result),
-        fits=summary.fits(result),
-        channels=summary.channel_texts(result),
-        limits=[summary.limit_texts(each) for each in result.limits],
-        titles=summary.TITLES.values(),
-        schedules=map(summary.schedule_text, result.schedules),
-        warnings=[warning for warning in result.warnings if warning not in checks.failures],
-        spread=f"{checks.spread:.0f}%" if checks.spread < WILD else "entirely",
-        integrates=any(channel.integrators for channel in result.channels),
-        cropped=len(result.channels) > model_figures.MOST_PAIRS,
-        timings=aligned.timings,
-        seconds=aligned.dt * sum(len(segment.u) for segment in aligned.segments),
     )
+
+
+def _of_base(calibrated: Calibrated) -> dict[str, Any]:
+    base = calibrated.result.base
+    assert base
+    return {
+        "base": base,
+        "outcome": base_summary.outcome(base),
+        "kind": base_summary.kind(base),
+        "tables": list(base_summary.tables(base)),
+        "path": base_figures.paths(calibrated),
+        "scans": base_figures.scans(calibrated),
+    }
+
+
+def _of_model(result: Result, aligned: Aligned) -> dict[str, Any]:
+    linear, u = result.unscheduled, np.concatenate([segment.u for segment in aligned.segments])
+    figures = {
+        "signals": data_figures.signals(result, aligned),
+        "limits": limit_figures.limits(result, aligned),
+        "sampling": data_figures.sampling(result, aligned),
+        "intervals": data_figures.intervals(aligned),
+        "residuals": data_figures.residuals(result),
+        "steps": model_figures.steps(linear),
+        "cyclic": model_figures.cyclic(linear),
+        "frequencies": model_figures.frequencies(linear, u),
+        "poles": model_figures.poles_and_order(linear),
+    }
+    checks = result.checks
+    return {
+        "checks": checks,
+        "model": result.centroid,
+        "figures": figures,
+        "shared": summary.shared_text(result),
+        "ceilings": summary.ceilings(result),
+        "fits": summary.fits(result),
+        "channels": summary.channel_texts(result),
+        "limits": [summary.limit_texts(each) for each in result.limits],
+        "titles": summary.TITLES.values(),
+        "schedules": map(summary.schedule_text, result.schedules),
+        "warnings": [warning for warning in result.warnings if warning not in checks.failures],
+        "spread": f"{checks.spread:.0f}%" if checks.spread < WILD else "entirely",
+        "integrates": any(channel.integrators for channel in result.channels),
+        "cropped": len(result.channels) > model_figures.MOST_PAIRS,
+        "timings": aligned.timings,
+        "seconds": aligned.dt * sum(len(segment.u) for segment in aligned.segments),
+    }

@@ -76,7 +76,7 @@ function show(view, range) {
     font: { family: "system-ui, sans-serif", size: 12 },
     showlegend: false,
     xaxis: axis(plot.x_label, range || plot.x_range, plot.log_x),
-    yaxis: axis(plot.y_label, view.y || plot.y_range, plot.log_y),
+    yaxis: { ...axis(plot.y_label, view.y || plot.y_range, plot.log_y), scaleanchor: plot.to_scale && "x" },
     shapes: plot.shades.map(([x0, x1, fillcolor]) => (
       { type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, fillcolor, opacity: FAINT, line: { width: 0 }, layer: "below" }
     )),

@@ -63,6 +63,7 @@ class Plot:
     shades: list[Shade] = field(default_factory=list)
     link: str = ""
     remark: str = ""
+    to_scale: bool = False  # whether both axes have one scale, as on a map
 
 
 class Figure(NamedTuple):

@@ -32,6 +32,8 @@ def draw(plot: Plot, axes: Any) -> None:
     scales = {"xscale": ("linear", "log")[plot.log_x], "yscale": ("linear", "log")[plot.log_y]}
     axes.set(xlabel=plot.x_label, ylabel=plot.y_label, **scales)
     axes.set(xlim=plot.x_range, ylim=plot.y_range, axisbelow=True)
+    if plot.to_scale:
+        axes.set_aspect("equal", "datalim")
     axes.grid(color="#ececec")
     axes.spines[["top", "right"]].set_visible(False)
 

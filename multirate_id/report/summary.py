@@ -7,6 +7,7 @@ from typing import NamedTuple
 from multirate_id.model.actuators import RATES, SIGNED, Limits, Schedule
 from multirate_id.model.ranges import Range
 from multirate_id.model.result import WILD, Result
+from multirate_id.model.single_commands import figure
 from multirate_id.model.step_figures import Channel
 from multirate_id.report.units import gain_unit
 
@@ -88,9 +89,8 @@ def limit_texts(limits: Limits) -> dict[str, str]:
     texts = {}
     for name, title in TITLES.items():
         unit = " s" if name == "lead" else " per s" * (name in RATES)
-        if (value := getattr(limits, name)) is not None:
-            figure = limits.ranges.get(name, Range(value, value, value))
-            texts[title] = ranged(figure, unit) if limits.is_known(name) else UNKNOWN
+        if found := figure(limits, name):
+            texts[title] = ranged(found, unit) if limits.is_known(name) else UNKNOWN
             if name == "drag":
                 texts[title] += f" × {limits.drag_from}²"
         elif name in limits.tested:
@@ -107,6 +107,29 @@ def schedule_text(schedule: Schedule) -> str:
         f"The effect of {schedule.input} is in proportion to {schedule.signal}. The polytope spans "
         f"that signal from {schedule.low:.3g} to {schedule.high:.3g}."
     )
+
+
+def shared_text(result: Result) -> str:
+    """Describe the limits that two commands share, if there are any."""
+    if not (shared := result.shared):
+        return ""
+    texts = {name: ranged(each) for name in shared.found if (each := figure(shared, name))}
+    said = [f"{shared.speed} and {shared.turn} share limits, which act first."]
+    if shared.turning_radius:
+        said.append(f"The turn is at most the speed over {texts['turning_radius']}.")
+    if shared.half_track:
+        said.append(
+            f"Each wheel gets the speed, plus or minus {texts['half_track']} times the turn."
+        )
+    if shared.wheel_top:
+        how = "both slow down" if shared.keeps_curvature else "it is clipped"
+        said.append(f"If one would pass {texts['wheel_top']}, {how}.")
+    if shared.speed_up:
+        said.append(
+            f"Their torque gives {texts['speed_up']} per s of speed or {texts['turn_speed_up']} per "
+            "s of turn, but not both at once."
+        )
+    return " ".join(said)
 
 
 def log_lines(result: Result) -> list[str]:

@@ -16,8 +16,10 @@ from std_msgs.msg import Bool
 from multirate_id.action import Calibrate
 from multirate_id.calibration import results
 from multirate_id.calibration.experiment import Experiment
+from multirate_id.calibration.folder import free_folder
 from multirate_id.calibration.manoeuvres import NEUTRAL
 from multirate_id.calibration.plan import BOUNDS, Plan, require_bounds
+from multirate_id.calibration.recording import write_recording
 from multirate_id.errors import DoubtError, MultirateIdError, SettingsError
 from multirate_id.files import check_writable
 from multirate_id.live.health import Level, Status
@@ -25,6 +27,7 @@ from multirate_id.live.worker import Job
 from multirate_id.ros.guards import DISCOVERY_PATIENCE, Guards
 from multirate_id.ros.node import SettingsNode, run
 from multirate_id.ros.qos import LATCHED
+from multirate_id.ros.static_frames import static_frames
 from multirate_id.ros.survey import STEADY, Survey, resolved
 from multirate_id.settings import CalibrationSettings
 
@@ -70,6 +73,7 @@ class Calibration(SettingsNode[CalibrationSettings]):
         self._shown: tuple[Plan, CalibrationSettings] | None = None
         self._safety: Guards | None = None
         self._goal: Goal | None = None
+        self._frames = static_frames(self)
         self._active = self.create_publisher(Bool, "~/active", LATCHED)
         self._active.publish(Bool(data=False))
         self.serve("stop", lambda: (True, self._end(False, "Stopped on request.")))
@@ -111,7 +115,7 @@ class Calibration(SettingsNode[CalibrationSettings]):
             if self._goal:
                 raise SettingsError("A calibration is already running.")
             require_bounds(settings := replace(self.settings, **stated))
-            check_writable(results.free_folder(settings.out))
+            check_writable(free_folder(settings.out))
         except MultirateIdError as error:
             return _conclude(handle, Calibrate.Result(message=f"Cannot start. {error}"))
         self._goal = goal = Goal(handle, settings, time.monotonic() + STEADY + DISCOVERY_PATIENCE)
@@ -128,7 +132,13 @@ class Calibration(SettingsNode[CalibrationSettings]):
             if self._safety:
                 self._safety.close()
             sensors = filter(None, (plan.odometry, plan.imu))
-            self._safety = Guards(self, plan.inputs, sensors, self.settings.watch_timeout)
+            self._safety = Guards(
+                self,
+                plan.inputs,
+                sensors,
+                self.settings.watch_timeout,
+                filter(None, (plan.scan, plan.pose)),
+            )
             self._shown = plan, self.settings
             self._say(Level.OK, f"Found:\n{plan.describe(self.settings)}\n{self._invitation()}")
 
@@ -177,7 +187,7 @@ class Calibration(SettingsNode[CalibrationSettings]):
         if not (plan and guards):
             refusal = self._survey.question or "The robot's topics keep changing."
         elif not (refusal := guards.refusal()):
-            goal.experiment = Experiment(plan, goal.settings)
+            goal.experiment = Experiment(plan, goal.settings, self._frames)
             self._active.publish(Bool(data=True))
             return
         # It must not take over whenever another node happens to pause.
@@ -194,7 +204,7 @@ class Calibration(SettingsNode[CalibrationSettings]):
         if doubt := guards.rivals.commanding() if goal.job else guards.doubt():
             raise DoubtError(doubt)
         if not goal.job and (command := experiment.command(self.now())) is None:
-            goal.folder = folder = goal.folder or results.free_folder(goal.settings.out)
+            goal.folder = folder = goal.folder or free_folder(goal.settings.out)
             goal.job = Job(lambda progress: results.review(experiment, folder, progress))
         guards.send(command or NEUTRAL)
         self._say(Level.OK, f"Running: {experiment.stage}.")
@@ -219,11 +229,9 @@ class Calibration(SettingsNode[CalibrationSettings]):
             if goal.job:
                 goal.job.cancel()
             if goal.experiment.agenda and goal.experiment.driven:
-                goal.folder = goal.folder or results.free_folder(goal.settings.out)
+                goal.folder = goal.folder or free_folder(goal.settings.out)
                 with suppress(MultirateIdError):
-                    results.write_recording(
-                        goal.experiment.plan, goal.experiment.takes(), goal.folder
-                    )
+                    write_recording(goal.experiment.log(), goal.folder)
                     message += f" What was driven is in {goal.folder}/recording.csv."
         result = Calibrate.Result(success=success, message=message, folder=str(goal.folder or ""))
         goal.outcome.set_result(result)

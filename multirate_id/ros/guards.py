@@ -17,7 +17,7 @@ DISCOVERY_PATIENCE = 1.0 + QUIET  # seconds
 class Guards:
     """Commands that need a base, no other sender, and `watched` topics within a `timeout`.
 
-    Call `discover` and `listen` now and then.
+    Call `discover` and `listen` now and then. The topics in `also` may fall silent.
     """
 
     def __init__(
@@ -26,11 +26,12 @@ class Guards:
         inputs: tuple[str, ...],
         watched: Iterable[str],
         timeout: float,
+        also: Iterable[str] = (),
     ) -> None:
         self._node, self._timeout = node, timeout
         self.commands, self.rivals = Commands(node, inputs), Rivals(node, inputs)
-        self._inbox = Inbox(node, dict.fromkeys(watched, ()))
-        self._heard = dict.fromkeys(self._inbox.faults, -math.inf)
+        self._heard = dict.fromkeys(watched, -math.inf)
+        self._inbox = Inbox(node, dict.fromkeys([*self._heard, *also], ()))
 
     def discover(self) -> None:
         """Look for the base, other senders and the sensors."""
@@ -41,7 +42,7 @@ class Guards:
         """Return the watched topics' new messages, each with its topic and its arrival."""
         self._inbox.fetch()
         arrived = list(self._inbox.take())
-        self._heard |= {topic: received for topic, _, received in arrived}
+        self._heard |= {topic: received for topic, _, received in arrived if topic in self._heard}
         return arrived
 
     def unready(self) -> str:

@@ -4,6 +4,7 @@ import time
 from dataclasses import replace
 from typing import Any
 
+from multirate_id.base.roles import plain_type
 from multirate_id.calibration.plan import TYPES, Plan, plan_for
 from multirate_id.errors import SettingsError
 from multirate_id.ros.commands import only_listens
@@ -38,7 +39,9 @@ class Survey:
         settings, inside = resolved(node, node.settings), node.get_namespace().rstrip("/") + "/"
         given, wanted = {getattr(settings, role) for role in TYPES}, set().union(*TYPES.values())
         for topic, kinds in node.get_topic_names_and_types():
-            if wanted & set(kinds) and (topic.startswith(inside) or topic in given):
+            if wanted & set(map(plain_type, kinds)) and (
+                topic.startswith(inside) or topic in given
+            ):
                 takers = node.get_subscriptions_info_by_topic(topic)
                 obeyed[topic] = {i.topic_type for i in takers if not only_listens(node, i)}
                 published[topic] = {i.topic_type for i in node.get_publishers_info_by_topic(topic)}

@@ -4,7 +4,7 @@ It is never switched on from here. A filter that does not hear the commands take
 assumes braking at all times and loses part of every turn, and no model shows what it hears.
 """
 
-from multirate_id.errors import SettingsError
+from multirate_id.errors import NotConfiguredError
 from multirate_id.model.ranges import at_least, inverse
 from multirate_id.tuning.axes import PROMPT, Axis, Base
 from multirate_id.tuning.parameters import (
@@ -13,7 +13,7 @@ from multirate_id.tuning.parameters import (
     Known,
     Missing,
     Tuning,
-    at_both_ends,
+    by_axes,
     listed,
     measured,
 )
@@ -36,7 +36,7 @@ def tune(base: Base, request: Request) -> Tuning:
     if request.nodes is not None:
         filters = list(filter(_is_filter, request.nodes))
     if not filters:
-        raise SettingsError(
+        raise NotConfiguredError(
             "The file does not configure robot_localization. Give the file that does."
         )
     parameters, notes = [], list(NOTES)
@@ -56,24 +56,24 @@ def _control_input(section: Section, base: Base) -> dict[str, Finding | list[Fin
     values: dict[str, Finding | list[Finding]] = {}
     if not section.get("control_timeout"):
         values["control_timeout"] = Known(TIMEOUT, "at its default of 0 every command is too old")
-    axes = base.speed, base.turn
+    axes = [base.speed, base.turn, *filter(None, [base.sideways])]
     gains = [_objection(axis) or _gain(axis) for axis in axes]
     for prefix, name in (("acceleration", "speed_up"), ("deceleration", "slow_down")):
         limits = [_objection(axis) or axis.limit(name) for axis in axes]
         for kind, found in (("limits", limits), ("gains", gains)):
             own = section.get(f"{prefix}_{kind}", section.get(f"acceleration_{kind}", DEFAULT))
             if isinstance(own, list) and len(own) == len(DEFAULT):
-                values[f"{prefix}_{kind}"] = at_both_ends(section, own, *found)
+                values[f"{prefix}_{kind}"] = by_axes(section, own, *found)
             else:
                 values[f"{prefix}_{kind}"] = Kept(own, "it is not a list of 6 values")
     return values
 
 
 def _objection(axis: Axis) -> Missing | None:
-    if axis.channel and not axis.unusable and abs(axis.channel.gain.value - 1) > REACHES:
+    if gain := axis.gain_off(REACHES):
         return Missing(
             f"the filter assumes that the {axis.name} reaches its command, and it is "
-            f"{axis.channel.gain.value:.3g} times that; correct the base, or leave this input off"
+            f"{gain:.3g} times that; correct the base, or leave this input off"
         )
     return None
 

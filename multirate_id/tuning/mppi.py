@@ -27,7 +27,7 @@ def sampling(section: Section, base: Base, request: Request) -> dict[str, Findin
     """Return the values that are no limits of the robot, whatever the owner had."""
     if not request.since("jazzy"):
         return {}  # Humble's MPPI has no accelerations
-    speed, turn = _rise_time(base.speed), _rise_time(base.turn, base.odometry[1])
+    speed, turn = _rise_time(base.speed), _rise_time(base.turn)
     if request.since("lyrical"):
         values = _for_free_samples(section, base.turn, turn)
     else:
@@ -36,6 +36,11 @@ def sampling(section: Section, base: Base, request: Request) -> dict[str, Findin
             "ax_min": _widened(-AX, speed, SPEED_DOUBLES, "speed"),
             "az_max": _widened(AZ, turn, TURN_DOUBLES, "yaw rate"),
         }
+    if base.sideways and not request.since("lyrical"):
+        for key, default in (("ay_max", AX), ("ay_min", -AX)):
+            values[key] = _widened(
+                default, _rise_time(base.sideways), SPEED_DOUBLES, "sideways speed"
+            )
     if request.distro != "kilted":
         lacking = [rise for rise in (speed, turn) if isinstance(rise, Missing)]
         comment = "plans from its own last command, and not from late odometry"
@@ -43,19 +48,14 @@ def sampling(section: Section, base: Base, request: Request) -> dict[str, Findin
     return values
 
 
-def _rise_time(*sensors: Axis) -> Range | Missing:
-    """Return the longest among an axis's sensors, since MPPI may read any of them."""
-    rises = [axis.rise_time() for axis in sensors if axis.channel or axis is sensors[0]]
-    known = [rise for rise in rises if isinstance(rise, Range)]
-    if not known:
-        return rises[0]
-    longest = max(known, key=lambda rise: rise.value)
-    if longest.value > SLOWEST:
+def _rise_time(axis: Axis) -> Range | Missing:
+    rise = axis.rise_in_odometry()
+    if isinstance(rise, Range) and rise.value > SLOWEST:
         return Missing(
-            f"the {sensors[0].name} takes {longest.value:.2g} s to rise, and beyond {SLOWEST} s no "
+            f"the {axis.name} takes {rise.value:.2g} s to rise, and beyond {SLOWEST} s no "
             "value was found to help; quicken the base's own speed loop"
         )
-    return longest
+    return rise
 
 
 def _widened(default: float, rise: Range | Missing, doubles: float, name: str) -> Finding:

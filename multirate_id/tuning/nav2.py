@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from multirate_id.errors import SettingsError
+from multirate_id.errors import NotConfiguredError, SettingsError
 from multirate_id.model.ranges import Range
 from multirate_id.tuning.axes import Axis, Base
-from multirate_id.tuning.nav2_controllers import CONTROLLERS, DWB, MPPI
+from multirate_id.tuning.nav2_controllers import CONTROLLERS, DWB, MPPI, kinematics_of_mppi
 from multirate_id.tuning.nav2_limits import Ceiling, Limiting, either_way, sure_braking
 from multirate_id.tuning.parameters import (
     Finding,
@@ -18,8 +18,9 @@ from multirate_id.tuning.parameters import (
     Missing,
     Parameter,
     Tuning,
-    at_both_ends,
+    by_axes,
     listed,
+    raised,
     tightened,
 )
 from multirate_id.tuning.request import Request
@@ -36,7 +37,7 @@ SMOOTHER = {
 }
 OWN_CONTROLLERS = "docking_server", "following_server"
 WITHOUT_A_FILE = (
-    "These are for MPPI or DWB, with the robot's own top speeds and no sideways motion. Give your "
+    "These are for MPPI or DWB, with the robot's own top speeds. Give your "
     "file with --params to keep your lower limits, and to tune the controllers that you run."
 )
 
@@ -52,8 +53,9 @@ def tune(base: Base, request: Request) -> Tuning:
         smoothers = [node for node in request.nodes if _is_smoother(node)]
         behaviours = [node for node in request.nodes if _spins(node)]
         notes = list(_advice(base, request, controllers, smoothers))
-    if not (controllers or smoothers or behaviours):
-        raise SettingsError(
+    planners = list(_car_planners(base, request))
+    if not (controllers or smoothers or behaviours or planners):
+        raise NotConfiguredError(
             "The file does not configure MPPI, another of Nav2's controllers, the velocity "
             "smoother or the behaviour server. Give the file that does."
         )
@@ -68,9 +70,17 @@ def tune(base: Base, request: Request) -> Tuning:
         parameters += listed(section, _smoother(Limiting(section, base, request), _least(ceilings)))
     for section in behaviours:
         parameters += listed(section, _spin(Limiting(section, base, request)))
+    for section in planners:
+        key, radius = "minimum_turning_radius", base.turning_radius
+        assert radius
+        parameters += listed(
+            section, {key: raised(Limiting(section, base, request).own(key, 0.4), radius)}
+        )
     # The shim shares its section, and two of its keys, with pure pursuit.
     distinct = {(each.section.node, each.name): each for each in parameters}
-    return Tuning(list(distinct.values()), [*notes, *_gain_notes(base)])
+    return Tuning(
+        list(distinct.values()), [*notes, *_kinematics_notes(base, controllers), *_gain_notes(base)]
+    )
 
 
 def _class_of(plugin: str) -> str:
@@ -101,6 +111,16 @@ def _controllers(node: Section) -> Iterator[tuple[Section, str]]:
             yield section, str(beside)
 
 
+def _car_planners(base: Base, request: Request) -> Iterator[Section]:
+    """Yield the section of each hybrid A* planner, which is the one that takes a turning radius."""
+    if base.turning_radius and request.nodes is None:
+        yield Section("planner_server", "GridBased.")
+    for node in request.nodes or () if base.turning_radius else ():
+        for key in node.declared:
+            if key.endswith(".plugin") and _class_of(str(node.get(key))) == "SmacPlannerHybrid":
+                yield node.inside(key.removesuffix(".plugin"))
+
+
 def _is_smoother(node: Section) -> bool:
     return node.name.endswith("velocity_smoother") or "smoothing_frequency" in node.declared
 
@@ -128,8 +148,21 @@ def _smoother(limiting: Limiting, ceiling: Ceiling) -> Findings:
             )
         speed = _smoothed(limiting, name, base.speed.ramp(name, sign), own[0], ceiling)
         turn = _smoothed(limiting, name, base.turn.ramp(name, sign), own[-1], turn_ceiling)
-        values[key] = at_both_ends(section, own, speed, turn)
+        sideways = None
+        if base.sideways:
+            sideways = _smoothed(limiting, name, base.sideways.ramp(name, sign), own[1], ceiling)
+            if own[1] == 0 and section.in_file and name != "dead_band":
+                sideways = _unbanned(limiting, base.sideways, name, sign)
+        values[key] = by_axes(section, own, speed, turn, sideways)
     return values
+
+
+def _unbanned(limiting: Limiting, sideways: Axis, name: str, sign: int) -> Finding:
+    """Nav2's stock file forbids sideways motion. Lifting that takes both speeds and both rates."""
+    if not limiting.request.raise_limits:
+        return Kept(0.0, "your 0 forbids sideways motion; --raise-limits allows it")
+    needed = [sideways.ramp(each) for each in ("upper", "lower", "speed_up", "slow_down")]
+    return next((each for each in needed if isinstance(each, Missing)), sideways.ramp(name, sign))
 
 
 def _smoothed(
@@ -188,10 +221,21 @@ def _stopping_distance(speed: Axis) -> float | None:
     return top.value * (rise.value + top.value / braking.value / 2)
 
 
+def _kinematics_notes(base: Base, controllers: list[tuple[Section, str]]) -> Iterator[str]:
+    wanted = "omni" if base.sideways else "ackermann" if base.turning_radius else ""
+    for section, plugin in controllers:
+        if (
+            wanted
+            and _class_of(plugin) == _class_of(MPPI)
+            and kinematics_of_mppi(section) != wanted
+        ):
+            yield f"For this base, give MPPI its {wanted.title()} motion_model."
+
+
 def _gain_notes(base: Base) -> Iterator[str]:
-    for axis in (base.speed, base.turn):
-        if axis.channel and not axis.unusable and abs(axis.channel.gain.value - 1) > UNIT_GAIN:
+    for axis in filter(None, (base.speed, base.sideways, base.turn)):
+        if gain := axis.gain_off(UNIT_GAIN):
             yield (
-                f"The {axis.name} is {axis.channel.gain.value:.3g} times its command, and Nav2 "
+                f"The {axis.name} is {gain:.3g} times its command, and Nav2 "
                 "assumes 1. Correct that in the base, then calibrate and tune again."
             )

@@ -15,8 +15,8 @@ from multirate_id.tuning.nav2_limits import (
     pursuit_ceiling,
     sure_braking,
 )
-from multirate_id.tuning.parameters import Finding, Kept, Known, larger, tightened
-from multirate_id.tuning.sections import is_number
+from multirate_id.tuning.parameters import Finding, Kept, Known, larger, raised, tightened
+from multirate_id.tuning.sections import Section, is_number
 
 MPPI, DWB = "nav2_mppi_controller::MPPIController", "dwb_core::DWBLocalPlanner"
 LOOKAHEAD = 0.6  # metres; pure pursuit's default, and what DWB's tracking was best with
@@ -40,12 +40,26 @@ def for_mppi(limiting: Limiting) -> Tuned:
         "vx_min": limiting.speed("vx_min", -0.35, base.speed.limit("lower"), ceiling),
         "wz_max": limiting.speed("wz_max", 1.9, either_way(base.turn), ceiling),
     }
+    if base.sideways:
+        values["vy_max"] = limiting.speed("vy_max", 0.5, either_way(base.sideways), ceiling)
+    if radius := base.turning_radius:
+        model = limiting.section.get("motion_model", "ackermann")
+        key = f"{model if request.since('lyrical') else 'AckermannConstraints'}.min_turning_r"
+        if not limiting.section.in_file or kinematics_of_mppi(limiting.section) == "ackermann":
+            values[key] = raised(limiting.own(key, 0.2), radius)
     return Tuned(values | mppi.sampling(limiting.section, base, request), ceiling)
+
+
+def kinematics_of_mppi(section: Section) -> str:
+    """Return "ackermann", "omni" or "differential". From Lyrical on, the model is a plugin."""
+    name = section.get("motion_model", "")
+    model = str(section.get(f"{name}.plugin", name)).lower()
+    return next((kind for kind in ("ackermann", "omni") if kind in model), "differential")
 
 
 def for_dwb(limiting: Limiting) -> Tuned:
     """Return its speeds and accelerations. It looks `sim_time` ahead at its top speed."""
-    section, (speed, turn, _) = limiting.section, limiting.base
+    section, speed, turn = limiting.section, limiting.base.speed, limiting.base.turn
     own, sim_time = section.get("max_vel_x", 0.0), section.get("sim_time", 1.7)
     lookahead = max(own * sim_time, LOOKAHEAD) if is_number(own) and is_number(sim_time) else None
     ceiling = pursuit_ceiling(limiting.base, lookahead)
@@ -53,6 +67,9 @@ def for_dwb(limiting: Limiting) -> Tuned:
     values = {"max_vel_x": top}
     if section.get("min_vel_x", 0.0):
         values["min_vel_x"] = limiting.speed("min_vel_x", 0.0, speed.limit("lower"), ceiling)
+    if sideways := limiting.base.sideways:
+        for key, name in (("max_vel_y", "upper"), ("min_vel_y", "lower")):
+            values[key] = limiting.lowered(key, 0.0, sideways.limit(name))
     if not section.get("max_vel_y", 0.0):  # it bounds a sideways speed too
         values["max_speed_xy"] = limiting.speed("max_speed_xy", 0.0, speed.limit("upper"), ceiling)
     values["max_vel_theta"] = limiting.lowered("max_vel_theta", 0.0, either_way(turn))
@@ -65,6 +82,9 @@ def for_dwb(limiting: Limiting) -> Tuned:
         "acc_lim_theta": larger(turn.limit("speed_up"), turn.limit("slow_down")),
         "decel_lim_theta": larger(turn.limit("speed_up", -1), turn.limit("slow_down", -1)),
     }
+    if sideways:
+        rates["acc_lim_y"] = larger(sideways.limit("speed_up"), sideways.limit("slow_down"))
+        rates["decel_lim_y"] = larger(*(sideways.limit(n, -1) for n in ("speed_up", "slow_down")))
     if "LimitedAccel" in str(section.get("trajectory_generator_name")):
         why = (
             "LimitedAccelGenerator steps from the measured speed, and would crawl with the robot's"
@@ -84,7 +104,7 @@ def _sim_time(limiting: Limiting, wanted: float, own: float) -> dict[str, Findin
 
 def for_pursuit(limiting: Limiting) -> Tuned:
     """Return the regulated pure pursuit's speed, and its turns on the spot."""
-    section, (speed, turn, _) = limiting.section, limiting.base
+    section, speed, turn = limiting.section, limiting.base.speed, limiting.base.turn
     lookahead = section.get("lookahead_dist", LOOKAHEAD)
     if section.get("use_velocity_scaled_lookahead_dist"):
         lookahead = section.get("max_lookahead_dist", 0.9)
@@ -135,7 +155,7 @@ def _angular_accel(limiting: Limiting) -> Finding:
 
 def for_graceful(limiting: Limiting) -> Tuned:
     """Return the graceful controller's speeds."""
-    section, (speed, turn, _) = limiting.section, limiting.base
+    section, speed, turn = limiting.section, limiting.base.speed, limiting.base.turn
     lookahead = section.get("max_lookahead", section.get("motion_target_dist", LOOKAHEAD))
     ceiling = pursuit_ceiling(limiting.base, lookahead)
     values = {

@@ -78,7 +78,7 @@ def sure_braking(axis: Axis) -> Known | Missing:
 
 def longest_rise(base: Base) -> float | Missing:
     """Return the longer rise time. A car's yaw rate has none of its own."""
-    axes = [base.speed] if base.turn.scheduled or not base.turn.channel else [base.speed, base.turn]
+    axes = [base.speed] if base.turn.scheduled or not base.turn.gain else [base.speed, base.turn]
     longest = 0.0
     for axis in axes:
         rise = axis.rise_time()
@@ -91,8 +91,8 @@ def longest_rise(base: Base) -> float | Missing:
 def steering_fault(base: Base) -> Missing | None:
     """Say if the robot turns so much less or more than it is told that speed would add to it."""
     turn = base.turn
-    if turn.channel and not turn.scheduled and abs(turn.channel.gain.value - 1) > STEERS_TRUE:
-        return Missing(f"the yaw rate is {turn.channel.gain.value:.2g} times its command")
+    if turn.gain and not turn.scheduled and abs(turn.gain.value - 1) > STEERS_TRUE:
+        return Missing(f"the yaw rate is {turn.gain.value:.2g} times its command")
     return None
 
 

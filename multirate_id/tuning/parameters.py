@@ -94,12 +94,14 @@ def listed(section: Section, findings: Findings) -> list[Parameter]:
     return [Parameter(section, key, content) for key, content in findings.items()]
 
 
-def at_both_ends(section: Section, own: list[Any], first: Finding, last: Finding) -> list[Finding]:
-    """Return a list by axes, which starts with the speed and ends with the yaw rate.
+def by_axes(
+    section: Section, own: list[Any], speed: Finding, turn: Finding, sideways: Finding | None = None
+) -> list[Finding]:
+    """Return a list that starts with the speed and the sideways one, and ends with the yaw rate.
 
-    The others stay. In a file, so does an end that was not measured.
+    The others stay. In a file, so does one that was not measured.
     """
-    parts: list[Finding] = [first, *map(Kept, own[1:-1]), last]
+    parts: list[Finding] = [speed, sideways or Kept(own[1]), *map(Kept, own[2:-1]), turn]
     return [
         Kept(value, part.remedy) if isinstance(part, Missing) and section.in_file else part
         for value, part in zip(own, parts, strict=True)
@@ -139,6 +141,17 @@ def tightened(own: Any, limit: Finding, *, lift: bool = False) -> Finding:
     if abs(own) < abs(limit.value) and not lift:
         return Kept(own, f"your {own:g} is short of {limit.comment}")
     return limit
+
+
+def raised(own: Any, least: Finding) -> Finding:
+    """Return a value that the owner's must not be below. `own` is None where there is none yet."""
+    if (
+        own is None
+        or not isinstance(least, Known)
+        or (is_number(own) and own < 0.999 * least.value)
+    ):
+        return least
+    return Kept(own, f"your {own} covers {least.comment}")
 
 
 def scalar(value: float | bool | str) -> str:

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from multirate_id.base.by_name import main_channel
 from multirate_id.errors import SettingsError
 from multirate_id.model import Model
 from multirate_id.model.ranges import is_known, spanned
 from multirate_id.model.result import Result
 from multirate_id.model.step_figures import Channel
 from multirate_id.tuning import joints
-from multirate_id.tuning.axes import PROMPT, main_channel
+from multirate_id.tuning.axes import PROMPT
 from multirate_id.tuning.parameters import Finding, Known, Missing, Tuning, listed
 from multirate_id.tuning.pid_loop import SENSITIVITY, Gains, Margins, PidLoop
 from multirate_id.tuning.request import Request

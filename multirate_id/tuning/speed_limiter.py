@@ -1,4 +1,4 @@
-"""The limiter of diff_drive_controller, through which even the command's timeout passes."""
+"""The limiter of ros2_control's drive controllers, through which even the command's timeout passes."""
 
 import math
 from typing import Any
@@ -22,10 +22,12 @@ SWITCHES = {"humble": False, "jazzy": True}  # the default of has_*_limits; late
 
 
 class Limiter:
-    """The limits under `linear.x` or `angular.z`, as a distribution reads them."""
+    """The limits under `linear.x`, `linear.y` or `angular.z`, as a distribution reads them."""
 
-    def __init__(self, section: Section, distro: str) -> None:
+    def __init__(self, section: Section, distro: str, *, switched: bool = True) -> None:
+        """Only diff_drive_controller's limits were ever `switched` on by a parameter."""
         self._section, self._distro = section, distro
+        self._has_switches = switched and distro in SWITCHES
         rates = SIGNED_RATES if distro == "humble" else RATES
         self._groups = {"velocity": SPEEDS, "acceleration": rates, "jerk": JERKS}
 
@@ -56,11 +58,18 @@ class Limiter:
         if self._distro == "humble":
             # Its limits are signed, so the one that speeds the robot up brakes it in reverse.
             return {
-                key: larger(*(axis.ramp(name, sign * factor) for name in ("speed_up", "slow_down")))
+                key: larger(
+                    axis.ramp("speed_up", sign * factor, below_zero=sign < 0),
+                    axis.ramp("slow_down", sign * factor, below_zero=sign > 0),
+                )
                 for key, (sign, _) in SIGNED_RATES.items()
             }
         return {
-            key: axis.ramp("speed_up" if "acceleration" in key else "slow_down", sign * factor)
+            key: axis.ramp(
+                "speed_up" if "acceleration" in key else "slow_down",
+                sign * factor,
+                below_zero=key.endswith("reverse"),
+            )
             for key, (sign, _) in RATES.items()
         }
 
@@ -84,7 +93,7 @@ class Limiter:
         if lacking:
             alone = Missing(f"it is not safe to set without {self._section.prefix}{lacking[0]}")
             return {key: limit if key in lacking else alone for key, limit in found.items()}
-        if self._distro not in SWITCHES or (self._section.in_file and self._is_on(kind)):
+        if not self._has_switches or (self._section.in_file and self._is_on(kind)):
             return dict(found)
         return {f"has_{kind}_limits": Known(True, "switches these limits on"), **found}
 
@@ -101,7 +110,7 @@ class Limiter:
         return values
 
     def _is_on(self, kind: str) -> bool:
-        if self._distro not in SWITCHES:
+        if not self._has_switches:
             return True
         return bool(self._section.get(f"has_{kind}_limits", SWITCHES[self._distro]))
 

@@ -73,5 +73,5 @@ class Base:
             position=Fields(x=place.real, y=place.imag),
             orientation=Fields(w=np.cos(self.yaw / 2), x=0, y=0, z=np.sin(self.yaw / 2)),
         )
-        twist = Fields(linear=Fields(x=speed), angular=Fields(z=turn))
+        twist = Fields(linear=Fields(x=speed, y=0.0), angular=Fields(z=turn))
         return Fields(pose=Fields(pose=pose), twist=Fields(twist=twist))

@@ -1,6 +1,6 @@
 import pytest
 
-from multirate_id.tuning.axes import base_of
+from multirate_id.base.by_name import figures_of
 from test.tuning.models import INPUTS, lags
 
 
@@ -18,8 +18,8 @@ def named(*outputs):
     ],
 )
 def test_the_motions_are_found_by_name(names):
-    base = base_of(named(*names))
-    assert (base.speed.channel.output, base.turn.channel.output) == names
+    signals = figures_of(named(*names)).signals
+    assert (signals["odometry.vx"], signals.get("gyro.wz") or signals["odometry.wz"]) == names
 
 
 @pytest.mark.parametrize(

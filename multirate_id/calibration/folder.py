@@ -1,0 +1,116 @@
+"""What a calibration leaves, from the command or from the node: a folder, and a summary to read."""
+
+import textwrap
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+from multirate_id.base.calibration import Calibrated
+from multirate_id.errors import NotConfiguredError, SettingsError
+from multirate_id.files import write_atomically
+from multirate_id.model.result import Result
+from multirate_id.report import files
+from multirate_id.report.base_summary import WIDTH, describe_base
+from multirate_id.report.summary import fits, verdict
+from multirate_id.tuning.parameters import Tuning, as_yaml
+from multirate_id.tuning.request import Request, distribution
+from multirate_id.tuning.targets import TARGETS, targets_for, tune_copy, tuning
+from multirate_id.tuning.user_file import UserFile
+
+OURS = "# For ROS 2 "  # how each of the parameter files begins
+
+
+def free_folder(name: str) -> Path:
+    """Return the folder, or a numbered one beside it if it is in use."""
+    first = Path(name).expanduser().absolute()
+    folders = (first.with_name(first.name + f"-{n}" * (n > 1)) for n in count(1))
+    return next(f for f in folders if not f.exists() or (f.is_dir() and not any(f.iterdir())))
+
+
+def write_folder(
+    calibrated: Calibrated,
+    folder: Path,
+    source: str,
+    distro: str,
+    *,
+    owned: Sequence[UserFile] = (),
+    remarks: Sequence[str] = (),
+) -> str:
+    """Write all but the recording, and return the summary. `owned` files get tuned copies."""
+    result, (distro, heading) = calibrated.result, distribution(distro)
+    assert result.base
+    parameters: dict[str, bytes] = {}
+    lines = [*remarks, *_on_the_model(calibrated)]
+    if result.base.miswiring:
+        lines.append("There are no parameters for a base that moves against its commands.")
+    else:
+        parameters = _parameter_files(calibrated, Request(distro), heading)
+        for file in owned:
+            lines += _tune_owned(result, Request(distro), file)
+            parameters[file.path.name] = file.content
+        lines.append(heading)
+    text = "\n".join(textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in lines)
+    summary = f"{describe_base(result.base)}\n\n{text}\n"
+
+    files.write(result, calibrated.aligned, folder, source, calibrated)
+    _remove_earlier_parameters(folder)
+    for name, content in (parameters | {"summary.txt": summary.encode()}).items():
+        write_atomically(folder / name, content)
+    return summary
+
+
+def listing(folder: Path) -> str:
+    """Say what a folder holds."""
+    return f"In {folder}: {', '.join(sorted(path.name for path in folder.iterdir()))}."
+
+
+def _on_the_model(calibrated: Calibrated) -> list[str]:
+    result = calibrated.result
+    assert result.base
+    if not calibrated.aligned:
+        return ["There is no model of the dynamics.", *result.warnings]
+    warnings = [each for each in result.warnings if each not in result.base.miswiring]
+    return [
+        f"{verdict(result)}: FIT {', '.join(fits(result))}.",
+        *(f"- {each}" for each in warnings),
+    ]
+
+
+def _parameter_files(calibrated: Calibrated, request: Request, heading: str) -> dict[str, bytes]:
+    result = calibrated.result
+    assert result.base
+    targets = list(targets_for(result.base.drive))
+    # A loop cannot be closed on what was only worked out from scans or poses.
+    if result.accepted and set(result.outputs) <= set(result.base.signals.values()):
+        targets.append("pid")
+    return {f"{t}.yaml": _commented(tuning(result, t, request), heading).encode() for t in targets}
+
+
+def _commented(found: Tuning, heading: str) -> str:
+    notes = [heading, *found.notes]
+    return "".join(f"# {note}\n" for note in notes) + as_yaml(found.parameters)
+
+
+def _tune_owned(result: Result, request: Request, file: UserFile) -> list[str]:
+    """Tune all that a file configures, and return what its owner should know."""
+    assert result.base
+    tunings = []
+    for target in targets_for(result.base.drive):
+        with suppress(NotConfiguredError):
+            tunings.append(tune_copy(result, target, request, file))
+    if not tunings:
+        raise SettingsError(
+            f"{file.path} configures none of {', '.join(targets_for(result.base.drive))}, which are "
+            "what this kind of base can tune. Give another file, or state the kind with --drive."
+        )
+    changed = [each.key for found in tunings for each in found.parameters if each.is_new]
+    notes = [f"- {note}" for found in tunings for note in found.notes]
+    return [f"The copy of {file.path.name} changes {', '.join(changed) or 'nothing'}.", *notes]
+
+
+def _remove_earlier_parameters(folder: Path) -> None:
+    """Those of an earlier run would pass for this one's."""
+    for path in (folder / f"{target}.yaml" for target in TARGETS):
+        if path.is_file() and path.read_bytes().startswith(OURS.encode()):
+            path.unlink()

@@ -1,0 +1,146 @@
+"""A base in words: its findings, worst first, and then its figures."""
+
+import math
+import textwrap
+from collections.abc import Iterator
+from dataclasses import astuple
+from typing import NamedTuple
+
+from tabulate import tabulate
+
+from multirate_id.model.base_figures import NOTE, BaseFigures
+from multirate_id.model.ranges import Range, half_width
+from multirate_id.report.summary import ranged
+
+WIDTH = 96
+KINDS = {
+    "differential": "A differential or skid-steer base",
+    "holonomic": "A holonomic base",
+    "car": "A car that takes a yaw rate",
+    "steering_angle": "A car that takes a steering angle",
+}
+WITNESSES = {
+    "scan": "seen by its lidar",
+    "pose": "seen by a pose",
+    "speed": "with a speed from outside its wheels",
+    None: "with no witness: its distances are the odometry's own",
+}
+AXES = {"vx": "speed, m/s", "vy": "sideways, m/s", "wz": "yaw rate, rad/s"}
+OF_AN_AXIS = {
+    "gain": "gain",
+    "dead_time": "dead time, s",
+    "rise_time": "rise time, s",
+    "top": "top",
+    "top_negative": "top, negative",
+    "speed_up": "speeding up, per s",
+    "speed_up_negative": "speeding up, negative",
+    "slow_down": "slowing down, per s",
+    "slow_down_negative": "slowing down, negative",
+    "dead_band": "dead band",
+}
+OF_THE_BODY = {
+    "wheel.top": "top speed of a wheel, m/s",
+    "vx.veer": "veer when told to drive straight, rad/m",
+    "car.wheelbase": "wheelbase, m",
+    "car.steering_offset": "steering offset, rad",
+    "car.max_steering": "largest steering angle, rad",
+    "car.min_turning_radius": "smallest turning radius, m",
+}
+SENSORS = {
+    "odometry": "odometry",
+    "gyro": "gyro",
+    "scan": "lidar",
+    "pose": "pose",
+    "witness": "speed",
+}
+OF_A_SENSOR = {
+    "vx_scale": "true distance over its own",
+    "vy_scale": "the same, sideways",
+    "wz_scale": "true turn over its own",
+    "scale": "true turn over its own",
+    "veer": "veer that it misses, rad/m",
+    "bias": "bias, rad/s",
+    "delay": "delay, s",
+    "window": "smoothed over, s",
+    "x": "place x, m",
+    "y": "place y, m",
+    "yaw": "place yaw, rad",
+    "vx_noise": "noise, m/s",
+    "wz_noise": "noise, rad/s",
+}
+NOISES = {"gyro": "noise, rad/s", "scan": "noise, m", "pose": "noise, m"}
+
+
+class Table(NamedTuple):
+    """The first column names each row."""
+
+    headers: list[str]
+    rows: list[list[str]]
+
+
+def kind(base: BaseFigures) -> str:
+    """Return what the base is, and what vouches for its figures."""
+    return f"{KINDS.get(base.drive, 'A base')}, {WITNESSES.get(base.witness, base.witness)}."
+
+
+def outcome(base: BaseFigures) -> str:
+    """Return how many findings call for some action."""
+    count = sum(finding.severity != NOTE for finding in base.findings)
+    return (
+        f"{count} thing{'s' if count > 1 else ''} to mend" if count else "Nothing to mend was found"
+    )
+
+
+def tables(base: BaseFigures) -> Iterator[Table]:
+    """Yield the figures of the axes, of the body and of the sensors, where there are any."""
+    axes = {title: _column(base, axis, OF_AN_AXIS) for axis, title in AXES.items()}
+    body = {
+        title: _text(base.figures[name])
+        for name, title in OF_THE_BODY.items()
+        if name in base.figures
+    }
+    sensors = {
+        title: _column(base, sensor, OF_A_SENSOR | {"noise": NOISES.get(sensor, "")})
+        for sensor, title in SENSORS.items()
+    }
+    titles = dict.fromkeys(
+        [*OF_AN_AXIS.values(), *OF_THE_BODY.values(), *OF_A_SENSOR.values(), *NOISES.values()]
+    )
+    for columns in (axes, {"base": body}, sensors):
+        if filled := {name: cells for name, cells in columns.items() if cells}:
+            rows = [
+                [title, *(cells.get(title, "") for cells in filled.values())] for title in titles
+            ]
+            yield Table(["", *filled], [row for row in rows if any(row[1:])])
+
+
+def describe_base(base: BaseFigures) -> str:
+    """Return the findings and the figures for a terminal."""
+    parts = [
+        textwrap.fill(
+            f"{each.severity.title()}: {each.message} [{each.code}]", WIDTH, subsequent_indent="  "
+        )
+        for each in base.findings
+    ]
+    if all(each.severity == NOTE for each in base.findings):
+        parts.insert(0, f"{outcome(base)}.")
+    grids = (tabulate(each.rows, each.headers, disable_numparse=True) for each in tables(base))
+    return "\n\n".join(["\n".join(parts), kind(base), *grids])
+
+
+def _text(figure: Range) -> str:
+    """A figure near 0 gets no more digits than its range."""
+    if not figure.low < figure.high:
+        return ranged(figure)
+    digits = max(-math.floor(math.log10(max(half_width(figure), abs(figure.value) / 1e3))), 2)
+    value, low, high = (f"{round(x, digits) + 0.0:.{digits}f}" for x in astuple(figure))
+    return f"{value} ({low} to {high})"
+
+
+def _column(base: BaseFigures, owner: str, titles: dict[str, str]) -> dict[str, str]:
+    figures = {name: base.figures.get(f"{owner}.{name}") for name in titles}
+    return {
+        titles[name]: f"{each.value:.2g}" if name.endswith("noise") else _text(each)
+        for name, each in figures.items()
+        if each
+    }

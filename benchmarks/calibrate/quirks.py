@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from benchmarks.calibrate.robots import Robot, sound
 from multirate_id.simulation.room import Room, box
 from multirate_id.simulation.sensors import ImuDesign
 
-CORRIDOR, EMPTY = Room.of(box(0j, 400 + 16j)), Room.of(box(0j, 400 + 400j))
+CORRIDOR, EMPTY = Room.of(box(0j, 400 + 5j)), Room.of(box(0j, 400 + 400j))
 
 
 class Quirk(NamedTuple):
@@ -20,6 +21,10 @@ class Quirk(NamedTuple):
 
 def _imu(*rotation: float) -> Callable[[Robot], Robot]:
     return lambda robot: robot.changed("imu", rotation=rotation)._replace(has_tf=False)
+
+
+def _in_a_corridor(robot: Robot) -> Robot:
+    return robot.changed(turn=replace(robot.base.turn, top=0.002))._replace(room=CORRIDOR)
 
 
 QUIRKS = {
@@ -45,7 +50,7 @@ QUIRKS = {
     ),
     "rolling mean of 0.4 s": Quirk("odometry_smoothed", lambda r: r.changed(odometry_window=0.4)),
     "clock 80 ms behind": Quirk("clock_offset", lambda r: r.changed("sensors", clock_offset=-0.08)),
-    "a corridor": Quirk("witness_unusable", lambda r: r._replace(room=CORRIDOR)),
+    "a corridor": Quirk("witness_unusable", _in_a_corridor),
     "no walls in reach": Quirk("witness_unusable", lambda r: r._replace(room=EMPTY)),
 }
 

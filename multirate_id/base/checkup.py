@@ -7,7 +7,7 @@ import numpy as np
 
 from multirate_id.base import scales
 from multirate_id.base.delays import NONE, TIMED_TO, Delays, enter_delays
-from multirate_id.base.gyro import Gyro, check_fusion, gyro_of
+from multirate_id.base.gyro import Gyro, gyro_of
 from multirate_id.base.log import Log
 from multirate_id.base.motion import AXES, Motion, Travel
 from multirate_id.base.odometry import Odometry, odometry_of, shows_motion
@@ -65,9 +65,7 @@ def check_sensors(log: Log, sheet: Sheet) -> Checkup:
     """Measure each sensor's errors, and choose the best one of each axis."""
     odometry = odometry_of(log, sheet)
     candidates = witnesses(log, sheet)
-    gyro = gyro_of(log, _other_turns(log, odometry, candidates), odometry.motion, sheet)
-    if gyro:
-        check_fusion(log, gyro, odometry, sheet)
+    gyro = gyro_of(log, _other_turns(log, odometry, candidates), odometry, sheet)
     heard = [each for w in candidates if (each := testimony(w, log, odometry, gyro, sheet))]
     said = max(heard, key=lambda each: bool(each.shifts), default=None)
 
@@ -119,25 +117,26 @@ class _Comparisons:
     def __init__(self, log: Log, odometry: Odometry, gyro: Gyro | None, sheet: Sheet) -> None:
         self._log, self._odometry, self._gyro, self._sheet = log, odometry, gyro, sheet
         self.delays, self.window, self.has_speed = Delays(), 0.0, False
+        # A heading from the IMU says nothing of when the wheels report.
+        self._wheels_turn = not sheet.has("odometry_uses_gyro")
 
     def time_witness(self, said: Testimony) -> None:
-        for sensor, found in (
-            (WHEELS, said.shifts),
-            (WHEELS, said.wheel_turns),
-            ("gyro", said.gyro_turns),
-        ):
+        fits = [(WHEELS, said.shifts), ("gyro", said.gyro_turns)]
+        if self._wheels_turn:
+            fits.append((WHEELS, said.wheel_turns))
+        for sensor, found in fits:
             if found:
                 self.delays.link(sensor, said.witness.kind, found.fit.delay(TIMED_TO))
 
     def time_twist(self) -> None:
         """Set the twist beside the odometry's own pose, or else beside the gyro."""
         odometry, gyro, sheet = self._odometry, self._gyro, self._sheet
-        lags = list(odometry.lags.values())
+        lags = [lag for axis, lag in odometry.lags.items() if axis != "wz" or self._wheels_turn]
         for lag in lags:
             self.delays.link("odometry", WHEELS, lag.delay)
         if not lags:
             self.delays.link("odometry", WHEELS, NONE)
-        if not odometry.path and gyro and odometry.measures("wz"):
+        if not odometry.path and gyro and odometry.measures("wz") and self._wheels_turn:
             noise = sheet.figures["gyro.noise"].value
             lags = list(
                 filter(None, [lag_behind(odometry.twists["wz"], gyro.travel, noise, TIMED_TO)])
@@ -183,7 +182,7 @@ class _Comparisons:
         if self._gyro:
             window = 0.0 if odometry.path else self.window
             by_gyro = scales.wheels_by_gyro(odometry, self._gyro, gyro_scale, window)
-        if by_gyro:
+        if by_gyro and self._wheels_turn:
             self.delays.link(WHEELS, "gyro", by_gyro.fit.delay(TIMED_TO))
             scales.enter_error("wz", by_gyro.fit, 0.5, odometry.motion["wz"].period, self._sheet)
         if said and said.wheel_turns:

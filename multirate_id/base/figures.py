@@ -58,8 +58,9 @@ def enter_figures(
             sheet.enter(f"odometry.{axis}_rise_time", plus(rise, checkup.lateness["odometry"]))
         gain = times(channel.gain, output.scale)
         sheet.enter(f"{axis}.gain", _with_friction(gain, limits, result.checks.command_range[k]))
-        sheet.figures |= {f"{axis}.{name}": each for name, each in achieved(gain, limits)}
-        found[axis] = limits
+        if gain.value > 0:
+            sheet.figures |= {f"{axis}.{name}": each for name, each in achieved(gain, limits)}
+            found[axis] = limits
     if {"vx", "wz"} <= found.keys():
         _enter_shared(result, sheet)
         _check_motors(result, checkup, drive, sheet)
@@ -68,9 +69,14 @@ def enter_figures(
 
 def enter_times(axis: str, result: Result, channel: Channel, late: Range, sheet: Sheet) -> None:
     """Enter a channel's times, less how `late` its sensor is."""
-    if (channel, "rise_time") not in result.unknown_figures:
-        for name, time in (("dead_time", channel.dead_time), ("rise_time", channel.rise_time)):
-            sheet.enter(f"{axis}.{name}", at_least(plus(time, scaled(late, -1)), 0.0))
+    if (channel, "rise_time") in result.unknown_figures:
+        return
+    rise, dead = (plus(time, scaled(late, -1)) for time in (channel.rise_time, channel.dead_time))
+    # A sensor's smoothing that is too brief to measure passes for lag, at the dead time's cost.
+    tick = result.centroid.dt / 2
+    dead = Range(dead.value, dead.low - tick, dead.high + tick + late.value / 2)
+    sheet.enter(f"{axis}.dead_time", at_least(dead, 0.0))
+    sheet.enter(f"{axis}.rise_time", at_least(rise, 0.0))
 
 
 def _well_known(limits: Limits) -> Limits:

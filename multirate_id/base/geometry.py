@@ -23,7 +23,7 @@ WIDEST_SCALE, WIDEST_PLACE, WIDEST_YAW = 0.1, 0.06, 0.1  # half-widths that stil
 
 
 class Turns(NamedTuple):
-    """The witness's turn is `scale` times a sensor's, plus `veer` per metre that it reports."""
+    """The witness's turn is `scale` times a sensor's, plus `veer` times a second travel."""
 
     fit: Regression
     scale: Range
@@ -38,12 +38,12 @@ class Shifts(NamedTuple):
     mount: dict[str, Range]
 
 
-def turns_of(moves: Moves, turn: Travel, speed: Travel | None = None) -> Turns | None:
+def turns_of(moves: Moves, turn: Travel, second: Travel | None) -> Turns | None:
     """Compare a sensor's turns with the witness's. Return None unless they agree."""
     if size(moves.turns) < LEAST_TURN:
         return None
-    drives = speed and size(speed.between(moves.start, moves.stop)) > LEAST_SHIFT
-    others = [turn, speed] if speed and drives else [turn]
+    drives = second and size(second.between(moves.start, moves.stop)) > LEAST_SHIFT
+    others = [turn, second] if second and drives else [turn]
     fit = regress(travels(moves.start, moves.stop, *others), moves.turns)
     if not (fit and fit.agrees and (scale := known_scale(fit, 0))):
         return None

@@ -1,20 +1,20 @@
-"""The gyro: which way it is mounted, its unit, its bias, and whether the odometry copies it."""
+"""The gyro: which way it is mounted, its unit and its bias."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
+from multirate_id.base.fusion import is_fused
 from multirate_id.base.log import Log
-from multirate_id.base.motion import Motion, Travel, intervals, size
+from multirate_id.base.motion import Motion, Travel, intervals
 from multirate_id.base.noise import white_noise
 from multirate_id.base.odometry import Odometry, shows_motion
 from multirate_id.base.regression import DELAYS, follows
 from multirate_id.base.sheet import Sheet
 from multirate_id.model.ranges import Range, around, holds, scaled
 from multirate_id.numerics import Array
-from multirate_id.signals.grid import Samples
 
 DEGREE = math.pi / 180
 FASTEST = 35.0  # rad/s; the range of the usual gyro
@@ -36,7 +36,7 @@ class Gyro(NamedTuple):
     travel: Travel  # without the bias
 
 
-def gyro_of(log: Log, turns: list[Travel], wheels: Motion, sheet: Sheet) -> Gyro | None:
+def gyro_of(log: Log, turns: list[Travel], odometry: Odometry, sheet: Sheet) -> Gyro | None:
     """Return the gyro, if there is one. `turns` are other records of the turn, the best first."""
     axes = {k: log.sensor(f"gyro.w{n}") for k, n in enumerate("xyz") if log.varies(f"gyro.w{n}")}
     if not axes:
@@ -61,12 +61,18 @@ def gyro_of(log: Log, turns: list[Travel], wheels: Motion, sheet: Sheet) -> Gyro
         )
     factor = unit / float(up[main])
     travel = travels[main].scaled(factor)
-    bias = _bias_at_rest(travel, wheels | log.commanded if wheels else {}) or _bias(travel, turns)
+    gyro = Gyro(f"gyro.w{'xyz'[main]}", factor, unit, 0.0, travel)
     sheet.enter("gyro.noise", scaled(white_noise(axes[main].values), abs(factor)))
-    if bias:
-        _enter_bias(bias, sheet)
-        travel = Travel(travel.times, travel.total - bias.value * travel.times, travel.broken)
-    return Gyro(f"gyro.w{'xyz'[main]}", factor, unit, bias.value if bias else 0.0, travel)
+    wheels = odometry.motion
+    if is_fused(log, gyro.role, factor, odometry, sheet):
+        turns = [each for each in turns if each is not wheels.get("wz")]
+        wheels = {axis: each for axis, each in wheels.items() if axis != "wz"}
+    at_rest = _bias_at_rest(travel, [*wheels.values(), *log.commanded.values()]) if wheels else None
+    if not (bias := at_rest or _bias(travel, turns, wheels)):
+        return gyro
+    _enter_bias(bias, sheet)
+    total = travel.total - bias.value * travel.times
+    return gyro._replace(bias=bias.value, travel=replace(travel, total=total))
 
 
 def _per_turn(travels: dict[int, Travel], turn: Travel) -> Array:
@@ -112,12 +118,12 @@ def _up(log: Log, seen: Array, sheet: Sheet) -> Array:
     return up
 
 
-def _bias_at_rest(travel: Travel, others: Motion) -> Range | None:
+def _bias_at_rest(travel: Travel, others: list[Travel]) -> Range | None:
     """Return the mean reading over the seconds around which nothing else shows any motion."""
     start = np.arange(travel.times[0], travel.times[-1] - 0.5, 0.5)
     rates = travel.mean(start + 0.25, 0.5)
-    resting = np.isfinite(rates) & bool(others)
-    for other in others.values():
+    resting = np.isfinite(rates)
+    for other in others:
         for ahead in (-1.0, -0.5, 0.0, 0.5):
             resting &= ~(np.abs(other.between(start + ahead, start + ahead + 0.5)) > RESTING)
     if resting.sum() * 0.5 < SHORTEST_REST:
@@ -128,10 +134,11 @@ def _bias_at_rest(travel: Travel, others: Motion) -> Range | None:
     return around(calm.mean(), max(2.6 * calm.std() / math.sqrt(len(calm) - 1), LEAST_BIAS))
 
 
-def _bias(travel: Travel, turns: list[Travel]) -> Range | None:
-    clock = Travel(travel.times, travel.times, travel.broken)
-    fit = follows(travel, turns[0], clock) if turns else None
-    return fit.coefficient(1) if fit and fit.agrees else None
+def _bias(travel: Travel, turns: list[Travel], wheels: Motion) -> Range | None:
+    """Return what grows with the time alone. Wheels may also miss a turn for each metre."""
+    veer = [wheels["vx"]] if "vx" in wheels and shows_motion(wheels["vx"], "vx") else []
+    fit = follows(travel, travel.clock, turns[0], *veer) if turns else None
+    return fit.coefficient(0) if fit and fit.agrees else None
 
 
 def _enter_bias(bias: Range, sheet: Sheet) -> None:
@@ -142,40 +149,3 @@ def _enter_bias(bias: Range, sheet: Sheet) -> None:
             f"The gyro reads {bias.value:.3f} rad/s when the robot does not turn, which is "
             f"{abs(bias.value) * 60 / DEGREE:.0f}° a minute. Calibrate it at rest, or subtract that.",
         )
-
-
-def check_fusion(log: Log, gyro: Gyro, odometry: Odometry, sheet: Sheet) -> None:
-    """Say if the odometry takes its heading from the IMU."""
-    twist = odometry.twists.get("wz")
-    if _shares_heading(log, odometry) or (twist and _shares_noise(twist, log, gyro)):
-        sheet.note(
-            "odometry_uses_gyro",
-            "The odometry takes its heading from the IMU, so it cannot show the wheel separation, "
-            "and the two are not independent. Fuse only one of them in robot_localization.",
-        )
-
-
-def _shares_heading(log: Log, odometry: Odometry) -> bool:
-    if not (odometry.path and log.varies("gyro.yaw") and "wz" in odometry.motion):
-        return False
-    times, yaw = log.signals[log.roles["gyro.yaw"]]
-    heading = Travel(times, np.unwrap(yaw), np.zeros(len(times) - 1, dtype=bool))
-    fit = follows(odometry.motion["wz"], heading, seconds=1.0)
-    return bool(fit and abs(fit.values[0] - 1) < 1e-3 and fit.unexplained < 1e-3)
-
-
-def _shares_noise(twist: Samples, log: Log, gyro: Gyro) -> bool:
-    """While the turn is steady, two sensors of it have nothing in common but for a copy."""
-    times, values = log.sensor(gyro.role)
-    values, period = gyro.factor * values, Travel.of_rates(twist).period
-    trend = ndimage.uniform_filter1d(twist.values, 9)
-    spans = ndimage.maximum_filter1d(trend, 9) - ndimage.minimum_filter1d(trend, 9)
-    steady = (spans < 2 * white_noise(twist.values).value)[1:-1]
-    own = np.diff(twist.values, 2)[steady]
-    for late in np.arange(0, 2 * period, min(period, gyro.travel.period) / 2):
-        nearest = np.round(np.interp(twist.times - late, times, np.arange(len(times)))).astype(int)
-        for copied in (values[nearest], gyro.travel.mean(twist.times - late, period)):
-            other = np.nan_to_num(np.diff(copied, 2)[steady])
-            if len(own) > 20 and size(own - other) < (1 - ALIKE) * size(other):
-                return True
-    return False

@@ -27,6 +27,8 @@ def kind_of(log: Log, checkup: Checkup) -> str:
         return "steering_angle"
     if _moves_sideways(commanded, checkup):
         return "holonomic"
+    if _spins_when_told_to_drive(commanded, body):
+        return "differential"
     if {"vx", "wz"} <= body.keys() and "wz" in commanded:
         speed, turn, told = _per_second(body["vx"], body["wz"], commanded["wz"])
         if FAR_MORE * _unexplained(turn, told * speed) < _unexplained(turn, told):

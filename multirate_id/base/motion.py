@@ -48,6 +48,11 @@ class Travel:
         """The usual time between two samples."""
         return typical_interval(self.times)
 
+    @property
+    def clock(self) -> Travel:
+        """The time itself, whose coefficient in a regression is a bias."""
+        return replace(self, total=self.times)
+
     def between(self, start: Array, stop: Array) -> Array:
         """Return the travel in each interval, or NaN where some of it is not known."""
         ends = [np.interp(time, self.times, self.total, np.nan, np.nan) for time in (start, stop)]

@@ -102,6 +102,8 @@ def judge_scales(drive: str, sheet: Sheet) -> None:
     )
     if any(each and each.value < 0 for each in (distance, turn, sideways)):
         return  # the wiring is at fault, which has its own finding
+    if sheet.has("odometry_echoes_commands"):
+        return  # its scales are those of the motors, and not of the wheels
     if distance:
         _judge(
             distance,

@@ -1,7 +1,7 @@
 """What a witness says of the other sensors, and they of the witness."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from multirate_id.base.motion import Mount, Moves, Travel, size
 from multirate_id.base.odometry import Odometry, shows_motion
 from multirate_id.base.sheet import Sheet
 from multirate_id.base.witness import Witness
-from multirate_id.model.ranges import Range, holds, scaled, shifted
+from multirate_id.model.ranges import holds, scaled, shifted
 
 REVERSED = math.radians(150)  # a sensor that seems to face so far round shows a reversed base
 MISPLACED, MISTURNED = 0.03, math.radians(2)  # from what tf says, beyond the figure's range
@@ -27,7 +27,6 @@ class Testimony:
     wheel_turns: Turns | None = None
     gyro_turns: Turns | None = None
     shifts: Shifts | None = None
-    scales: dict[str, Range] = field(default_factory=dict)  # of the odometry, by axis
 
 
 def testimony(
@@ -37,7 +36,7 @@ def testimony(
     witness = _right_way_up(witness, log, odometry, gyro, sheet)
     wheels, moves = odometry.motion, witness.moves
     wheel_turns = turns_of(moves, wheels["wz"], wheels.get("vx")) if "wz" in wheels else None
-    gyro_turns = turns_of(moves, gyro.travel) if gyro else None
+    gyro_turns = turns_of(moves, gyro.travel, gyro.travel.clock) if gyro else None
     drives = "vx" in wheels and shows_motion(wheels["vx"], "vx")
     # Without odometry, the commands still show which way the sensor faces.
     shifts = shifts_of(witness, wheels if drives else log.commanded)
@@ -51,12 +50,10 @@ def testimony(
         sheet.warn("witness_unusable", f"{name} {_why_no_distance(moves)}")
     if could_tell and not (wheel_turns or gyro_turns or (shifts and drives)):
         return None
-    scales = {"wz": wheel_turns.scale} if wheel_turns else {}
     if shifts:
         shifts = _facing_forwards(shifts, witness, log)
-        witness = _mounted(witness, shifts, log, sheet, measured=drives)
-        scales |= shifts.scales if drives else {}
-    return Testimony(witness, wheel_turns, gyro_turns, shifts if drives else None, scales)
+        witness = _mounted(witness, shifts, log, sheet, measured=drives and not odometry.echoes)
+    return Testimony(witness, wheel_turns, gyro_turns, shifts if drives else None)
 
 
 def _is_a_copy(shifts: Shifts) -> bool:

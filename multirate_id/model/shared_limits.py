@@ -12,7 +12,7 @@ from multirate_id.numerics import Array
 
 TOP = "wheel_top", "half_track"
 TORQUE = "speed_up", "turn_speed_up", "braking", "lead"
-SHARED = *TOP, *TORQUE, "turning_radius"
+SHARED = *TOP, *TORQUE, "scrub", "turning_radius"
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class SharedLimits:
     turn_speed_up: float | None = None  # the same, with opposite torques
     braking: float | None = None  # a wheel's torque against its motion, over that with it
     lead: float | None = None  # the error in a wheel's speed at which its torque is full
+    scrub: float | None = None  # the share of the full torque that a skid-steer's turn takes
     turning_radius: float | None = None  # a car's yaw rate is at most its speed over this
     ranges: Mapping[str, Range] = field(default_factory=dict)
 
@@ -44,7 +45,9 @@ class SharedLimits:
         """Whether no limit lacks another that it needs, as it may after an edit by hand."""
         torque = [name in self.found for name in TORQUE]
         needs_track = self.wheel_top is not None or any(torque)
-        return all(torque) == any(torque) and (self.half_track is not None or not needs_track)
+        return all(torque) == (any(torque) or bool(self.scrub)) and (
+            self.half_track is not None or not needs_track
+        )
 
     def applied(
         self, speed: Array, turn: Array, dt: float, *, from_rest: bool = True
@@ -82,6 +85,9 @@ class SharedLimits:
             left_torque = _torque((left_goal - left) / band, left, self.braking)
             right_torque = _torque((right_goal - right) / band, right, self.braking)
             passed.append((left + band * left_torque, right + band * right_torque))
+            if self.scrub:
+                resisted = self.scrub * min(max((right - left) / (2 * band), -1.0), 1.0)
+                left_torque, right_torque = left_torque + resisted, right_torque - resisted
             forwards = along * (left_torque + right_torque)
             around = about * (right_torque - left_torque)
             left, right = left + forwards - around, right + forwards + around

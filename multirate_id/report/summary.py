@@ -129,6 +129,8 @@ def shared_text(result: Result) -> str:
             f"Their torque gives {texts['speed_up']} per s of speed or {texts['turn_speed_up']} per "
             "s of turn, but not both at once."
         )
+    if shared.scrub:
+        said.append(f"Skidding through a turn takes {texts['scrub']} of that torque.")
     return " ".join(said)
 
 

@@ -17,6 +17,7 @@ NEEDS_WITNESS = Missing("calibrate with a lidar or a pose; the wheels cannot sho
 NEEDS_GYRO = Missing(
     "identify with a gyro; odometry uses the same dimensions, and cannot show them"
 )
+NEEDS_ENCODERS = Missing("the odometry repeats the commands, so it shows nothing of the wheels")
 WHICH_RAN = Missing("the topics do not show which of the file's controllers was running")
 _TOPIC = re.compile(r"(.*?)(\w*(?:cont|ctrl|drive)\w*)/(?:odom\w*|cmd_vel\w*|reference\w*)[:/]")
 
@@ -46,12 +47,16 @@ def controllers(
 
 def radius_factor(base: Base) -> Range | Missing:
     """Return the wheels' true radius over the one that the controller ran with."""
+    if base.known.has("odometry_echoes_commands"):
+        return NEEDS_ENCODERS
     return base.known.figures.get("odometry.vx_scale", NEEDS_WITNESS)
 
 
 def span_factor(base: Base, radius: Range) -> Range | Missing:
     """Return that of the length that turns wheel speeds into a yaw rate, given the radius's."""
     known = base.known
+    if known.has("odometry_echoes_commands"):
+        return NEEDS_ENCODERS
     scale = None if known.has("odometry_uses_gyro") else known.figures.get("odometry.wz_scale")
     if not scale and ("gyro.wz" in known.signals or known.witness in ("scan", "pose")):
         if base.turn.unusable:

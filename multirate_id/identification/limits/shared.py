@@ -30,6 +30,8 @@ ACTIVE, TOGETHER = 0.1, 0.05  # both commands pass this share of their size for 
 TRACKS = 0.2, 0.5, 1.2  # half tracks to start from, in largest speeds over largest turns
 REACHED = 0.3, 0.7  # the shares of the commands that are within a limit to start from
 FIRST_LOOK, STEP = Effort(2, 0.5, 2e-3), Effort(4, 0.2, 5e-4)
+STEPS_AHEAD = 4  # like the last; a trial that they would not make the winner is given up
+SCRUB = 0.3  # to start from
 MOST_STEPS, LONGEST_STRIDE, NUDGE = 12, 0.5, 1e-3  # the last two in the limits' logarithms
 
 
@@ -47,6 +49,7 @@ class SharedSearch:
         assert setup.given.structure and fit.problem.data.sent
         self._setup, self._sharing = setup, setup.given.structure.sharing
         self._own = joint.with_free_limits(fit.simulated(), setup.given.actuators)
+        self._winner = self._own
         self._sent = fit.problem.data.sent
         self._none = SharedLimits(self._sent.names[0], self._sent.names[-1])
         self._speed, self._turn = np.abs(self._sent.u[fit.problem.data.in_use()][:, [0, -1]]).T
@@ -55,10 +58,10 @@ class SharedSearch:
         """Return the shared limits that clearly beat the inputs' own, with their ranges."""
         if not self._act_together():
             return None
-        winner, shared = self._own, None
+        shared = None
         for trial in self._trials():
-            if clearly_beats(trial.fit, winner) and (ranged := self._with_ranges(trial)):
-                winner, shared = trial.fit, ranged
+            if clearly_beats(trial.fit, self._winner) and (ranged := self._with_ranges(trial)):
+                self._winner, shared = trial.fit, ranged
         return shared
 
     def _act_together(self) -> bool:
@@ -80,12 +83,12 @@ class SharedSearch:
             yield from self._with_torque(top)
 
     def _with_torque(self, top: Trial) -> Iterator[Trial]:
-        """Hand the inputs' own ramps over to the wheels, with and without their top speed."""
+        """Hand the inputs' own ramps over to the wheels, with their top speed if it shows."""
         units, terms = self._own.problem.commands.units, self._own.terms
         rates = []
         for j, size in ((0, self._speed.max()), (len(self._sent.names) - 1, self._turn.max())):
             own = [units.physical(key, terms.values[key]) for key in terms.of(*RATES, owner=j)]
-            rates.append(min(own, default=size / (4 * self._lag(j))))
+            rates.append(min(own, default=float(size) / (4 * self._lag(j))))
         torque = replace(
             top.shared,
             speed_up=rates[0],
@@ -96,9 +99,18 @@ class SharedSearch:
         bare = top.fit.terms.without(top.fit.terms.of(*RATES))
         starts = (replace(torque, keeps_curvature=keeps) for keeps in (True, False))
         yield (trial := self._descended(self._best_start(starts, bare)))
+        if trial.fit.loss >= self._own.loss:
+            return
         if not self._with_ranges(trial):
             without_top = replace(trial.shared, wheel_top=None)
-            yield self._descended(self._best_start([without_top], trial.fit.terms))
+            yield (trial := self._descended(self._best_start([without_top], trial.fit.terms)))
+        if not trial.fit.residuals.nearly_white:
+            skidding = replace(torque, wheel_top=trial.shared.wheel_top, scrub=SCRUB)
+            starts = (
+                replace(each, keeps_curvature=trial.shared.keeps_curvature)
+                for each in (skidding, replace(trial.shared, scrub=SCRUB))
+            )
+            yield self._descended(self._best_start(starts, trial.fit.terms))
 
     def _lag(self, input: int) -> float:
         motion = next(each for each in self._own.terms.motions.values() if input in each.readings)
@@ -141,7 +153,8 @@ class SharedSearch:
             others = (self._trial(shared, trial.fit.terms, STEP) for shared in moves)
             better = next((other for other in others if other.fit.loss < trial.fit.loss), trial)
             fall, trial = trial.fit.loss - better.fit.loss, better
-            if fall < STEP.tolerance(trial.fit):
+            out_of_reach = trial.fit.loss - STEPS_AHEAD * fall > self._winner.loss
+            if fall < STEP.tolerance(trial.fit) or out_of_reach:
                 break
         return trial
 

@@ -11,6 +11,7 @@ from scipy import io
 
 import multirate_id as mid
 from multirate_id.model.actuators import Actuators, Limits, rate_limited
+from multirate_id.model.shared_limits import SharedLimits
 
 levels = st.lists(st.tuples(st.floats(-2, 2), st.integers(1, 9)), min_size=1, max_size=8)
 rates = st.floats(0.05, 3)
@@ -103,3 +104,26 @@ def test_the_matlab_file_has_the_limits(car_result, tmp_path):
     assert content["friction"].ravel() == pytest.approx([0.2, np.nan], abs=0.01, nan_ok=True)
     assert content["schedule"][1, 0] == 3
     assert np.array_equal(content["unit_B"], car_result.dynamics.B)
+
+
+@given(
+    st.lists(st.tuples(st.floats(-3, 3), st.floats(-9, 9)), min_size=1, max_size=30), st.booleans()
+)
+def test_no_wheel_passes_the_top_that_they_share(commands, keeps_curvature):
+    speed, turn = np.transpose(commands)
+    shared = SharedLimits("v", "w", 0.2, 1.0, keeps_curvature)
+    v, w = shared.applied(speed, turn, 0.02)
+    within = np.abs(speed) + 0.2 * np.abs(turn) <= 1
+    assert (np.abs(v) + 0.2 * np.abs(w) <= 1 + 1e-9).all()
+    assert np.allclose([v[within], w[within]], [speed[within], turn[within]])
+    assert not keeps_curvature or np.allclose(v * turn, w * speed)
+
+
+@given(st.lists(st.sampled_from([-2.0, -0.3, 0.0, 0.5, 1.0]), min_size=1, max_size=40))
+def test_a_ramp_with_other_rates_below_zero_is_the_same_in_parts(targets):
+    targets, rates = np.repeat(targets, 3), (0.2, 0.3, (0.05, 0.7))
+    value, stepped = 0.0, []
+    for target in targets:
+        stepped.append(value := rate_limited(np.array([target]), value, *rates)[0])
+    assert np.allclose(rate_limited(targets, 0.0, *rates), stepped)
+    assert np.diff(np.minimum([0, *stepped], 0)).min() >= -0.05 - 1e-9

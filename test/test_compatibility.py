@@ -88,6 +88,12 @@ def test_a_file_of_format_2_keeps_its_meaning():
     assert (speed, turn) == pytest.approx((3 * (0.7 - 0.2), 2 * 0.25 * 1.5), rel=0.01)
 
 
+def test_a_file_of_format_3_keeps_its_meaning():
+    result = mid.load(SAMPLES / "format3/model.json")
+    assert result.simulate(np.tile([0.6, 2.0], (300, 1)))[-1] == pytest.approx([0.3, 1], rel=0.03)
+    assert result.simulate(np.tile([-0.5, 0.0], (60, 1)))[-1, 0] == pytest.approx(-0.25, abs=0.03)
+
+
 @each("*/recording.csv")
 def test_a_calibrations_recording_still_gives_its_model(path, cli, tmp_path):
     released = mid.load(path.with_name("model.json"))

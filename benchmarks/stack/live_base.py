@@ -48,11 +48,11 @@ class LiveBase:
             self.surprised_at: float | None = None
             self._began = time.time()
 
-    def command(self, speed: float, turn: float) -> None:
+    def command(self, speed: float, turn: float, sideways: float = 0.0) -> None:
         """Hold this command from now on."""
         with self._lock:
             self._catch_up()
-            self.body.command = speed, turn
+            self.body.command = speed, turn, sideways
 
     def sense(self, stamp: Any) -> None:
         """Publish a reading of each sensor."""
@@ -119,7 +119,7 @@ class TwistBase(LiveBase):
 
         def take(message: Any) -> None:
             twist = getattr(message, "twist", message)
-            self.command(twist.linear.x, twist.angular.z)
+            self.command(twist.linear.x, twist.angular.z, twist.linear.y)
 
         self.node.create_subscription(kind, topic, take, 10)
 
@@ -131,6 +131,7 @@ class TwistBase(LiveBase):
         pose.position.x, pose.position.y = place.real, place.imag
         pose.orientation = quaternion(self.body.yaw)
         twist.linear.x, twist.angular.z = self.body.odometry()
+        twist.linear.y = self.body.mean_wheels().vy
         message.twist.covariance[::7] = VARIANCE
         self._odometry.publish(message)
         if self._gyro:

@@ -5,9 +5,10 @@ from contextlib import contextmanager
 from typing import Any
 
 from controller_manager_msgs.srv import ConfigureController, LoadController, SwitchController
+from rclpy.node import Node
 from std_msgs.msg import String
 
-from benchmarks.stack.live_base import WHEEL_RADIUS, WHEEL_SEPARATION, WHEELS, WheelBase
+from benchmarks.stack.live_base import WHEEL_RADIUS, WHEEL_SEPARATION, WHEELS
 from benchmarks.stack.processes import call, running
 from multirate_id.ros.qos import LATCHED
 
@@ -15,15 +16,19 @@ PACKAGES = "controller_manager", "joint_state_topic_hardware_interface"
 DIFF_DRIVE = "base_controller"
 _JOINT = """<link name="{0}_link"/>
 <joint name="{0}" type="continuous"><parent link="base_link"/><child link="{0}_link"/></joint>"""
-_INTERFACES = """<joint name="{0}"><command_interface name="velocity"/>
+_INTERFACES = """<joint name="{0}"><command_interface name="{1}"/>
 <state_interface name="velocity"><param name="initial_value">0.0</param></state_interface>
+<state_interface name="position"><param name="initial_value">0.0</param></state_interface>
 </joint>"""
-DESCRIPTION = f"""<robot name="base"><link name="base_link"/>
-{"".join(map(_JOINT.format, WHEELS))}
+
+
+def description(joints: Mapping[str, str]) -> str:
+    """Return the URDF of joints on topics, each with its interface."""
+    return f"""<robot name="base"><link name="base_link"/>{"".join(map(_JOINT.format, joints))}
 <ros2_control name="wheels" type="system"><hardware>
 <plugin>joint_state_topic_hardware_interface/JointStateTopicSystem</plugin>
 <param name="trigger_joint_command_threshold">-1</param>
-</hardware>{"".join(map(_INTERFACES.format, WHEELS))}</ros2_control></robot>"""
+</hardware>{"".join(_INTERFACES.format(*each) for each in joints.items())}</ros2_control></robot>"""
 
 
 def controllers_file(
@@ -49,11 +54,13 @@ def diff_drive_file(**values: Any) -> dict[str, Any]:
 
 
 @contextmanager
-def managing(base: WheelBase, file: Mapping[str, Any]) -> Iterator[None]:
-    """Run the manager, with each of the file's controllers active."""
-    node, names = base.node, [name for name in file if name != "controller_manager"]
-    description = node.create_publisher(String, "/robot_description", LATCHED)
-    description.publish(String(data=DESCRIPTION))
+def managing(
+    node: Node, file: Mapping[str, Any], joints: Mapping[str, str] | None = None
+) -> Iterator[None]:
+    """Run the manager, with each of the file's controllers active. By default it has two wheels."""
+    names = [name for name in file if name != "controller_manager"]
+    urdf = node.create_publisher(String, "/robot_description", LATCHED)
+    urdf.publish(String(data=description(joints or dict.fromkeys(WHEELS, "velocity"))))
     with running("controller_manager", "ros2_control_node", file):
         answers = [
             call(node, kind, f"/controller_manager/{service}_controller", name=name)
@@ -67,4 +74,4 @@ def managing(base: WheelBase, file: Mapping[str, Any]) -> Iterator[None]:
         if not all(answer.ok for answer in answers):
             raise RuntimeError("The controllers did not start with these parameters.")
         yield
-    node.destroy_publisher(description)
+    node.destroy_publisher(urdf)

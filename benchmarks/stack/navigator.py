@@ -101,7 +101,7 @@ class Navigator:
         if not outcome.done():
             asked(base.node, handle.cancel_goal_async)
             wait_for(outcome.done)
-        wait_for(lambda: base.body.command == (0, 0) and abs(base.body.velocity[0]) < 0.01)
+        wait_for(lambda: not any(base.body.command) and abs(base.body.velocity[0]) < 0.01)
         arrived = outcome.result().status == GoalStatus.STATUS_SUCCEEDED
         return score(course, np.array(base.positions[first:]), seconds, arrived)
 

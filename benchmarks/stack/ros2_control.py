@@ -50,7 +50,7 @@ class Manoeuvres(NamedTuple):
 
 def manoeuvres(design: BaseDesign, file: dict[str, Any]) -> Manoeuvres:
     """Drive each way and stop, then turn and fall silent."""
-    with spinning() as node, managing(base := WheelBase(node, design), file):
+    with spinning() as node, managing((base := WheelBase(node, design)).node, file):
         commands = node.create_publisher(TwistStamped, f"/{DIFF_DRIVE}/cmd_vel", 10)
         readings: list[Any] = []
         node.create_subscription(Odometry, f"/{DIFF_DRIVE}/odom", readings.append, 10)
@@ -104,7 +104,10 @@ def pid_file(rate: int) -> dict[str, Any]:
 
 def step_response(design: BaseDesign, file: dict[str, Any]) -> tuple[float, float]:
     """Return the overshoot of a step of both wheels, and the seconds until it stays within 5%."""
-    with spinning() as node, managing(base := WheelBase(node, replace(design, noise=0.0)), file):
+    with (
+        spinning() as node,
+        managing((base := WheelBase(node, replace(design, noise=0.0))).node, file),
+    ):
         references = node.create_publisher(MultiDOFCommand, "/pid/reference", 10)
         wait_for(references.get_subscription_count)
         time.sleep(0.5)  # for the controller to match this publisher in turn

@@ -61,7 +61,7 @@ def walk_through(seeds: int) -> dict[str, list[Drive]]:
     with (
         tempfile.TemporaryDirectory() as folder,
         spinning() as node,
-        managing(base := WheelBase(node, DESIGN), diff_drive_file()),
+        managing((base := WheelBase(node, DESIGN)).node, diff_drive_file()),
     ):
         calibrate(Path(folder))
         for name, file in nav2_files(Path(folder)).items():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,7 +23,7 @@ if TYPE_CHECKING:  # it needs the packages for bags, and tables do not
     from multirate_id.recordings.bags import Bag, Listener
 
 FIXED_FRAMES = "map", "world"
-NONE = "none"
+NONE, TF = "none", "/tf"
 
 
 class BagReader:
@@ -108,37 +108,38 @@ class BagReader:
             is_pose = "pose" in self._topics or (is_outside and "odometry" not in self._topics)
             del (odometries if is_pose else poses)[topic]
 
-    def _poses_in_tf(self) -> list[Stream]:
+    def _poses_in_tf(self) -> Iterator[Stream]:
         """Offer the base's frame: in "odom" as odometry, and in a frame above that as a pose."""
         frames, given = self._frames, self._topics.get("pose", "")
-        wants_frame = given not in ("", NONE) and not self.options["pose"].keys() - {"/tf"}
         children = [self._headers[t].child for t in self.options["odometry"] if t in self._headers]
-        line = frames.lineage(
-            given if wants_frame else frames.base(children[0] if children else "")
-        )
+        line = frames.lineage(frames.base(children[0] if children else ""))
         moving = [k for k, frame in enumerate(line[:-1]) if frames.moves(frame)]
-        if wants_frame and not moving:
-            known = [
-                t for t, (kind, _) in self._contents.items() if plain_type(kind) in FIELDS["pose"]
-            ]
-            raise SettingsError(
-                f"--pose {given} is neither a topic of poses nor a frame that moves in tf. "
-                f"{suggest(given, [*known, *filter(frames.moves, frames.parents)])}"
-            )
-        streams = []
         if moving and "odom" in line[moving[0] + 1]:
-            lacks = not (
-                self.options["odometry"].keys() - {"/tf"} or of_source(self._stated, "odometry")
-            )
-            if lacks and "odometry" not in self._topics:
-                streams.append(self._offered("odometry", line[: moving[0] + 2]))
-            moving = moving if wants_frame else moving[1:]
-        if moving and (wants_frame or not (given or of_source(self._stated, "pose"))):
-            streams.append(self._offered("pose", line))
-        return streams
+            if self._lacks("odometry") and "odometry" not in self._topics:
+                yield self._offered("odometry", line[: moving[0] + 2])
+            moving = moving[1:]
+        if given not in ("", NONE) and self._lacks("pose"):
+            yield self._offered("pose", self._line_of(given))
+        elif moving and not (given or of_source(self._stated, "pose")):
+            yield self._offered("pose", line)
+
+    def _lacks(self, source: str) -> bool:
+        return not (self.options[source].keys() - {TF} or of_source(self._stated, source))
+
+    def _line_of(self, frame: str) -> list[str]:
+        frames, line = self._frames, self._frames.lineage(frame)
+        if any(map(frames.moves, line)):
+            return line
+        topics = [
+            t for t, (kind, _) in self._contents.items() if plain_type(kind) in FIELDS["pose"]
+        ]
+        raise SettingsError(
+            f"--pose {frame} is neither a topic of poses nor a frame that moves in tf. "
+            f"{suggest(frame, [*topics, *filter(frames.moves, frames.parents)])}"
+        )
 
     def _offered(self, source: str, line: list[str]) -> Stream:
-        """Return the pose of the line's first frame in its last, at the times of the first that moves."""
+        """Return the pose of the line's first frame in its last, whenever the first mover reports."""
         name = f"/tf:{line[-1]}→{line[0]}"
         edges = [self._frames.stream(frame) for frame in line[:-1]]
         pacing = next(e for frame, e in zip(line, edges, strict=False) if self._frames.moves(frame))
@@ -152,6 +153,6 @@ class BagReader:
             places = x.values[last] + 1j * y.values[last] + places * np.exp(1j * yaw.values[last])
             headings += yaw.values[last]
         names = tuple(f"{name}.{part}" for part in POSE)
-        self.options[source]["/tf"] = dict(zip((f"{source}.{p}" for p in POSE), names, strict=True))
+        self.options[source][TF] = dict(zip((f"{source}.{p}" for p in POSE), names, strict=True))
         values = np.column_stack([places.real, places.imag, headings])
         return Stream(name, names, pacing.received, pacing.stamps, values)

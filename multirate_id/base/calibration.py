@@ -6,7 +6,7 @@ from typing import NamedTuple
 from multirate_id.base.checkup import Checkup, check_sensors
 from multirate_id.base.dynamics import SENSORS, Dynamics, identify_base
 from multirate_id.base.figures import enter_figures
-from multirate_id.base.kinds import check_wiring, kind_of
+from multirate_id.base.kinds import CARS, check_wiring, kind_of
 from multirate_id.base.log import Log
 from multirate_id.base.odometry import NAMES
 from multirate_id.base.scales import judge_scales
@@ -47,8 +47,8 @@ def calibrate(
     limits = {}
     if not sheet.has("wheel_reversed"):
         limits = enter_figures(dynamics, checkup, drive, sheet)
-    if drive == "steering_angle":
-        enter_steering(log, checkup, sheet, progress)
+    if drive in CARS:
+        enter_steering(log, checkup, drive, sheet, progress)
     judge_scales(drive, sheet)
 
     witness = checkup.witness.kind if checkup.witness else "speed" if checkup.has_speed else None

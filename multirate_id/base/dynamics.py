@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from multirate_id.base.checkup import Output
+from multirate_id.base.checkup import Checkup, Output
 from multirate_id.base.contradictions import without_contradicted
 from multirate_id.base.log import ON_ARRIVAL, Log
 from multirate_id.errors import DataError
 from multirate_id.identification import Progress, Sharing, Structure
 from multirate_id.model import Model, Noise, Polytope
-from multirate_id.model.actuators import RATES
+from multirate_id.model.actuators import RATES, SIGNED
 from multirate_id.model.result import Checks, Result
 from multirate_id.pipeline import identify_aligned
 from multirate_id.settings import IdentifierSettings
@@ -24,7 +24,9 @@ FASTEST_RATE = 50.0  # Hz; no base answers quickly enough to need more
 BY_SIZE = frozenset(("dead_band", "friction", "lower", "upper"))
 OF_A_SPEED = BY_SIZE | {*RATES, "lead"}
 # A servo lags before the speed multiplies it, and a ramp would only stand in for that.
-OF_STEERING = frozenset(("lower", "upper", "trim"))
+OF_A_TURN = {"car": frozenset(SIGNED), "steering_angle": frozenset((*SIGNED, "trim"))}
+LONGEST, PIECE = 600.0, 60.0  # seconds that are fitted, and of each stretch to choose among
+Span = tuple[float, float]
 SENSORS = "Record odometry from encoders, or /scan in a room, or a pose."
 SHARING = {"differential": Sharing.WHEELS, "car": Sharing.STEERING}
 
@@ -90,6 +92,22 @@ def fitted(
     return identify_aligned(aligned, settings, progress, structure=structure), aligned
 
 
+def aligned_like(result: Result, log: Log, checkup: Checkup) -> Aligned:
+    """Return another log's signals for a model whose outputs were worked out from scans or poses."""
+    sensors = {each.name: each.samples for each in checkup.outputs.values()}
+    if lacking := {*result.inputs, *result.outputs} - {*log.signals, *sensors}:
+        raise DataError(
+            f"This recording does not give {' and '.join(sorted(lacking))}. Record the same topics as "
+            "for the model, in a room where the witness works."
+        )
+    inputs = {name: log.signals[name] for name in result.inputs}
+    sensors = {name: sensors.get(name) or log.signals[name] for name in result.outputs}
+    settings = IdentifierSettings(
+        inputs=result.inputs, outputs=result.outputs, control_rate=1 / result.centroid.dt
+    )
+    return align(_takes(log, inputs, sensors), settings)
+
+
 def _commands(log: Log, drive: str) -> dict[str, str]:
     """Return the names of the commands that change, by axis."""
     roles = {"vx": "command.vx", "vy": "command.vy", "wz": "command.wz"}
@@ -111,15 +129,15 @@ def _why_no_axis(log: Log, commands: dict[str, str]) -> str:
 def _structure(
     axes: tuple[str, ...], inputs: dict[str, Samples], outputs: list[Output], drive: str
 ) -> Structure:
-    steers, limits = drive == "steering_angle", []
+    limits = []
     for axis, (_, values) in zip(axes, inputs.values(), strict=True):
-        own = OF_STEERING if steers and axis == "wz" else OF_A_SPEED
+        own = OF_A_TURN.get(drive, OF_A_SPEED) if axis == "wz" else OF_A_SPEED
         # Commands of one size show only the product of the gain and whatever cuts them.
         limits.append(own if len(np.unique(np.abs(values[values != 0]))) > 1 else own - BY_SIZE)
     return Structure(
         limits=tuple(limits),
         windows=tuple(each.window for each in outputs),
-        couples=not steers,
+        couples=drive != "steering_angle",
         sharing=SHARING.get(drive, Sharing.NOTHING) if len(axes) == 2 else Sharing.NOTHING,
     )
 
@@ -127,7 +145,7 @@ def _structure(
 def _takes(log: Log, inputs: dict[str, Samples], sensors: dict[str, Samples]) -> list[Take]:
     """Return a take for each span that has commands, and none of those of the span before."""
     takes = []
-    for start, stop in log.spans:
+    for start, stop in _liveliest(log.spans, inputs):
         streams = [_stream(name, each, start, stop) for name, each in (inputs | sensors).items()]
         if all(len(stream.received) for stream in streams):
             takes.append(Take(streams, zero=start))
@@ -136,6 +154,29 @@ def _takes(log: Log, inputs: dict[str, Samples], sensors: dict[str, Samples]) ->
             "The commands and the sensors do not overlap in time. Record them together."
         )
     return takes
+
+
+def _liveliest(spans: list[Span], inputs: dict[str, Samples]) -> list[Span]:
+    """Return the minutes in which the commands change most. More would only cost memory."""
+    if sum(stop - start for start, stop in spans) <= LONGEST:
+        return spans
+    pieces = [
+        (start, min(start + PIECE, stop))
+        for first, stop in spans
+        for start in np.arange(first, stop, PIECE).tolist()
+    ]
+    activity = np.zeros(len(pieces))
+    for times, values in inputs.values():
+        changed = np.append(0, np.cumsum(np.abs(np.diff(values)))) / np.ptp(values)
+        before, after = np.interp(np.transpose(pieces), times, changed)
+        activity += np.sqrt(after - before)  # so that every command has its say
+    merged: list[Span] = []
+    for k in sorted(np.argsort(-activity)[: round(LONGEST / PIECE)]):
+        start, stop = pieces[k]
+        merged.append(
+            (merged.pop()[0] if merged and merged[-1][1] >= start - 1e-6 else start, stop)
+        )
+    return merged
 
 
 def _stream(name: str, samples: Samples, start: float, stop: float) -> Stream:

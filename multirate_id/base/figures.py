@@ -10,6 +10,7 @@ import numpy as np
 from multirate_id.base.checkup import Checkup
 from multirate_id.base.delays import NONE
 from multirate_id.base.dynamics import Dynamics
+from multirate_id.base.kinds import CARS
 from multirate_id.base.odometry import NAMES
 from multirate_id.base.scales import ONE, VEERS
 from multirate_id.base.sheet import Sheet
@@ -42,8 +43,10 @@ def enter_figures(
     for k, (axis, limits) in enumerate(zip(dynamics.axes, alone(result.actuators), strict=False)):
         channel = channel_of(result, result.inputs[k], result.outputs[k])
         failed = {"", result.inputs[k], result.outputs[k]} & set(result.checks.failed)
-        is_steered = axis == "wz" and drive == "steering_angle"
-        if failed or is_steered or not channel or not is_known(channel.gain):
+        if failed or not channel or not is_known(channel.gain):
+            continue
+        if axis == "wz" and drive in CARS:  # `steering` has its figures
+            found[axis] = _well_known(limits)
             continue
         if axis in dynamics.contradicted:
             sheet.note(
@@ -61,8 +64,9 @@ def enter_figures(
         if gain.value > 0:
             sheet.figures |= {f"{axis}.{name}": each for name, each in achieved(gain, limits)}
             found[axis] = limits
-    if {"vx", "wz"} <= found.keys():
-        _enter_shared(result, sheet)
+    if {"vx.gain", "wz.gain"} <= sheet.figures.keys():
+        if result.shared and (top := figure(result.shared, "wheel_top")):
+            sheet.enter("wheel.top", times(top, sheet.figures["vx.gain"]))
         _check_motors(result, checkup, drive, sheet)
     return found
 
@@ -117,16 +121,6 @@ def achieved(gain: Range, limits: Limits) -> Iterator[tuple[str, Range]]:
             yield name, times(each, gain)
     if bands := [known[name] for name in ("dead_band", "friction") if name in known]:
         yield "dead_band", max(bands, key=lambda each: each.value)
-
-
-def _enter_shared(result: Result, sheet: Sheet) -> None:
-    if not result.shared:
-        return
-    speed, turn = sheet.figures["vx.gain"], sheet.figures["wz.gain"]
-    if top := figure(result.shared, "wheel_top"):
-        sheet.enter("wheel.top", times(top, speed))
-    if radius := figure(result.shared, "turning_radius"):
-        sheet.enter("car.min_turning_radius", times(radius, quotient(speed, turn)))
 
 
 def _check_motors(result: Result, checkup: Checkup, drive: str, sheet: Sheet) -> None:

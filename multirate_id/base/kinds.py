@@ -39,7 +39,12 @@ def kind_of(log: Log, checkup: Checkup) -> str:
         if standing.sum() > 4 and size(turn[standing]) < 0.1 * size(told[standing]) < size(turn):
             return "car"
     names = " ".join(log.roles.get(role, "") for role in ("command.vx", "odometry.vx"))
-    return "car" if STEERING_CONTROLLERS.search(names) else "differential"
+    # The mecanum controller takes a `reference` too, but it reports a sideways speed.
+    takes_a_reference = re.search(r"/reference(_unstamped)?:", names) and not log.varies(
+        "odometry.vy"
+    )
+    is_named = STEERING_CONTROLLERS.search(names) or takes_a_reference
+    return "car" if is_named else "differential"
 
 
 def check_wiring(log: Log, checkup: Checkup, drive: str, sheet: Sheet) -> None:

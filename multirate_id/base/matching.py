@@ -52,8 +52,9 @@ def match(
 def rough_turns(scans: Scans) -> Array:
     """Return the turn between successive scans that makes their ranges most alike."""
     profiles = np.full((len(scans.counts), BEARINGS), np.nan, np.float32)
-    bearings = np.round(np.angle(scans.points) * BEARINGS / (2 * np.pi)).astype(int) % BEARINGS
-    profiles[scans.owners, bearings] = np.abs(scans.points)
+    for profile, points in zip(profiles, np.split(scans.points, scans.firsts[1:]), strict=True):
+        bearings = np.round(np.angle(points) * BEARINGS / (2 * np.pi)).astype(int) % BEARINGS
+        profile[bearings] = np.abs(points)
     reach = round(WIDEST_TURN * BEARINGS / (2 * np.pi))
     steps = np.array(sorted(range(-reach, reach + 1), key=abs))
     costs = [

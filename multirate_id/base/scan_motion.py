@@ -37,8 +37,8 @@ def scan_motion(scans: Scans, times: Array) -> ScanMotion | None:
         return None
     path = _chained(times, steps)
     sweeps = _sweeps(scans, path)
-    straight = undistorted(scans, path, sweeps)
-    steps = match(straight, _successive(times), (steps.shifts, steps.turns), FROM_NEAR[1:])
+    start = steps.shifts, steps.turns
+    steps = match(undistorted(scans, path, sweeps), _successive(times), start, FROM_NEAR[1:])
     path = _chained(times, steps)
     straight = undistorted(scans, path, sweeps)
     pairs = _distant_pairs(path)
@@ -50,7 +50,7 @@ def scan_motion(scans: Scans, times: Array) -> ScanMotion | None:
     return ScanMotion(path, moves, straight, float(np.median(steps.misfits[steps.valid])))
 
 
-def undistorted(scans: Scans, path: Path, sweeps: Array) -> Scans:
+def undistorted(scans: Scans, path: Path, sweeps: Array, chosen: Indices | None = None) -> Scans:
     """Move each point to where it would have been seen in the middle of its sweep."""
     steps, ahead = np.diff(path.times), np.exp(-1j * path.headings)
     trusted = np.where(path.broken, 0.0, 1.0)
@@ -60,6 +60,13 @@ def undistorted(scans: Scans, path: Path, sweeps: Array) -> Scans:
         return sides / np.convolve(trusted, [1, 1]).clip(1)
 
     speeds, rates = at_scans(np.diff(path.places)) * ahead, at_scans(np.diff(path.headings)).real
+    if chosen is not None:
+        scans, sweeps, speeds, rates = (
+            scans.only(chosen),
+            sweeps[chosen],
+            speeds[chosen],
+            rates[chosen],
+        )
     points = np.empty_like(scans.points)
     for k, (first, count) in enumerate(zip(scans.firsts, scans.counts, strict=True)):
         own = slice(first, first + count)
@@ -126,8 +133,12 @@ def _sweeps(scans: Scans, path: Path) -> Array:
     rates = np.gradient(path.headings, path.times)
     telling = np.argsort(-np.abs(rates[last] - rates[first]))[:TELLING_PAIRS]
     pairs = first[telling], last[telling]
+    chosen, count = np.concatenate(pairs), len(telling)
+    own = np.arange(count), np.arange(count, 2 * count)
     misfits = [
-        match(undistorted(scans, path, each), pairs, _along(path, pairs), FROM_NEAR).misfits.mean()
+        match(
+            undistorted(scans, path, each, chosen), own, _along(path, pairs), FROM_NEAR
+        ).misfits.mean()
         for each in options
     ]
     return options[int(np.argmin(np.multiply(misfits, [CLEARLY_BETTER, 1, 1])))]

@@ -38,6 +38,8 @@ class Scans:
     @classmethod
     def joined(cls, parts: list[Scans]) -> Scans:
         """Return one after the other."""
+        if len(parts) == 1:
+            return parts[0]
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     @property
@@ -52,6 +54,8 @@ class Scans:
 
     def only(self, chosen: Indices) -> Scans:
         """Return these scans, in this order."""
+        if np.array_equal(chosen, np.arange(len(self.counts))):
+            return self  # an hour's points are too many to copy for nothing
         counts = self.counts[chosen]
         before = np.cumsum(counts) - counts
         points = np.repeat(self.firsts[chosen] - before, counts) + np.arange(counts.sum())

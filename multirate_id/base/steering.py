@@ -40,21 +40,19 @@ SLIDES = 0.25  # seconds before and after that, in which wheels spin or the car 
 CRAWLS = 0.3  # of the highest such speed; below it, noise drowns the curvature
 BRIDGED = 60.0  # seconds without such samples, through which the servo is still followed
 WIDEST_ANGLE = 1.2  # rad
+BEYOND = 2.0  # times the sharpest curvature; a command at a crawl may ask for any
 ROUGHLY = 0.005  # the tangent of a sum is not quite the sum of the tangents
 
 
-def enter_steering(log: Log, checkup: Checkup, sheet: Sheet, progress: Progress) -> None:
-    """Enter the wheelbase, the steering's offset and lock, and the turning radius, where known."""
-    role = "command.steering" if "command.steering" in log.roles else "command.wz"
-    if not log.varies(role) or not (curvature := _curvature(checkup)):
+def enter_steering(
+    log: Log, checkup: Checkup, drive: str, sheet: Sheet, progress: Progress
+) -> None:
+    """Enter the turning radius, and of angles also the wheelbase, the offset and the lock."""
+    if not (curvature := _curvature(checkup)) or not (told := _told(log, drive, curvature)):
         return
-    moments, angles = log.signals[log.roles[role]]
-    tangents = Samples(moments, np.tan(angles.clip(-WIDEST_ANGLE, WIDEST_ANGLE)))
     structure = Structure((frozenset(SIGNED),), (curvature.window,))
     try:
-        result, _ = fitted(
-            log, {"tangent": tangents}, [curvature], structure, progress, max_gap=BRIDGED
-        )
+        result, _ = fitted(log, {"told": told}, [curvature], structure, progress, max_gap=BRIDGED)
     except DataError:
         return
     if not result.accepted or not is_known(gain := result.channels[0].gain):
@@ -69,7 +67,35 @@ def enter_steering(log: Log, checkup: Checkup, sheet: Sheet, progress: Progress)
     enter_times(
         "wz", result, result.channels[0], checkup.lateness.get(curvature.sensor, NONE), sheet
     )
-    sheet.figures |= _geometry(result, curvature, tangents.values)
+    if drive == "car":
+        sheet.enter("wz.gain", gain := times(gain, curvature.scale))
+        if lock := _lock(result, 0.0):
+            sheet.enter("car.min_turning_radius", inverse(times(gain, lock)))
+    else:
+        sheet.figures |= _geometry(result, curvature, told.values)
+
+
+def _told(log: Log, drive: str, curvature: Output) -> Samples | None:
+    """Return the commanded angle's tangent, or the commanded yaw rate over the commanded speed."""
+    role = "command.steering" if "command.steering" in log.roles else "command.wz"
+    turn, speed = log.raw(role), log.raw("command.vx")
+    if not (turn and log.varies(role)):
+        return None
+    if drive == "steering_angle":
+        return Samples(turn.times, np.tan(turn.values.clip(-WIDEST_ANGLE, WIDEST_ANGLE)))
+    if not speed:
+        return None
+    speeds = speed.values[(np.searchsorted(speed.times, turn.times, "right") - 1).clip(0)]
+    beyond = BEYOND * np.abs(curvature.samples.values).max()
+    ratios = np.divide(turn.values, speeds, out=np.zeros(len(speeds)), where=speeds != 0)
+    return Samples(turn.times, ratios.clip(-beyond, beyond))
+
+
+def _lock(result: Result, shift: float) -> Range | None:
+    """Return the smaller of the two saturations, since a planner must count on both sides."""
+    ends = [shifted(end, shift) for name in SIGNED if (end := figure(result.limits[0], name))]
+    sizes = [scaled(end, math.copysign(1, end.value)) for end in ends]
+    return min(filter(is_known, sizes), key=lambda each: each.value, default=None)
 
 
 def _curvature(checkup: Checkup) -> Output | None:
@@ -108,9 +134,7 @@ def _geometry(result: Result, curvature: Output, tangents: Array) -> dict[str, R
     # An offset is known as well as the gain is, at the usual angle.
     offset = around(shift / (1 + usual**2), usual * half_width(wheelbase) / wheelbase.value)
     figures = {"car.wheelbase": wheelbase, "car.steering_offset": offset}
-    ends = [shifted(end, shift) for name in SIGNED if (end := figure(limits, name))]
-    locks = [scaled(end, math.copysign(1, end.value)) for end in ends]
-    if lock := min(filter(is_known, locks), key=lambda each: each.value, default=None):
+    if lock := _lock(result, shift):
         figures["car.max_steering"] = Range(*map(math.atan, (lock.value, lock.low, lock.high)))
         figures["car.min_turning_radius"] = quotient(wheelbase, lock)
     return figures

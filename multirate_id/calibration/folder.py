@@ -15,7 +15,7 @@ from multirate_id.report.base_summary import WIDTH, describe_base
 from multirate_id.report.summary import fits, verdict
 from multirate_id.tuning.parameters import Tuning, as_yaml
 from multirate_id.tuning.request import Request, distribution
-from multirate_id.tuning.targets import TARGETS, targets_for, tune_copy, tuning
+from multirate_id.tuning.targets import OF_A_BASE, TARGETS, targets_for, tune_copy, tuning
 from multirate_id.tuning.user_file import UserFile
 
 OURS = "# For ROS 2 "  # how each of the parameter files begins
@@ -82,7 +82,7 @@ def _parameter_files(calibrated: Calibrated, request: Request, heading: str) -> 
     assert result.base
     targets = list(targets_for(result.base.drive))
     # A loop cannot be closed on what was only worked out from scans or poses.
-    if result.accepted and set(result.outputs) <= set(result.base.signals.values()):
+    if result.accepted and not result.has_derived_outputs:
         targets.append("pid")
     return {f"{t}.yaml": _commented(tuning(result, t, request), heading).encode() for t in targets}
 
@@ -94,15 +94,14 @@ def _commented(found: Tuning, heading: str) -> str:
 
 def _tune_owned(result: Result, request: Request, file: UserFile) -> list[str]:
     """Tune all that a file configures, and return what its owner should know."""
-    assert result.base
     tunings = []
-    for target in targets_for(result.base.drive):
+    for target in OF_A_BASE:
         with suppress(NotConfiguredError):
             tunings.append(tune_copy(result, target, request, file))
     if not tunings:
         raise SettingsError(
-            f"{file.path} configures none of {', '.join(targets_for(result.base.drive))}, which are "
-            "what this kind of base can tune. Give another file, or state the kind with --drive."
+            f"{file.path} configures neither Nav2, nor a drive controller of ros2_control, nor "
+            "robot_localization. Give a file that does. Nothing was written."
         )
     changed = [each.key for found in tunings for each in found.parameters if each.is_new]
     notes = [f"- {note}" for found in tunings for note in found.notes]

@@ -2,6 +2,7 @@
 
 import tempfile
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +15,19 @@ from multirate_id.pipeline import identify_aligned
 from multirate_id.report.files import write
 from multirate_id.report.summary import describe
 from multirate_id.settings import IdentifierSettings
+from multirate_id.simulation.base import BaseDesign, Pose, Response
+from multirate_id.simulation.driving import drive_around
+from multirate_id.simulation.sensors import LidarDesign, SensorDesign
 
 PLANT, HOLD = simulation.drive(dead_time=0.05), 7
+BASE = BaseDesign(
+    Response(0.6, 0.8, 1.2, 0.1, 0.06),
+    Response(2.0, 3.0, 4.0, 0.1, 0.06),
+    radius=0.89,
+    grip=0.92,
+    slip=0.01,
+)
+SENSORS = SensorDesign(lidar=LidarDesign(delay=0.15, mount=Pose(0.12 + 0j)))
 SETTINGS = IdentifierSettings(
     inputs=("/cmd_vel:linear.x", "/cmd_vel:angular.z"),
     outputs=("/odom:twist.twist.linear.x", "/imu:angular_velocity.z"),
@@ -34,6 +46,11 @@ def run(options: Namespace) -> int:
     if options.out:
         print(write(result, aligned, folder, "the simulated drive"))
         print(f"Two recordings of it are beside them: {first.name} and {_record(folder, 2).name}.")
+        with suppress(ModuleNotFoundError):  # scans need a bag
+            _record_base(folder / "base")
+            print(
+                f"There is also a base with a lidar, for: multirate-id calibrate {folder / 'base'}"
+            )
     return 0 if result.accepted else 1
 
 
@@ -48,6 +65,14 @@ def _record(folder: Path, seed: int) -> Path:
         raise RecordingError(
             f"Cannot write {path}: {error.strerror}. Choose another --out."
         ) from None
+
+
+def _record_base(path: Path) -> None:
+    """Record a minute of a base whose wheels are smaller than its driver assumes."""
+    from multirate_id.recordings.simulated import base_records, write_bag
+
+    if not path.exists():
+        write_bag(path, base_records(drive_around(BASE, SENSORS, 60.0, seed=1)))
 
 
 def _written(path: Path, u: Array, y: Array) -> Path:

@@ -109,6 +109,11 @@ class Result:
         )
 
     @property
+    def has_derived_outputs(self) -> bool:
+        """Whether some output is in no message, but was worked out from scans or poses."""
+        return bool(self.base and not set(self.outputs) <= set(self.base.signals.values()))
+
+    @property
     def unscheduled(self) -> Result:
         """The result for commands that are already multiplied by their scheduling signals."""
         if self.per_unit is None:

@@ -15,7 +15,7 @@ from multirate_id.simulation.sensors import SensorDesign, Sensors
 EPOCH = 1_700_000_000.0
 COMMAND_STEPS = 5  # between two commands
 AT_REST, ROAMS = 2.0, 3.0  # seconds at each end; and metres from the start, beyond which it returns
-BEYOND = 1.2  # the largest commands, over the base's top rates
+BEYOND = 1.4  # the largest commands, over the base's top rates
 
 
 class Sent(NamedTuple):
@@ -39,7 +39,7 @@ def joystick(design: BaseDesign, seconds: float, seed: int) -> tuple[Array, Plac
     for k, command in enumerate(commands):
         if k % COMMAND_STEPS == 0:
             due = until <= base.time
-            fresh = BEYOND * tops * rng.uniform([-0.7, -1, -1], 1) * (rng.random(3) > 0.25)
+            fresh = BEYOND * tops * rng.uniform(-1, 1, 3) * (rng.random(3) > 0.25)
             outwards = (base.position * cmath.exp(-1j * base.yaw)).real
             if abs(base.position) > ROAMS:
                 fresh[0] = -np.sign(outwards) * abs(fresh[0])

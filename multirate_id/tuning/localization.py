@@ -56,7 +56,7 @@ def _control_input(section: Section, base: Base) -> dict[str, Finding | list[Fin
     values: dict[str, Finding | list[Finding]] = {}
     if not section.get("control_timeout"):
         values["control_timeout"] = Known(TIMEOUT, "at its default of 0 every command is too old")
-    axes = [base.speed, base.turn, *filter(None, [base.sideways])]
+    axes = base.speed, base.turn
     gains = [_objection(axis) or _gain(axis) for axis in axes]
     for prefix, name in (("acceleration", "speed_up"), ("deceleration", "slow_down")):
         limits = [_objection(axis) or axis.limit(name) for axis in axes]

@@ -6,6 +6,7 @@ import yaml
 import multirate_id as mid
 from multirate_id.calibration import results
 from multirate_id.calibration.agenda import EVERYTHING
+from multirate_id.calibration.folder import free_folder
 from test.calibration.robot import Base
 
 
@@ -65,7 +66,7 @@ def test_a_sensor_of_the_wrong_sign_gets_no_parameters(tmp_path):
 
 
 def test_a_folder_in_use_is_left_alone(tmp_path):
-    assert results.free_folder(str(tmp_path)) == tmp_path
+    assert free_folder(str(tmp_path)) == tmp_path
     (tmp_path / "robot").mkdir()
     (tmp_path / "robot/model.json").touch()
-    assert results.free_folder(f"{tmp_path}/robot") == tmp_path / "robot-2"
+    assert free_folder(f"{tmp_path}/robot") == tmp_path / "robot-2"

@@ -29,10 +29,21 @@ def test_it_asks_about_every_choice_and_takes_the_answers():
     with pytest.raises(SettingsError, match="/cmd_vel or /cmd_vel_nav.*odometry:=.*imu:="):
         plan_for(obeyed, published, CalibrationSettings())
     answers = CalibrationSettings(command="/cmd_vel", odometry="/odom", imu="none")
-    assert plan_for(obeyed, published, answers).outputs == (
-        "/odom:twist.twist.linear.x",
-        "/odom:twist.twist.angular.z",
+    plan = plan_for(obeyed, published, answers)
+    assert (plan.command, plan.odometry, plan.imu) == ("/cmd_vel", "/odom", "")
+
+
+def test_a_lidar_is_found_and_a_pose_must_be_named():
+    scans, poses = {"sensor_msgs/msg/LaserScan"}, {"geometry_msgs/msg/PoseStamped"}
+    published = SENSORS | {"/scan": scans, "/scan_filtered": scans, "/mocap": poses}
+    plans = (
+        plan_for({"/cmd_vel": TWIST}, published, CalibrationSettings(pose=p))
+        for p in ("", "/mocap")
     )
+    assert [(plan.scan, plan.roles.get("pose.x")) for plan in plans] == [
+        ("/scan", None),
+        ("/scan", "/mocap:pose.position.x"),
+    ]
 
 
 @pytest.mark.parametrize(

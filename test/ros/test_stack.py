@@ -1,5 +1,6 @@
 """Our parameters in their real consumers, wherever those are sourced. All run in real time."""
 
+import numpy as np
 import pytest
 import rclpy
 from geometry_msgs.msg import Twist
@@ -66,6 +67,43 @@ def test_a_tuned_diff_drive_stops_and_knows_its_heading():
     assert done.stopping_distance < 0.33 and done.turn_after_timeout < 1.7  # as without limits
 
 
+@pytest.mark.parametrize("name", ["differential", "mecanum", "bicycle", "Ackermann"])
+@needs(
+    *MANAGER,
+    "diff_drive_controller",
+    "mecanum_drive_controller",
+    "bicycle_steering_controller",
+    "ackermann_steering_controller",
+)
+def test_with_its_tuned_dimensions_a_base_does_as_it_is_told(name):
+    from benchmarks.stack.dimensions import DRIVES, TRIED, before_and_after
+
+    before, after = before_and_after(DRIVES[name])
+    assert before.twist.vx < 0.92 * TRIED.vx and before.twist.wz < 0.85 * TRIED.wz
+    assert after.twist == pytest.approx(TRIED, rel=0.02, abs=0.002)
+    error = before.result.base.figures["odometry.vx_error"].value
+    assert after.odometry.twist.covariance[0] >= error**2
+
+
+@needs(*NAV2, "dwb_critics", "dwb_plugins")
+@pytest.mark.parametrize("controller", ["mppi", "dwb"])
+def test_a_holonomic_base_is_driven_sideways_within_its_limits(controller):
+    from benchmarks.stack.kinds import HOLONOMIC, commands_of, omni_file
+
+    sent, score = commands_of(HOLONOMIC, omni_file(controller), "corner")
+    assert score.arrived and 0.05 < np.abs(sent[:, 1]).max() < 1.03 * HOLONOMIC.sideways.top
+
+
+@needs(*NAV2)
+def test_a_car_is_asked_for_no_tighter_turn_than_it_can_make():
+    from benchmarks.stack.kinds import CAR, ackermann_file, commands_of
+
+    sent, _ = commands_of(CAR, ackermann_file(), "bends")
+    speed, _, turn = np.abs(sent[np.abs(sent[:, 2]) > 0.1]).T
+    smallest = CAR.wheelbase / np.tan(CAR.turn.top)
+    assert np.quantile(speed / turn, 0.1) == pytest.approx(smallest, rel=0.1)
+
+
 @needs(*MANAGER, "pid_controller")
 def test_tuned_pids_settle_at_a_low_update_rate():
     from benchmarks.stack.ros2_control import pid_file, step_response, wheel_model
@@ -104,7 +142,7 @@ def test_a_calibration_drives_through_twist_mux(probe, tmp_path):
         client.send_goal_async(Calibrate.Goal(max_speed=0.5, max_turn=1.0, radius=1.5))
         wait_for(lambda: base.body.velocity[0] > 0.05)
         probe.call("/calibration/stop")
-        wait_for(lambda: base.body.command == (0, 0))
+        wait_for(lambda: not any(base.body.command))
 
 
 def test_rcl_reads_a_copy_as_we_do(cli, tmp_path):

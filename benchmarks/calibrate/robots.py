@@ -72,7 +72,7 @@ class Robot(NamedTuple):
         return truth | self._of_the_body(min(arrivals))
 
     def _of_the_body(self, late: float) -> dict[str, float]:
-        base, truth = self.base, {}
+        base, truth = self.base, dict[str, float]()
         axes = {"vx": base.speed, "vy": base.sideways, "wz": None if base.wheelbase else base.turn}
         for axis, response in axes.items():
             gain = base.radius * (base.grip if axis == "wz" else 1)

@@ -1,6 +1,7 @@
 """ros2_control's drive controllers with wrong dimensions: recorded, calibrated, and run again.
 
-The wheels turn as they are told, and the body follows from their true dimensions. Run it on loopback.
+The wheels turn as they are told, and the body follows from their true dimensions.
+Run it under scripts/on-loopback.
 """
 
 import math

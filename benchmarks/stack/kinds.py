@@ -49,7 +49,7 @@ def _with_model(name: str) -> dict[str, Any]:
 
 def commands_of(design: BaseDesign, file: dict[str, Any], course: str) -> tuple[Array, Score]:
     """Return the commands (N, 3) that the tuned file gives on a course, and the drive's score."""
-    result, sent = calibrate(Robot(design, SensorDesign()).log(1)).result, []
+    result, sent = calibrate(Robot(design, SensorDesign()).log(1)).result, list[Any]()
     with (
         spinning() as node,
         navigating(TwistBase(node, design), tuned_file(result, file, raised=True)) as navigator,

@@ -139,7 +139,7 @@ class BagReader:
         )
 
     def _offered(self, source: str, line: list[str]) -> Stream:
-        """Return the pose of the line's first frame in its last, whenever the first mover reports."""
+        """Return the pose of the line's first frame in its last, at the lowest mover's times."""
         name = f"/tf:{line[-1]}→{line[0]}"
         edges = [self._frames.stream(frame) for frame in line[:-1]]
         pacing = next(e for frame, e in zip(line, edges, strict=False) if self._frames.moves(frame))

@@ -76,7 +76,9 @@ def _with_base(dynamics: Dynamics, base: BaseFigures, log: Log) -> Result:
 
 def _why_nothing_moves(log: Log, sheet: Sheet) -> str:
     unusable = [each.message for each in sheet.findings if each.code == "witness_unusable"]
-    remedy = "Record while the robot drives and turns."
+    sources = {role.partition(".")[0] for role in log.roles} - {"command"}
+    sensors = ", nor ".join(sorted(map(log.title, sources)))
+    remedy = "Record while it drives and turns, or name other signals with --signal."
     if log.commanded:
         remedy = "It was told to, so check that the motors are on and that the commands reach them."
-    return " ".join([f"No sensor shows the robot moving. {remedy}", *unusable])
+    return " ".join([f"No sensor shows the robot moving: not {sensors}. {remedy}", *unusable])

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from multirate_id.base.checkup import Output
 from multirate_id.base.motion import Travel
 from multirate_id.base.noise import white_noise
+from multirate_id.base.outputs import Output
 from multirate_id.identification import Structure
 from multirate_id.model.actuators import RATES, SIGNED, Limits
 from multirate_id.model.result import Result

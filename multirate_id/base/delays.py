@@ -16,6 +16,7 @@ ROLES = {
     "pose": "pose.",
     "speed": "witness.",
 }
+WHEELS = "wheels"  # the odometry's pose; its twist may be later
 TIMED_TO = 0.004  # seconds; the narrowest range of a delay
 WIDEST = 0.1  # seconds; a delay whose range reaches farther to either side is not known
 ONE_CLOCK = 0.3  # seconds; stamps whose ages differ by more are of different clocks
@@ -80,7 +81,7 @@ def enter_delays(delays: Delays, sensors: list[str], log: Log, sheet: Sheet) -> 
 
 
 def _stamps_ages(log: Log, sheet: Sheet) -> dict[str, float]:
-    """Return how old each sensor's stamps are on arrival. One on another clock counts as the rest."""
+    """Return how old each sensor's stamps are on arrival. Those of another clock do not count."""
     names = {
         sensor: name
         for sensor, prefix in ROLES.items()

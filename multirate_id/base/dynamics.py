@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from multirate_id.base.checkup import Checkup, Output
+from multirate_id.base.checkup import Checkup
 from multirate_id.base.contradictions import without_contradicted
 from multirate_id.base.log import ON_ARRIVAL, Log
+from multirate_id.base.outputs import Output
 from multirate_id.errors import DataError
 from multirate_id.identification import Progress, Sharing, Structure
 from multirate_id.model import Model, Noise, Polytope
@@ -93,12 +94,12 @@ def fitted(
 
 
 def aligned_like(result: Result, log: Log, checkup: Checkup) -> Aligned:
-    """Return another log's signals for a model whose outputs were worked out from scans or poses."""
+    """Return another log's signals, for a model whose outputs come from scans or poses."""
     sensors = {each.name: each.samples for each in checkup.outputs.values()}
     if lacking := {*result.inputs, *result.outputs} - {*log.signals, *sensors}:
         raise DataError(
-            f"This recording does not give {' and '.join(sorted(lacking))}. Record the same topics as "
-            "for the model, in a room where the witness works."
+            f"This recording does not give {' and '.join(sorted(lacking))}. Record the same "
+            "topics as for the model, in a room where the witness works."
         )
     inputs = {name: log.signals[name] for name in result.inputs}
     sensors = {name: sensors.get(name) or log.signals[name] for name in result.outputs}

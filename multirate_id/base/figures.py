@@ -51,8 +51,8 @@ def enter_figures(
         if axis in dynamics.contradicted:
             sheet.note(
                 "motion_unexplained",
-                f"The {NAMES[axis]} goes beyond the limits that fit it best, as when wheels spin or "
-                "the robot is pushed, so it gets no figures. Record gentler driving.",
+                f"The {NAMES[axis]} goes beyond the limits that fit it best, as when wheels spin "
+                "or the robot is pushed, so it gets no figures. Record gentler driving.",
             )
             continue
         output, limits = checkup.outputs[axis], _well_known(limits)

@@ -22,6 +22,7 @@ ASKEW = math.cos(math.radians(10))
 ALIKE = 0.7  # the correlation from which two signals are taken to show one thing
 RESTING, SHORTEST_REST = 0.005, 3.0  # m or rad in three seconds; and seconds in all
 LEAST_BIAS = 1e-4  # rad/s; some drivers report an exact 0 at rest
+STILL = 0.02  # rad, by which the turns of any two seconds differ at most
 DRIFTS = 0.01  # rad/s; a bias that turns the heading by a radian within two minutes
 UP = np.array([0.0, 0.0, 1.0])
 
@@ -45,7 +46,8 @@ def gyro_of(log: Log, turns: list[Travel], odometry: Odometry, sheet: Sheet) -> 
     seen = next(filter(np.any, (_per_turn(travels, turn) for turn in turns)), np.zeros(3))
     up = _up(log, seen, sheet)
     main = int(np.abs(up).argmax())
-    if main not in axes:
+    others_turn = any(shows_motion(t, "wz") for t in turns if t is not log.commanded.get("wz"))
+    if main not in axes or (others_turn and not _shows_turns(travels[main])):
         return None
     unit = 1.0
     if (
@@ -73,6 +75,13 @@ def gyro_of(log: Log, turns: list[Travel], odometry: Odometry, sheet: Sheet) -> 
     _enter_bias(bias, sheet)
     total = travel.total - bias.value * travel.times
     return gyro._replace(bias=bias.value, travel=replace(travel, total=total))
+
+
+def _shows_turns(travel: Travel) -> bool:
+    """A dead gyro may still have noise and a bias."""
+    turned = travel.between(*intervals(travel, 1.0))
+    turned = turned[np.isfinite(turned)]
+    return bool(len(turned) and np.ptp(turned) > STILL)
 
 
 def _per_turn(travels: dict[int, Travel], turn: Travel) -> Array:
@@ -108,11 +117,11 @@ def _up(log: Log, seen: Array, sheet: Sheet) -> Array:
         return stated
     main = int(np.abs(up).argmax())
     angle = math.degrees(math.acos(max(up @ stated, -1.0)))
-    told = "tf says" if "gyro" in log.placements else "its z axis"
+    told = "where tf says" if "gyro" in log.placements else "its z axis"
     sheet.fault(
         "gyro_axis",
         f"The gyro sees the robot's turns about its {'-' if up[main] < 0 else ''}{'xyz'[main]} "
-        f"axis, {angle:.0f}° away from {'where ' if 'gyro' in log.placements else ''}{told}. Put its "
+        f"axis, {angle:.0f}° away from {told}. Put its "
         "true orientation into the transform from the base to its frame.",
     )
     return up
@@ -147,5 +156,6 @@ def _enter_bias(bias: Range, sheet: Sheet) -> None:
         sheet.warn(
             "gyro_bias",
             f"The gyro reads {bias.value:.3f} rad/s when the robot does not turn, which is "
-            f"{abs(bias.value) * 60 / DEGREE:.0f}° a minute. Calibrate it at rest, or subtract that.",
+            f"{abs(bias.value) * 60 / DEGREE:.0f}° a minute. Calibrate it at rest, or subtract "
+            "that.",
         )

@@ -82,8 +82,9 @@ def check_wiring(log: Log, checkup: Checkup, drive: str, sheet: Sheet) -> None:
     elif miscounted:
         sheet.fault(
             "drives_backwards",
-            f"The robot moves against the {' and the '.join(miscounted)} that its odometry reports. "
-            "Check the signs of the motors and the encoders, and the other sensors' frames.",
+            f"The robot moves against the {' and the '.join(miscounted)} that its odometry "
+            "reports. Check the signs of the motors and the encoders, and the other sensors' "
+            "frames.",
         )
 
 

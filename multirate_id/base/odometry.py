@@ -49,8 +49,9 @@ def odometry_of(log: Log, sheet: Sheet) -> Odometry:
         echoed = " and ".join(NAMES[axis] for axis in AXES if axis in odometry.echoes)
         sheet.fault(
             "odometry_echoes_commands",
-            f"The odometry only repeats the commanded {echoed}, so it cannot notice a slow, blocked "
-            "or slipping wheel. Compute it from the encoders; in ros2_control, set open_loop: false.",
+            f"The odometry only repeats the commanded {echoed}, so it cannot notice a slow, "
+            "blocked or slipping wheel. Compute it from the encoders; in ros2_control, set "
+            "open_loop: false.",
         )
     for axis in odometry.twists.keys() - odometry.echoes:
         sheet.enter(f"odometry.{axis}_noise", white_noise(twists[axis].values))
@@ -87,8 +88,8 @@ def _compare_with_pose(odometry: Odometry, path: Path, log: Log, sheet: Sheet) -
     if unfilled:
         sheet.fault(
             "odometry_twist_missing",
-            f"The odometry's pose moves, but its twist has no {' and no '.join(unfilled)}. Nav2 and "
-            "robot_localization read the twist, so fill it in the base's driver.",
+            f"The odometry's pose moves, but its twist has no {' and no '.join(unfilled)}. Nav2 "
+            "and robot_localization read the twist, so fill it in the base's driver.",
         )
     if wrong:
         sheet.fault(

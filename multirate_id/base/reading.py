@@ -44,6 +44,8 @@ def read_log(
             recordings = open_recordings(paths, how, tuple(roles.values()))
         _require_one_kind(recordings, tables=True)
         log = _of_tables(recordings, roles, how, topics.get(SCAN) != NONE, showing)
+        if guessed := [f"{r}={n}" for r, n in roles.items() if r not in stated and ":" not in n]:
+            log.notes.append(f"By their names, the columns were taken as {', '.join(guessed)}.")
     else:
         recordings = open_recordings(paths, how) if len(paths) > 1 else recordings
         _require_one_kind(recordings, tables=False)

@@ -15,6 +15,7 @@ from multirate_id.numerics import Array, Mask
 
 DELAYS = np.linspace(-0.8, 0.8, 33)  # seconds, to start from
 SLOPE_STEP, BLUR_STEP = 0.02, 0.1  # seconds, of the differences by the delay
+INTERVAL = 0.5  # seconds over which two quick sensors are compared
 BLOCKS, FEWEST_ROWS, FIRST_LOOK_ROWS = 10, 20, 1_000
 CAUCHY = 3.0  # deviations at which a row counts half
 AGREES = 0.35  # the share of the motion that two sensors of it may leave unexplained
@@ -80,7 +81,7 @@ def regress(design: Design, target: Array) -> Regression | None:
     )
 
 
-def follows(target: Travel, *others: Travel, seconds: float = 0.5) -> Regression | None:
+def follows(target: Travel, *others: Travel, seconds: float = INTERVAL) -> Regression | None:
     """Explain one travel by others, over intervals of that length."""
     start, stop = intervals(target, seconds)
     return regress(travels(start, stop, *others), target.between(start, stop))

@@ -143,4 +143,5 @@ def _is_named(words: str, source: str, part: str) -> bool:
     sources = [name for name, known in SOURCE_WORDS.items() if re.search(rf"\b({known})\b", words)]
     if part == "steering" and not sources:
         sources = ["command"]
+    words = re.sub(rf" ({SOURCE_WORDS[source]})$", "", words)  # as in v_cmd
     return sources == [source] and bool(re.search(rf"(^| )({QUANTITY_WORDS[part]})$", words))

@@ -27,7 +27,7 @@ VEERS = 0.02  # rad per metre; a robot is then a quarter of a metre off after fi
 
 
 def gyro_scale(gyro: Gyro, said: Testimony | None, sheet: Sheet) -> Range:
-    """Return the truth over the gyro's yaw rate in rad/s, which is 1 unless a witness knows better."""
+    """Return the truth over the gyro's rate in rad/s: 1, unless a witness knows better."""
     if not (said and said.gyro_turns):
         return ONE
     scale = said.gyro_turns.scale
@@ -137,7 +137,8 @@ def judge_scales(drive: str, sheet: Sheet) -> None:
         sheet.warn(
             "unequal_radii",
             f"The robot veers {side} by {abs(veer.value):.3f} rad a metre, and the odometry misses "
-            f"it, so the {side} wheel is the smaller. Check the tyres, or give each its own radius.",
+            f"it, so the {side} wheel is the smaller. Check the tyres, or give each its own "
+            "radius.",
         )
 
 

@@ -9,12 +9,13 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from multirate_id.base.checkup import Checkup, Output
+from multirate_id.base.checkup import Checkup
 from multirate_id.base.delays import NONE
 from multirate_id.base.dynamics import fitted
 from multirate_id.base.figures import enter_times
 from multirate_id.base.log import Log
 from multirate_id.base.motion import Travel, size
+from multirate_id.base.outputs import Output
 from multirate_id.base.sheet import Sheet
 from multirate_id.errors import DataError
 from multirate_id.identification import Progress, Structure
@@ -60,8 +61,8 @@ def enter_steering(
     if gain.value * curvature.scale.value < 0:
         sheet.fault(
             "drives_backwards",
-            "The car turns against its steering command. Reverse the servo in the driver; or, if it "
-            "does turn as told, correct the sensor's sign or its frame.",
+            "The car turns against its steering command. Reverse the servo in the driver; or, if "
+            "it does turn as told, correct the sensor's sign or its frame.",
         )
         return
     enter_times(

@@ -43,7 +43,7 @@ def testimony(
     turned = [each for each in (wheels.get("wz"), gyro and gyro.travel) if each]
     could_tell = drives or any(shows_motion(each, "wz") for each in turned)
     name = f"The {witness.kind} {log.title(witness.kind)}"
-    if shifts and drives and witness.kind == "pose" and _is_a_copy(shifts):
+    if shifts and drives and witness.kind == "pose" and _is_a_copy(shifts, wheel_turns):
         sheet.note("witness_unusable", f"{name} only repeats the odometry. Record /scan too.")
         return None
     if drives and not shifts:
@@ -56,15 +56,17 @@ def testimony(
     return Testimony(witness, wheel_turns, gyro_turns, shifts if drives else None)
 
 
-def _is_a_copy(shifts: Shifts) -> bool:
-    return shifts.fit.unexplained < COPIED and abs(shifts.scales["vx"].value - 1) < COPIED
+def _is_a_copy(shifts: Shifts, turns: Turns | None) -> bool:
+    """The turns compare exactly, where the shifts' chords are approximate."""
+    fit = turns.fit if turns else shifts.fit
+    return fit.unexplained < COPIED and abs(shifts.scales["vx"].value - 1) < 2 * COPIED
 
 
 def _why_no_distance(moves: Moves) -> str:
     if len(moves.start) and (moves.directions == 0).any(axis=1).mean() > 0.5:
         return (
-            "sees walls along the way but none across it, as in a corridor, so it gives no distance. "
-            "Record in a room."
+            "sees walls along the way but none across it, as in a corridor, so it gives no "
+            "distance. Record in a room."
         )
     return (
         "does not agree with the odometry well enough to measure a distance. Record a minute or "
@@ -84,8 +86,8 @@ def _right_way_up(
     if "scan" in log.placements:
         sheet.fault(
             "scan_mounting",
-            "The lidar sees every turn the wrong way round, so it is the other way up than tf says. "
-            "Add a roll of 180° to its transform, or change its driver's 'inverted'.",
+            "The lidar sees every turn the wrong way round, so it is the other way up than tf "
+            "says. Add a roll of 180° to its transform, or change its driver's 'inverted'.",
         )
     else:
         sheet.note("scan_mounting", "The lidar is upside down. Its transform needs a roll of 180°.")
@@ -100,7 +102,7 @@ def _likeness(moves: Moves, turn: Travel) -> float:
 
 
 def _facing_forwards(shifts: Shifts, witness: Witness, log: Log) -> Shifts:
-    """A sensor that faces back sees what a reversed base would show. Only tf can tell them apart."""
+    """Only tf can tell a sensor that faces back from a base that is reversed."""
     yaw = shifts.mount["yaw"]
     may_face_back = witness.kind == "scan" and "scan" not in log.placements
     if may_face_back or abs(math.remainder(yaw.value - witness.mount.yaw, math.tau)) < REVERSED:
@@ -115,26 +117,26 @@ def _mounted(
     witness: Witness, shifts: Shifts, log: Log, sheet: Sheet, *, measured: bool
 ) -> Witness:
     """Return the witness where the fit places it. Commands alone cannot show its y."""
+    if not measured and witness.kind == "pose":
+        return witness  # a walking base drifts sideways of its commands
     found = {name: each for name, each in shifts.mount.items() if measured or name != "y"}
     stated = {"x": witness.mount.place.real, "y": witness.mount.place.imag}
-    stated["yaw"] = found["yaw"].value - math.remainder(
-        found["yaw"].value - witness.mount.yaw, math.tau
-    )
+    whole_turns = round((found["yaw"].value - witness.mount.yaw) / math.tau)
+    stated["yaw"] = witness.mount.yaw + math.tau * whole_turns
     wrong = [
         name
         for name, each in found.items()
         if not holds(each, stated[name], MISTURNED if name == "yaw" else MISPLACED)
     ]
-    for name, each in found.items() if measured or witness.kind == "scan" else ():
-        sheet.enter(f"{witness.kind}.{name}", each)
+    sheet.figures |= {f"{witness.kind}.{name}": each for name, each in found.items()}
     if wrong and witness.kind == "scan" and "scan" in log.placements:
-        differences = (f"{n} is {found[n].value:.3f} where tf says {stated[n]:.3f}" for n in wrong)
+        differences = ", and ".join(
+            f"{n} is {found[n].value:.3f} where tf says {stated[n]:.3f}" for n in wrong
+        )
         sheet.warn(
             "scan_mounting",
-            f"Seen from the point about which the base turns, the lidar's {', and '.join(differences)} "
+            f"Seen from the point about which the base turns, the lidar's {differences} "
             "(m and rad). Measure its place, and correct its transform.",
         )
-    if not measured and witness.kind == "pose":
-        return witness  # a walking base drifts sideways of its commands
     used = stated | {name: each.value for name, each in found.items()}
     return replace(witness, mount=Mount(complex(used["x"], used["y"]), used["yaw"]))

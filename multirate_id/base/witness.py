@@ -57,7 +57,8 @@ def _by_scans(log: Log, sheet: Sheet) -> Witness | None:
         sheet.warn(
             "witness_unusable",
             f"Most scans of {log.title('scan')} do not match the next, with {returns:.0f} distinct "
-            "returns each, so they give no figure. Record in a room with walls in the lidar's reach.",
+            "returns each, so they give no figure. Record in a room with walls in the lidar's "
+            "reach.",
         )
         return None
     sheet.enter("scan.noise", around(motion.noise, 0.0))
@@ -81,8 +82,8 @@ def _by_pose(log: Log, sheet: Sheet) -> Witness | None:
     if jumps.sum() > max(MOST_JUMPS * seconds, 2):
         sheet.warn(
             "witness_unusable",
-            f"The pose {log.title('pose')} jumps {jumps.sum()} times in {seconds:.0f} s, so it gives "
-            "no figure. Record once the localiser has converged, or record /scan instead.",
+            f"The pose {log.title('pose')} jumps {jumps.sum()} times in {seconds:.0f} s, so it "
+            "gives no figure. Record once the localiser has converged, or record /scan instead.",
         )
         return None
     sheet.enter("pose.noise", white_noise(path.places.real))

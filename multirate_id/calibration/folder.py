@@ -69,11 +69,11 @@ def _on_the_model(calibrated: Calibrated) -> list[str]:
     result = calibrated.result
     assert result.base
     if not calibrated.aligned:
-        return ["There is no model of the dynamics.", *result.warnings]
+        return ["There is no model of the dynamics.", *result.warnings, *calibrated.log.notes]
     warnings = [each for each in result.warnings if each not in result.base.miswiring]
     return [
         f"{verdict(result)}: FIT {', '.join(fits(result))}.",
-        *(f"- {each}" for each in warnings),
+        *(f"- {each}" for each in warnings + calibrated.log.notes),
     ]
 
 

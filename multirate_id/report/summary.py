@@ -126,8 +126,8 @@ def shared_text(result: Result) -> str:
         said.append(f"If one would pass {texts['wheel_top']}, {how}.")
     if shared.speed_up:
         said.append(
-            f"Their torque gives {texts['speed_up']} per s of speed or {texts['turn_speed_up']} per "
-            "s of turn, but not both at once."
+            f"Their torque gives {texts['speed_up']} per s of speed or {texts['turn_speed_up']} "
+            "per s of turn, but not both at once."
         )
     if shared.scrub:
         said.append(f"Skidding through a turn takes {texts['scrub']} of that torque.")

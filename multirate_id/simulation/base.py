@@ -30,7 +30,7 @@ class Response:
 
 @dataclass(frozen=True)
 class BaseDesign:
-    """By default it turns on the spot. With a `wheelbase` it is a car, and `turn` is its servo's."""
+    """It turns on the spot; or with a `wheelbase` it is a car, and `turn` is its servo's."""
 
     speed: Response
     turn: Response

@@ -27,6 +27,7 @@ ORIGINS = {
     "slow_down": "fastest fall of the {}",
     "dead_band": "dead band of the {}",
 }
+MIRRORED = {"upper": "lower", "lower": "upper"}  # a base is alike to the left and to the right
 PROMPT = 0.05  # seconds; a shorter lag is within one period of the usual controllers
 
 
@@ -80,6 +81,12 @@ class Axis:
         found = figure(self.limits, name)
         if below_zero and (own := figure(self.limits, f"{name}_negative")):
             found, origin = own, f"{origin} in the negative direction"
+        if (
+            not found
+            and self.key == "vy"
+            and (other := figure(self.limits, MIRRORED.get(name, name)))
+        ):
+            found, origin = scaled(other, -1), f"{origin}, as to the other side"
         if found is None and name not in self.limits.tested:
             searched = self.limits.tested or self.limits.found
             return Missing(manoeuvre if searched else f"{manoeuvre}, and identify with --nonlinear")

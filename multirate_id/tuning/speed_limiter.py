@@ -1,4 +1,4 @@
-"""The limiter of ros2_control's drive controllers, through which even the command's timeout passes."""
+"""The drive controllers' limiter, through which even the command's timeout passes."""
 
 import math
 from typing import Any

@@ -20,7 +20,7 @@ OF_THE_SPEED = {"vx.gain": 1, "vx.top": 0.6, "vx.speed_up": 0.8, "vx.slow_down":
 
 
 def calibrated(robot, seconds=60.0, **options):
-    return calibrate(robot.log(1, seconds), **options).result
+    return calibrate(robot.log(4, seconds), **options).result
 
 
 def has(result, figures, rel=0.05):

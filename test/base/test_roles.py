@@ -13,7 +13,12 @@ from multirate_id.base.roles import of_columns
             "gyro.wz": "gyro_z",
         },
         {"command.vx": "cmd_x", "command.vy": "cmd_y", "odometry.vy": "odom/linear/y"},
-        {"command.steering": "steer", "witness.vx": "lidarSpeed", "pose.yaw": "mocap_heading"},
+        {
+            "command.vx": "v_cmd",
+            "command.steering": "steer",
+            "witness.vx": "lidarSpeed",
+            "pose.yaw": "mocap_heading",
+        },
         {"command.vx": "/c:twist.linear.x", "odometry.vx": "/o:twist.twist.linear.x"},
         {"pose.x": "/amcl:pose.pose.position.x", "gyro.wz": "/i:angular_velocity.z"},
     ],

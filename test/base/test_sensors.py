@@ -85,7 +85,7 @@ def test_tf_explains_an_imu_that_is_upside_down():
 def test_a_lidar_that_is_not_where_tf_says():
     log = sound(0).changed("lidar", mount=Pose(0.2 + 0j), upside_down=False).log(0, SECONDS)
     sheet, *_ = checked(replace(log, placements=log.placements | {"scan": np.eye(4)}))
-    assert "x is 0.20" in sheet.findings[0].message and codes(sheet) == {"scan_mounting"}
+    assert "where tf says 0.000" in sheet.findings[0].message and codes(sheet) == {"scan_mounting"}
 
 
 def test_a_jumping_localiser_gives_no_figure():
@@ -110,3 +110,16 @@ def test_an_exact_simulator_is_no_echo():
         sound(0).changed("sensors", lidar=None).changed(noise=0.0, slip=0.0, odometry_window=0.01)
     )
     assert "odometry_echoes_commands" not in codes(checked(robot.log(0))[0])
+
+
+@pytest.mark.parametrize(
+    ("source", "code"), [("odometry", "odometry_empty"), ("gyro", "gyro_empty")]
+)
+def test_a_sensor_that_shows_nothing_is_named_and_passed_over(source, code):
+    log = with_mocap(sound(0)).changed("sensors", imu=ImuDesign()).log(0, SECONDS)
+    own = {name for role, name in log.roles.items() if role.startswith(source)}
+    signals = {n: Samples(s.times, 0 * s.values) if n in own else s for n, s in log.signals.items()}
+    sheet, checkup, _ = checked(replace(log, signals=signals))
+    assert codes(sheet) == {code} and source not in {
+        each.sensor for each in checkup.outputs.values()
+    }

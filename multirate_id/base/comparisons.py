@@ -1,0 +1,110 @@
+"""Each pair of sensors that saw the same motion gives a scale, and a delay between the two."""
+
+import numpy as np
+
+from multirate_id.base import scales
+from multirate_id.base.delays import NONE, TIMED_TO, WHEELS, Delays
+from multirate_id.base.gyro import Gyro
+from multirate_id.base.log import Log
+from multirate_id.base.motion import Travel
+from multirate_id.base.odometry import Odometry
+from multirate_id.base.regression import INTERVAL
+from multirate_id.base.sheet import Sheet
+from multirate_id.base.smoothing import lag_behind
+from multirate_id.base.testimony import Testimony
+from multirate_id.model.ranges import Range, around
+
+SMOOTHED = 0.15  # seconds; a rolling mean that a controller begins to feel
+WINDOW_KNOWN_TO = 0.15  # of itself; the step between those that are tried
+
+
+class Comparisons:
+    """Enters the scales, links the `delays`, and finds the twist's smoothing `window`."""
+
+    def __init__(self, log: Log, odometry: Odometry, gyro: Gyro | None, sheet: Sheet) -> None:
+        self._log, self._odometry, self._gyro, self._sheet = log, odometry, gyro, sheet
+        self.delays, self.window, self.has_speed = Delays(), 0.0, False
+        # A heading from the IMU says nothing of when the wheels report.
+        self._wheels_turn = not sheet.has("odometry_uses_gyro")
+
+    def time_witness(self, said: Testimony) -> None:
+        """Link a witness's delay to those of the wheels and the gyro."""
+        fits = [(WHEELS, said.shifts), ("gyro", said.gyro_turns)]
+        if self._wheels_turn:
+            fits.append((WHEELS, said.wheel_turns))
+        for sensor, found in fits:
+            if found:
+                self.delays.link(sensor, said.witness.kind, found.fit.delay(TIMED_TO))
+
+    def time_twist(self) -> None:
+        """Set the twist beside the odometry's own pose, or else beside the gyro."""
+        odometry, gyro, sheet = self._odometry, self._gyro, self._sheet
+        lags = [lag for axis, lag in odometry.lags.items() if axis != "wz" or self._wheels_turn]
+        for lag in lags:
+            self.delays.link("odometry", WHEELS, lag.delay)
+        if not lags:
+            self.delays.link("odometry", WHEELS, NONE)
+        if not odometry.path and gyro and odometry.measures("wz") and self._wheels_turn:
+            noise = sheet.figures["gyro.noise"].value
+            behind_gyro = lag_behind(odometry.twists["wz"], gyro.travel, noise, TIMED_TO)
+            lags = [behind_gyro] if behind_gyro else []
+        if not lags or odometry.echoes:
+            return
+        self.window = float(np.median([lag.window for lag in lags]))
+        if self.window:
+            sheet.enter("odometry.window", around(self.window, WINDOW_KNOWN_TO * self.window))
+        if self.window > SMOOTHED:
+            sheet.warn(
+                "odometry_smoothed",
+                f"The odometry's twist is a mean over {self.window:.2f} s, so a controller sees "
+                "the robot half of that late. Shorten it; in ros2_control, lower "
+                "velocity_rolling_window_size or raise update_rate.",
+            )
+
+    def scale_distances(self, said: Testimony | None) -> None:
+        """Enter the odometry's distances by a speed from outside, or better by the witness."""
+        odometry, sheet = self._odometry, self._sheet
+        if self._log.varies("witness.vx"):
+            speed = Travel.of_rates(self._log.sensor("witness.vx"))
+            found = scales.wheels_by_speed(odometry, speed)
+            self.has_speed = bool(found) or not odometry.measures("vx")
+            if found:
+                fit, scale = found
+                sheet.enter("odometry.vx_scale", scale)
+                scales.enter_error("vx", fit, INTERVAL, odometry.motion["vx"].period, sheet)
+                self.delays.link(WHEELS, "speed", fit.delay(TIMED_TO))
+            elif not self.has_speed:
+                sheet.warn(
+                    "witness_unusable",
+                    f"The speed {self._log.roles['witness.vx']} does not agree with the odometry "
+                    "well enough to measure a distance. Check that it is the forward speed, in "
+                    "m/s.",
+                )
+        if said and said.shifts:
+            for axis, scale in said.shifts.scales.items():
+                sheet.enter(f"odometry.{axis}_scale", scale)
+                scales.enter_error(
+                    axis, said.shifts.fit, _seconds(said), odometry.motion[axis].period, sheet
+                )
+
+    def scale_turns(self, said: Testimony | None, gyro_scale: Range) -> None:
+        """Enter the odometry's turns by the gyro or by the witness, whichever is surer."""
+        odometry, by_gyro = self._odometry, None
+        if self._gyro:
+            window = 0.0 if odometry.path else self.window
+            by_gyro = scales.wheels_by_gyro(odometry, self._gyro, gyro_scale, window)
+        if by_gyro and self._wheels_turn:
+            self.delays.link(WHEELS, "gyro", by_gyro.fit.delay(TIMED_TO))
+            scales.enter_error(
+                "wz", by_gyro.fit, INTERVAL, odometry.motion["wz"].period, self._sheet
+            )
+        if said and said.wheel_turns:
+            period = odometry.motion["wz"].period
+            scales.enter_error("wz", said.wheel_turns.fit, _seconds(said), period, self._sheet)
+            # A gyro that the witness could not check may be off by some percent itself.
+            by_gyro = by_gyro if said.gyro_turns else None
+        scales.enter_turns([by_gyro, said.wheel_turns if said else None], self._sheet)
+
+
+def _seconds(said: Testimony) -> float:
+    return float(np.median(said.witness.moves.stop - said.witness.moves.start))

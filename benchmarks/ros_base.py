@@ -11,14 +11,16 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu
+from sensor_msgs.msg import Imu, LaserScan
 
 from benchmarks.mujoco_robots import Design, Robot
 from benchmarks.ros_drive import SIM_START
 from multirate_id.ros.conversions import time_msg
+from multirate_id.simulation.room import Room
 
 STEP = 0.01  # seconds
-ODOMETRY, IMU = 4, 2  # periods, in steps
+ODOMETRY, IMU, SCAN = 4, 2, 10  # periods, in steps
+BEAMS = np.linspace(-np.pi, np.pi, 360, endpoint=False)
 NOISE = 0.01, 0.03, 0.01  # of the odometry's speed and yaw rate, and of the gyro
 COMMAND_PERIOD = 0.02
 FASTEST = 5.0  # times real time
@@ -29,10 +31,18 @@ class RosBase:
     """Odometry from the wheels at 25 Hz and a gyro at 50 Hz. Another thread must spin the node.
 
     It publishes /clock, and while commands come, it waits for each. Under a `controller`'s name,
-    its topics are ros2_control's.
+    its topics are ros2_control's. In a `room` it also has a lidar.
     """
 
-    def __init__(self, node: Node, design: Design, seed: int, *, controller: str = "") -> None:
+    def __init__(
+        self,
+        node: Node,
+        design: Design,
+        seed: int,
+        *,
+        controller: str = "",
+        room: Room | None = None,
+    ) -> None:
         self.robot, self._rng = Robot(design), np.random.default_rng(seed)
         self.time, self.position, self.yaw, self.farthest = SIM_START, 0j, 0.0, 0.0
         self.commands: list[tuple[float, float, float]] = []  # time, speed and turn
@@ -41,6 +51,10 @@ class RosBase:
         self._clock = node.create_publisher(Clock, "/clock", 10)
         self._odometry = node.create_publisher(Odometry, f"{controller}/odom", 10)
         self._imu = node.create_publisher(Imu, "/imu/data", qos_profile_sensor_data)
+        self._room, self._scans = (
+            room,
+            room and node.create_publisher(LaserScan, "/scan", qos_profile_sensor_data),
+        )
         kind = TwistStamped if controller else Twist
         node.create_subscription(kind, f"{controller}/cmd_vel", self._take, 10)
 
@@ -87,3 +101,10 @@ class RosBase:
             message = Imu()
             message.header.stamp, message.angular_velocity.z = time_msg(self.time), gyro
             self._imu.publish(message)
+        if self._steps % SCAN == 0 and self._room and self._scans:
+            x, y, yaw = self.robot.pose
+            ranges = self._room.ranges(np.full(len(BEAMS), complex(x, y)), yaw + BEAMS)
+            scan = LaserScan(range_max=12.0, ranges=self._rng.normal(ranges, 0.01).tolist())
+            scan.angle_min, scan.angle_increment = float(BEAMS[0]), float(BEAMS[1] - BEAMS[0])
+            scan.header.stamp = time_msg(self.time)
+            self._scans.publish(scan)

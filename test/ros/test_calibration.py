@@ -17,9 +17,11 @@ from benchmarks.calibration import GOALS, Trial
 from benchmarks.mujoco_robots import DIFFERENTIAL
 from benchmarks.ros_base import RosBase
 from benchmarks.ros_drive import PATIENCE
+from multirate_id.simulation.room import Room, box
 from test.ros.harness import WARN, Spec, started
 
 GOAL = GOALS[DIFFERENTIAL]
+ROOM = Room.of(box(0.5j, 7 + 5j), box(2.5 + 1j, 0.6 + 0.9j))
 
 
 class Session:
@@ -63,8 +65,8 @@ def running(probe, folder, **options):
         yield Session(probe, **options), process
 
 
-def test_from_a_new_robot_to_its_parameters(probe, tmp_path):
-    with running(probe, tmp_path, controller="/diff_drive_controller") as (session, _):
+def test_from_a_new_robot_to_its_parameters(probe, tmp_path, cli):
+    with running(probe, tmp_path, controller="/diff_drive_controller", room=ROOM) as (session, _):
         session.shows("/diff_drive_controller/cmd_vel (TwistStamped)")
         assert not session.base.commands
         outcome = session.outcome(session.send(**GOAL))
@@ -82,6 +84,13 @@ def test_from_a_new_robot_to_its_parameters(probe, tmp_path):
     assert stages.index("ramps") < stages.index("steps") < stages.index("random")
     result, driven = mid.load(tmp_path / "model.json"), session.feedback[-1].feedback.driven
     assert result.bounded and driven <= 90 and session.base.farthest < 1.5
+
+    assert result.base.witness == "scan" and not result.base.findings
+    assert result.base.figures["odometry.vx_scale"].value == pytest.approx(1, abs=0.01)
+    assert cli("calibrate", tmp_path, "--out", tmp_path / "again")[0] == 0
+    again = mid.load(tmp_path / "again/model.json").base.figures
+    for name in ("odometry.vx_scale", "vx.top", "wz.speed_up"):
+        assert again[name].value == pytest.approx(result.base.figures[name].value, rel=0.02)
 
     for axis, top in enumerate((GOAL["max_speed"], GOAL["max_turn"])):
         found, truth = downstream.found(result, axis), downstream.direct(DIFFERENTIAL, axis, top)

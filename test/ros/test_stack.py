@@ -11,6 +11,8 @@ from rclpy.parameter import Parameter
 from benchmarks.stack.bases import BASES, MEDIUM, calibrated
 from benchmarks.stack.courses import COURSES
 from benchmarks.stack.processes import missing, running, spinning, tuned, wait_for
+from multirate_id.ros.qos import LATCHED
+from multirate_id.ros.static_frames import static_frames
 from multirate_id.tuning.request import Request, distribution
 from multirate_id.tuning.user_file import UserFile
 from test.ros.harness import Spec, started
@@ -124,6 +126,22 @@ def test_a_tuned_control_input_keeps_the_whole_turn():
     with spinning() as node:
         off, ours = errors(TwistBase(node, design, with_gyro=True), filters).values()
     assert ours[0] < off[0] and ours[2] == pytest.approx(1, abs=0.01)
+
+
+@needs("tf2_msgs")
+def test_the_sensors_places_come_from_every_publisher_of_tf_static(probe):
+    from geometry_msgs.msg import TransformStamped
+    from tf2_msgs.msg import TFMessage
+
+    for frame in ("imu_link", "laser"):
+        transform = TransformStamped(child_frame_id=frame)
+        transform.header.frame_id = "base_link"
+        probe.create_publisher(TFMessage, "/tf_static", LATCHED).publish(
+            TFMessage(transforms=[transform])
+        )
+    frames = static_frames(probe)
+    wait_for(lambda: len(frames.parents) == 2)
+    assert frames.parents == {"imu_link": "base_link", "laser": "base_link"}
 
 
 @needs("twist_mux")

@@ -52,6 +52,18 @@ def test_a_public_recording(name, verdict, data):
     assert judged(PUBLIC[name]).verdict == verdict
 
 
+@pytest.mark.parametrize(
+    ("group", "name"),
+    [
+        ("crazyflie", "Crazyflie 2, pitch, whole, nonlinear"),  # needs the price of untested modes
+        ("f1tenth", "run2, nonlinear"),  # needs a noise model that costs nothing to be kept
+    ],
+)
+def test_a_real_robot_does_not_get_a_wrong_model_accepted(group, name, data):
+    (case,) = (c for c in public.cases(held_back=True) if (c.group, c.name) == (group, name))
+    assert judged(case).verdict != "wrong and accepted"
+
+
 def test_the_judge_notices_each_kind_of_fault():
     trial = plants.unreached_limits(0)
     result, limits = trial.identify(), trial.truth.limits[0]

@@ -7,8 +7,7 @@ import numpy as np
 from multirate_id.identification.channels.fit import ChannelFit
 from multirate_id.identification.channels.terms import Key, Kind, Terms
 from multirate_id.identification.channels.uncertainty import group_roots, nudged
-from multirate_id.identification.fitting.comparison import error_reduction
-from multirate_id.identification.fitting.cost import SLOW
+from multirate_id.identification.fitting.comparison import error_reduction, untested_modes
 from multirate_id.identification.uncertainty.covariance import NUDGE
 
 VITAL = 0.7  # a term that halves the error stays, even if it leaves the polytope unbounded
@@ -25,7 +24,7 @@ def boundable(larger: ChannelFit, smaller: ChannelFit) -> ChannelFit | None:
     ((keys, root),) = group_roots(larger)
     decays = [_decays(nudged(larger.terms, keys, axis)) for axis in (0 * root[0], *root.T)]
     spreads = np.linalg.norm(np.subtract(decays[1:], decays[0]), axis=0) / NUDGE
-    slow = _slow_modes(larger) > _slow_modes(smaller)
+    slow = untested_modes(larger)[0] > untested_modes(smaller)[0]
     if spreads.max(initial=0) < LOOSEST and (larger.residuals.white or not slow):
         return larger
     (number, (dynamics, *_)), known = [*larger.terms.motions.items()][-1], smaller.terms
@@ -44,8 +43,3 @@ def _decays(terms: Terms) -> list[float]:
     """Return the logarithm of each motion's slowest rate of decay."""
     modes = (motion.dynamics.modes() for motion in terms.motions.values())
     return [math.log(-max(pole.real for pole, _ in each)) for each in modes if each]
-
-
-def _slow_modes(fit: ChannelFit) -> int:
-    """Count the modes that outlast a fold, and so can follow any drift unexposed."""
-    return int(np.sum((1 - np.abs(fit.poles())) * fit.problem.data.longest < SLOW))

@@ -101,7 +101,7 @@ class BagReader:
         """An Odometry message in a fixed frame, or from outside the robot, is a witness's pose."""
         odometries, poses = self.options["odometry"], self.options["pose"]
         for topic in odometries.keys() & poses.keys():
-            frame = self._headers[topic].frame.rpartition("/")[2]
+            frame = self._headers.get(topic, Header()).frame.rpartition("/")[2]
             is_outside = bool(OUTSIDE.search(topic)) or (
                 frame in FIXED_FRAMES and len(odometries) > 1
             )

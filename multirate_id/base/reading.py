@@ -111,10 +111,8 @@ def _of_bags(
 
 def _within(recorded: Recorded, how: RecordingSettings) -> Recorded:
     """Keep what arrived between --start and --end, and the last command before that."""
-    start, end = (
-        recorded.zero + how.start,
-        recorded.zero + (np.inf if how.end == AUTO else float(how.end)),
-    )
+    start = recorded.zero + how.start
+    end = np.inf if how.end == AUTO else recorded.zero + float(how.end)
     if end <= start:
         raise SettingsError(
             f"--end {how.end:g} is not after --start {how.start:g}; swap or widen them."

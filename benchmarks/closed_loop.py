@@ -25,6 +25,7 @@ class Rig:
     command_ticks: int = 0
     strength: float = 1.0
     basis: int = 0
+    watched: bool = True  # whether the controller also gets the samples, as its node does
     commands: list[Array] = field(default_factory=list)
     outputs: list[Array] = field(default_factory=list)
 
@@ -37,6 +38,8 @@ class Rig:
         self._x, self._estimates = np.zeros(self._full.order), deque[tuple[float, Array, Array]]()
         rest: Array = np.zeros(self.robot.B.shape[1])
         self._sent = self._u = self._ramps = rest
+        self._last: Array = np.full(len(self.robot.C), np.nan)
+        self._taken: Array = np.full(len(self.robot.C), -np.inf)
         self.controller.adopt(self.design, self.basis)
 
     def run(
@@ -58,6 +61,10 @@ class Rig:
             if (values := reference(now - first * dt)) is not None:
                 self.controller.set_reference(now, values)
             answers = [self.controller.watch(now)]
+            self._last = np.where(seen, samples, self._last)
+            self._taken = np.where(seen, now, self._taken)
+            if self.watched:
+                answers.append(self.controller.observe(now, self._last, now - self._taken))
             while len(self._estimates) > self.estimate_ticks:
                 answers.append(self.controller.step(now, *self._estimates.popleft(), self.basis))
             self._sent = next((u for u in answers[::-1] if u is not None), self._sent)

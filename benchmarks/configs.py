@@ -12,10 +12,14 @@ from benchmarks.poor import designable
 from multirate_id.control.waveforms import Excitation
 from multirate_id.declaration import Group
 from multirate_id.pipeline import identify_aligned
+from multirate_id.planar import Twist
 from multirate_id.settings import IdentifierSettings, RobotSettings, WaveformSettings
 from multirate_id.signals.alignment import Take, align
 from multirate_id.signals.buffers import Stream
-from multirate_id.simulation import DriveMotion
+from multirate_id.signals.names import Signal, header_stamp
+from multirate_id.simulation.base import SimulatedBase
+from multirate_id.simulation.choice import configured
+from multirate_id.simulation.sensors import Sensors
 
 FOLDER, SEEDS = Path(__file__).parents[1] / "config", 10
 CONFIGS = [path for path in sorted(FOLDER.glob("*.yaml")) if "amplitude:" in path.read_text()]
@@ -30,20 +34,24 @@ def identified(config: Path, seed: int, **changes: Any) -> mid.Result:
     """Run the experiment as the nodes do, but without ROS and its timing."""
     values = yaml.safe_load(config.read_text())["/**"]["ros__parameters"] | {"seed": seed} | changes
     settings, robot = _settings(IdentifierSettings, values), _settings(RobotSettings, values)
-    shape, rng = _settings(WaveformSettings, values), np.random.default_rng(seed)
-    wave, sent = Excitation(shape, 2), list[Any]()
-    motion = DriveMotion(0.0, motor_gain=robot.motor_gain, dead_time=robot.dead_time)
+    shape = _settings(WaveformSettings, values)
+    wave, sent, chosen = Excitation(shape, 2), list[Any](), configured(robot)
+    sensors = Sensors(base := SimulatedBase(chosen.base, seed), chosen.sensors, seed=seed)
     while (command := wave.next(len(sent) / shape.publish_rate)) is not None:
-        motion.command(len(sent) / shape.publish_rate, *command)
+        speed, turn = robot.motor_gain * command
+        base.receive(Twist(speed, 0.0, turn), len(sent) / shape.publish_rate + robot.dead_time)
         sent.append(command)
     times = np.arange(len(sent)) / shape.publish_rate
     streams = [Stream("cmd_vel", settings.inputs, times, np.nan * times, np.array(sent))]
-    counts = [(rate, np.arange(1, times[-1] * rate)) for rate in (robot.odom_rate, robot.imu_rate)]
-    due = [(k + robot.jitter * rng.uniform(-1, 1, len(k))) / rate for rate, k in counts]
-    velocity = {time: motion.velocity(time) for time in np.sort(np.concatenate(due))}
-    for i, (name, stamps) in enumerate(zip(settings.outputs, due, strict=True)):
-        samples = [[velocity[time][i] + robot.noise * rng.standard_normal()] for time in stamps]
-        streams.append(Stream(name.partition(":")[0], (name,), stamps, stamps, np.array(samples)))
+    readings = []
+    while base.time < times[-1]:
+        base.step()
+        readings += sensors.read(base.time)
+    for sensor, name in zip(("odometry", "imu"), settings.outputs, strict=True):
+        messages = [each.message for each in readings if each.sensor == sensor]
+        stamps = np.array([header_stamp(each) for each in messages])
+        samples = np.array([[Signal(name).read(each)] for each in messages])
+        streams.append(Stream(name.partition(":")[0], (name,), stamps, stamps, samples))
     return identify_aligned(align([Take(streams)], settings), settings)
 
 

@@ -1,61 +1,60 @@
-"""A MuJoCo robot as a node over real DDS. Tests use it too."""
+"""A simulated robot as a node over real DDS, on a clock of its own. Tests use it too."""
 
-import cmath
 import time
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from geometry_msgs.msg import Twist, TwistStamped
-from nav_msgs.msg import Odometry
+from geometry_msgs import msg
 from rclpy.node import Node
-from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu, LaserScan
 
-from benchmarks.mujoco_robots import Design, Robot
+from benchmarks.mujoco_robots import Design
+from benchmarks.physical_base import PhysicalBase, robot_of
 from benchmarks.ros_drive import SIM_START
+from multirate_id.planar import Twist
 from multirate_id.ros.conversions import time_msg
+from multirate_id.ros.sim_topics import SimTopics
+from multirate_id.simulation.base import STEP, SimulatedBase
+from multirate_id.simulation.robots import Robot
 from multirate_id.simulation.room import Room
+from multirate_id.simulation.sensors import Sensors
 
-STEP = 0.01  # seconds
-ODOMETRY, IMU, SCAN = 4, 2, 10  # periods, in steps
-BEAMS = np.linspace(-np.pi, np.pi, 360, endpoint=False)
-NOISE = 0.01, 0.03, 0.01  # of the odometry's speed and yaw rate, and of the gyro
 COMMAND_PERIOD = 0.02
 FASTEST = 5.0  # times real time
 IDLE_AFTER = 1.0  # seconds of real time without a command
 
 
 class RosBase:
-    """Odometry from the wheels at 25 Hz and a gyro at 50 Hz. Another thread must spin the node.
+    """One of the package's robots, or of MuJoCo's. Another thread must spin the node.
 
     It publishes /clock, and while commands come, it waits for each. Under a `controller`'s name,
-    its topics are ros2_control's. In a `room` it also has a lidar.
+    its topics are ros2_control's. In a `room` it also has its lidar.
     """
 
     def __init__(
         self,
         node: Node,
-        design: Design,
+        robot: Robot | Design,
         seed: int,
         *,
         controller: str = "",
         room: Room | None = None,
     ) -> None:
-        self.robot, self._rng = Robot(design), np.random.default_rng(seed)
-        self.time, self.position, self.yaw, self.farthest = SIM_START, 0j, 0.0, 0.0
-        self.commands: list[tuple[float, float, float]] = []  # time, speed and turn
-        self.silent: set[str] = set()
-        self._steps, self._obeyed, self._idle = 0, 0, True
+        if isinstance(robot, Design):
+            self.body, robot = PhysicalBase(robot, seed), robot_of(robot)
+        else:
+            self.body = SimulatedBase(robot.base, seed)
+        self.sensors = Sensors(self.body, robot.sensors, room, seed)
+        topics = {"odometry": f"{controller}/odom", "imu": "/imu/data", "scan": "/scan"}
+        self._topics = SimTopics(node, self.sensors, topics)
+        self._topics.publish_places()
+        self.time, self.farthest = SIM_START, 0.0
+        self.commands: list[tuple[float, Twist]] = []
+        self.silent: set[str] = set()  # of the sensors
+        self.each_step: Callable[[], object] = lambda: None
+        self._obeyed, self._idle = 0, True
         self._clock = node.create_publisher(Clock, "/clock", 10)
-        self._odometry = node.create_publisher(Odometry, f"{controller}/odom", 10)
-        self._imu = node.create_publisher(Imu, "/imu/data", qos_profile_sensor_data)
-        self._room, self._scans = (
-            room,
-            room and node.create_publisher(LaserScan, "/scan", qos_profile_sensor_data),
-        )
-        kind = TwistStamped if controller else Twist
+        kind = msg.TwistStamped if controller else msg.Twist
         node.create_subscription(kind, f"{controller}/cmd_vel", self._take, 10)
 
     def run(self, until: Callable[[], object], seconds: float = 600.0) -> None:
@@ -70,41 +69,20 @@ class RosBase:
             self._step(round(self.time + STEP, 9))
 
     def _take(self, message: Any) -> None:
-        twist, self._idle = getattr(message, "twist", message), False
-        self.commands.append((self.time, twist.linear.x, twist.angular.z))
+        twist = getattr(message, "twist", message)
+        self.commands.append((self.time, Twist(twist.linear.x, twist.linear.y, twist.angular.z)))
+        self._idle = False
 
     def _step(self, now: float) -> None:
-        for _, speed, turn in self.commands[self._obeyed :]:
-            self.robot.command(speed, turn)
+        for _, command in self.commands[self._obeyed :]:
+            self.body.receive(command)
             self._obeyed += 1
-        self.robot.advance(STEP)
-        self.time, self._steps, (speed, turn) = now, self._steps + 1, self.robot.odometry
-        self.position += cmath.rect(speed * STEP, self.yaw)
-        self.yaw += turn * STEP
-        self.farthest = max(self.farthest, float(np.hypot(*self.robot.pose[:2])))
+        self.body.step()
+        self.time, self.farthest = now, max(self.farthest, abs(self.body.position))
         self._clock.publish(Clock(clock=time_msg(now)))
-        self._sense(*(self._rng.normal([speed, turn, self.robot.velocity[1]], NOISE)).tolist())
+        self._topics.publish(r for r in self.sensors.read(now) if r.sensor not in self.silent)
+        self.each_step()
         patience = time.monotonic() + IDLE_AFTER
         while not self._idle and now - self.commands[-1][0] > COMMAND_PERIOD - 1e-6:
             self._idle = time.monotonic() > patience
             time.sleep(0.0003)
-
-    def _sense(self, speed: float, turn: float, gyro: float) -> None:
-        if self._steps % ODOMETRY == 0 and "odom" not in self.silent:
-            message = Odometry()
-            pose, twist = message.pose.pose, message.twist.twist
-            pose.position.x, pose.position.y = self.position.real, self.position.imag
-            pose.orientation.w, pose.orientation.z = np.cos(self.yaw / 2), np.sin(self.yaw / 2)
-            message.header.stamp, twist.linear.x, twist.angular.z = time_msg(self.time), speed, turn
-            self._odometry.publish(message)
-        if self._steps % IMU == 0 and "imu" not in self.silent:
-            message = Imu()
-            message.header.stamp, message.angular_velocity.z = time_msg(self.time), gyro
-            self._imu.publish(message)
-        if self._steps % SCAN == 0 and self._room and self._scans:
-            x, y, yaw = self.robot.pose
-            ranges = self._room.ranges(np.full(len(BEAMS), complex(x, y)), yaw + BEAMS)
-            scan = LaserScan(range_max=12.0, ranges=self._rng.normal(ranges, 0.01).tolist())
-            scan.angle_min, scan.angle_increment = float(BEAMS[0]), float(BEAMS[1] - BEAMS[0])
-            scan.header.stamp = time_msg(self.time)
-            self._scans.publish(scan)

@@ -52,6 +52,7 @@ class RobustController(Node):
     def on_outputs(self, message: OutputEstimate) -> None:
         if any(message.stale):
             self.send(self.controller.fault(self.now(), "A sensor is stale."))
+        self.send(self.controller.observe(self.now(), message.measured, message.age))
 
     def on_state(self, estimate: StateEstimate) -> None:
         stamp = estimate.header.stamp.sec + 1e-9 * estimate.header.stamp.nanosec

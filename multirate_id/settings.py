@@ -346,8 +346,8 @@ class CalibrationSettings(Group):
     drive: str = setting(
         str,
         AUTO,
-        "It turns on the spot, is a car that takes a yaw rate, or one that takes an angle.",
-        choices=(AUTO, "differential", "car", "steering_angle"),
+        "It turns on the spot, also moves sideways, or is a car that takes a yaw rate or an angle.",
+        choices=(AUTO, *DRIVES),
     )
     driving_time: float = setting(float, 90.0, "Most seconds of driving.", 10, 3_600)
     tolerance: float = setting(
@@ -366,20 +366,44 @@ class CalibrationSettings(Group):
     seed: int = setting(int, 0, "Seed of the random choices.", 0, 1e9)
     scan: str = setting(str, "", "Topic of its 2D lidar, or `none`. Empty: found.", added=True)
     pose: str = setting(str, "", "Topic of a pose from outside its wheels, if any.", added=True)
+    robot_radius: float = setting(
+        float, 0.3, "Metres from the robot's centre to its farthest part.", 0.01, 10, added=True
+    )
+    clearance: float = setting(
+        float, 0.15, "Metres to keep between that and all that the lidar sees.", 0, 10, added=True
+    )
+    deadman: str = setting(
+        str,
+        "",
+        "It drives only while this is held: `/joy:buttons[4]`, or a topic of Bool.",
+        added=True,
+    )
+    previous: str = setting(
+        str, "", "An earlier calibration's folder, to say what has changed since.", added=True
+    )
 
 
 @dataclass(frozen=True)
 class RobotSettings(Group):
-    """The `sim_robot` node."""
+    """The `sim_robot` node. The rates, the noise and the jitter are those of the linear robot."""
 
     odom_rate: float = setting(float, 20.0, "Odometry messages per second.", 0.1, 200)
     imu_rate: float = setting(float, 50.0, "IMU messages per second.", 0.1, 200)
     noise: float = setting(float, 0.02, "Standard deviation of the sensor noise.", 0, 100)
     jitter: float = setting(float, 0.1, "Timing jitter, as a share of each period.", 0, 0.45)
-    motor_gain: float = setting(float, 1.0, "Factor on the commands; below 1 is weak.", 0, 100)
+    motor_gain: float = setting(float, 1.0, "Factor on the commands; below 1 is weak.", -100, 100)
     dead_time: float = setting(float, 0.0, "Seconds before a command acts.", 0, 10)
     stamped: bool = setting(bool, False, "Take TwistStamped in place of Twist.")
     seed: int = setting(int, 0, "Seed of the noise.", 0, 1e9)
+    robot: str = setting(
+        str,
+        "linear",
+        "Or, with a lidar in a room: create3, turtlebot3, jackal, rosbot_xl, f1tenth or go2.",
+        added=True,
+    )
+    quirks: tuple[str, ...] = setting(
+        str, (), "Its faults, such as `wheel_reversed`. An unknown one lists all.", added=True
+    )
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from multirate_id import identification
 
 # A module imports only from its own layer and those below it.
 LAYERS = [
-    {"errors", "numerics", "declaration", "settings", "files", "optional"},
+    {"errors", "numerics", "declaration", "settings", "files", "optional", "planar"},
     {"signals"},
     {"model"},
     {"result", "simulation"},

@@ -7,7 +7,10 @@ from scipy import signal
 import multirate_id as mid
 from benchmarks.plants import MIMO, SISO, random_plant
 from multirate_id.numerics import fit_percent, propagate
-from multirate_id.simulation import DRIVE_A, DRIVE_B, DriveMotion, drive
+from multirate_id.planar import Twist
+from multirate_id.simulation import DRIVE_A, DRIVE_B, drive
+from multirate_id.simulation.base import SimulatedBase
+from multirate_id.simulation.robots import ROBOTS
 
 seeds = st.integers(0, 10_000)
 
@@ -47,12 +50,13 @@ def test_continuous_time_is_recovered_where_it_exists():
         mid.Model([[-0.5]], [[1]], [[1]]).to_continuous()
 
 
-def test_the_continuous_drive_is_the_sampled_one():
-    motion, u = DriveMotion(0.0, dead_time=0.03), np.random.default_rng(0).normal(size=(50, 2))
+def test_the_linear_robot_is_the_sampled_drive():
+    base, u = SimulatedBase(ROBOTS["linear"].base), np.random.default_rng(0).normal(size=(50, 2))
     samples = []
-    for k, command in enumerate(u):
-        samples.append(motion.velocity(0.01 * k))
-        motion.command(0.01 * k, *command)
+    for speed, turn in u:
+        samples.append(base.velocity)
+        base.receive(Twist(speed, 0.0, turn), base.time + 0.03)
+        base.step()
     assert np.allclose(samples, drive(dead_time=0.03).simulate(u))
 
 

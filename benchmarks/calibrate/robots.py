@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 from types import SimpleNamespace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +11,12 @@ from multirate_id.base.frames import Frames
 from multirate_id.base.log import SCAN, Log
 from multirate_id.base.recorder import Recorder
 from multirate_id.base.roles import of_topic
-from multirate_id.simulation.base import STEP, BaseDesign, Pose, Response
-from multirate_id.simulation.driving import EPOCH, Sent, drive_around
-from multirate_id.simulation.room import Room
+from multirate_id.model.base_figures import ONLY_LIVE
+from multirate_id.planar import Pose
+from multirate_id.simulation.base import STEP, BaseDesign, Response
+from multirate_id.simulation.driving import EPOCH, Sent
+from multirate_id.simulation.quirks import QUIRKS
+from multirate_id.simulation.robots import Robot
 from multirate_id.simulation.sensors import (
     TYPES,
     ImuDesign,
@@ -24,70 +26,60 @@ from multirate_id.simulation.sensors import (
 )
 
 KINDS = "differential", "skid-steer", "holonomic", "car"
+# The quirks that a recording shows.
+RECORDED = [name for name, quirk in QUIRKS.items() if quirk.code not in (*ONLY_LIVE, "")]
 
 
-class Robot(NamedTuple):
-    """A base and its sensors. Its bag may lack /tf_static."""
+def driven_log(robot: Robot, seed: int, seconds: float = 60.0) -> Log:
+    """Return the log of a drive with a joystick."""
+    return log_of(robot.messages(seed, seconds))
 
-    base: BaseDesign
-    sensors: SensorDesign
-    has_tf: bool = True
-    room: Room | None = None
 
-    def changed(self, part: str = "base", **values: object) -> "Robot":
-        """Return the robot with other values of its base, its sensors, or one of those."""
-        if part in ("base", "sensors"):
-            return self._replace(**{part: replace(getattr(self, part), **values)})
-        return self.changed("sensors", **{part: replace(getattr(self.sensors, part), **values)})
+def truth_of(robot: Robot, witnessed: bool = True) -> dict[str, float]:
+    """Return the figures that a calibration should find. Without a witness, metres are the wheels'."""
+    base, sensors = robot.base, robot.sensors
+    odometry, imu, lidar = sensors.odometry, sensors.imu, sensors.lidar
+    truth = {"odometry.vx_scale": base.radius, "odometry.wz_scale": base.radius * base.grip}
+    if base.sideways:
+        truth["odometry.vy_scale"] = base.radius
+    delays = {"odometry": odometry.delay + (base.odometry_window - STEP) / 2}
+    if imu:
+        truth |= {"gyro.scale": 1 / imu.gain, "gyro.bias": imu.bias * imu.gain}
+        delays["gyro"] = imu.delay
+    if lidar:
+        place, yaw = lidar.mount
+        truth |= {"scan.x": place.real, "scan.y": place.imag, "scan.yaw": yaw}
+        delays["scan"] = lidar.delay
+    quickest = min(delays.values())
+    truth |= {f"{name}.delay": delay - quickest for name, delay in delays.items()}
+    # No sensor can show the delay that all share, so the body's times have it.
+    arrivals = [delay for name, delay in delays.items() if name != "scan"]
+    if sensors.pose_period:
+        arrivals.append(0.0)
+    if lidar:
+        arrivals.append(lidar.delay + abs(lidar.sweeps) * lidar.period * lidar.field / math.tau / 2)
+    return truth | _of_the_body(robot, min(arrivals), witnessed)
 
-    def messages(self, seed: int, seconds: float = 60.0) -> Iterable[Sent]:
-        sent = drive_around(self.base, self.sensors, seconds, seed, self.room)
-        return (each for each in sent if self.has_tf or each.source != "tf_static")
 
-    def log(self, seed: int, seconds: float = 60.0) -> Log:
-        return log_of(self.messages(seed, seconds))
-
-    def truth(self) -> dict[str, float]:
-        """Return the figures that a calibration should find."""
-        base, (odometry, imu, lidar) = self.base, list(vars(self.sensors).values())[:3]
-        truth = {"odometry.vx_scale": base.radius, "odometry.wz_scale": base.radius * base.grip}
-        if base.sideways:
-            truth["odometry.vy_scale"] = base.radius
-        delays = {"odometry": odometry.delay + (base.odometry_window - STEP) / 2}
-        if imu:
-            truth |= {"gyro.scale": 1 / imu.gain, "gyro.bias": imu.bias * imu.gain}
-            delays["gyro"] = imu.delay
-        if lidar:
-            place, yaw = lidar.mount
-            truth |= {"scan.x": place.real, "scan.y": place.imag, "scan.yaw": yaw}
-            delays["scan"] = lidar.delay
-        quickest = min(delays.values())
-        truth |= {f"{name}.delay": delay - quickest for name, delay in delays.items()}
-        # No sensor can show the delay that all share, so the body's times have it.
-        arrivals = [delay for name, delay in delays.items() if name != "scan"]
-        if lidar:
-            arrivals.append(
-                lidar.delay + abs(lidar.sweeps) * lidar.period * lidar.field / math.tau / 2
-            )
-        return truth | self._of_the_body(min(arrivals))
-
-    def _of_the_body(self, late: float) -> dict[str, float]:
-        base, truth = self.base, dict[str, float]()
-        axes = {"vx": base.speed, "vy": base.sideways, "wz": None if base.wheelbase else base.turn}
-        for axis, response in axes.items():
-            gain = base.radius * (base.grip if axis == "wz" else 1)
-            if response:
-                own = {
-                    name: gain * getattr(response, name)
-                    for name in ("top", "speed_up", "slow_down")
-                }
-                own |= {"gain": gain, "top_negative": -own["top"]}
-                own["dead_time"] = STEP * round(response.dead_time / STEP) + late
-                truth |= {f"{axis}.{name}": value for name, value in own.items()}
-        if base.wheelbase:
-            truth["car.wheelbase"] = base.wheelbase / base.grip
-            truth["car.min_turning_radius"] = truth["car.wheelbase"] / math.tan(base.turn.top)
-        return truth
+def _of_the_body(robot: Robot, late: float, witnessed: bool) -> dict[str, float]:
+    base, truth = robot.base, dict[str, float]()
+    axes = {"vx": base.speed, "vy": base.sideways, "wz": None if base.wheelbase else base.turn}
+    for axis, response in axes.items():
+        gain = base.radius * (base.grip if axis == "wz" else 1)
+        if not (witnessed or (axis == "wz" and robot.sensors.imu)):
+            gain = 1.0
+        if response:
+            own = {
+                name: gain * getattr(response, name) for name in ("top", "speed_up", "slow_down")
+            }
+            own["top"] -= gain * response.friction
+            own |= {"gain": gain, "top_negative": -own["top"]}
+            own["dead_time"] = STEP * round(response.dead_time / STEP) + late
+            truth |= {f"{axis}.{name}": value for name, value in own.items()}
+    if base.wheelbase:
+        truth["car.wheelbase"] = base.wheelbase / base.grip
+        truth["car.min_turning_radius"] = truth["car.wheelbase"] / math.tan(base.turn.top)
+    return truth
 
 
 def sound(seed: int) -> Robot:
@@ -138,6 +130,12 @@ def uncalibrated(seed: int) -> Robot:
     if robot.sensors.imu:
         robot = robot.changed("imu", gain=rng.uniform(0.95, 1.05), bias=rng.normal(0, 0.01))
     return robot._replace(has_tf=rng.random() > 1 / 3)
+
+
+def spoilt(quirk: str, seed: int) -> Robot:
+    """Return a differential base with a gyro, and with that fault."""
+    robot = sound(4 * seed)
+    return QUIRKS[quirk].spoil(robot.changed("sensors", imu=robot.sensors.imu or ImuDesign()))
 
 
 def log_of(messages: Iterable[Sent]) -> Log:

@@ -8,12 +8,13 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks.calibrate.quirks import QUIRKS, spoilt
-from benchmarks.calibrate.robots import Robot, sound, uncalibrated
+from benchmarks.calibrate.robots import RECORDED, driven_log, sound, spoilt, truth_of, uncalibrated
 from benchmarks.harness import run, show
 from multirate_id.base.calibration import calibrate
 from multirate_id.model.base_figures import FAULT, BaseFigures
 from multirate_id.model.ranges import holds
+from multirate_id.simulation.quirks import QUIRKS
+from multirate_id.simulation.robots import Robot
 
 BASES, SOUND, PER_QUIRK = 60, 100, 3
 # Figures of one kind, and the error that each may have. Those in % are relative.
@@ -31,7 +32,7 @@ GROUPS = {
 
 def figures_of(robot: Robot, seed: int) -> BaseFigures:
     """Calibrate from a minute of driving."""
-    base = calibrate(robot.log(seed)).result.base
+    base = calibrate(driven_log(robot, seed)).result.base
     assert base
     return base
 
@@ -40,7 +41,7 @@ def _errors(seed: int) -> list[tuple[str, float, bool]]:
     """Return each true figure's group, its error or NaN, and whether its range holds."""
     robot, rows = uncalibrated(seed), []
     found = figures_of(robot, seed).figures
-    for (name, truth), (group, (endings, _)) in product(robot.truth().items(), GROUPS.items()):
+    for (name, truth), (group, (endings, _)) in product(truth_of(robot).items(), GROUPS.items()):
         if name.endswith(endings):
             unit = 100 / abs(truth) if group.endswith("%") else 1e3
             figure = found.get(name)
@@ -84,13 +85,11 @@ def main() -> None:
     first = parser.parse_args().first
     with ProcessPoolExecutor() as pool:
         _accuracy(pool, first)
-        cases = list(product(QUIRKS, range(first, first + PER_QUIRK)))
+        cases = list(product(RECORDED, range(first, first + PER_QUIRK)))
         named = Counter(
             case[0] for case, ok in zip(cases, pool.map(_is_named, cases), strict=True) if ok
         )
-        rows = [
-            [name, quirk.code, f"{named[name]} of {PER_QUIRK}"] for name, quirk in QUIRKS.items()
-        ]
+        rows = [[name, QUIRKS[name].code, f"{named[name]} of {PER_QUIRK}"] for name in RECORDED]
         show("Faults", ["quirk", "finding", "named"], rows)
         findings = list(pool.map(_findings, range(first, first + SOUND)))
     faults = sum(any(severity == FAULT for severity, _ in each) for each in findings)

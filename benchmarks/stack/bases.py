@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 
-from multirate_id.calibration.experiment import Experiment
-from multirate_id.calibration.plan import Plan
+from benchmarks.rig import Rig
 from multirate_id.result import Result
-from multirate_id.settings import CalibrationSettings
-from multirate_id.simulation.base import BaseDesign, Response, SimulatedBase
-from multirate_id.simulation.driving import EPOCH
-from multirate_id.simulation.sensors import SensorDesign, Sensors
+from multirate_id.simulation.base import BaseDesign, Response
+from multirate_id.simulation.robots import Robot
+from multirate_id.simulation.sensors import SensorDesign
 
 MEDIUM = BaseDesign(Response(0.6, 0.8, 1.2, 0.15, 0.08), Response(2.0, 3.0, 4.0, 0.15, 0.08))
 # The rules for Nav2 were chosen on these.
@@ -42,34 +40,8 @@ UNSEEN = {
         odometry_window=0.1,
     ),
 }
-BEYOND = 1.25  # a calibration's largest commands, over the base's top rates
 
 
 def calibrated(design: BaseDesign, seed: int = 0) -> Result:
     """Run the calibration's own experiment on a base, without ROS."""
-    sensors = Sensors(SimulatedBase(design, seed), SensorDesign(), seed=seed)
-    experiment = Experiment(
-        Plan("/cmd_vel", "geometry_msgs/msg/Twist", "/odom", "/imu", "differential"),
-        CalibrationSettings(
-            max_speed=BEYOND * design.speed.top,
-            max_turn=BEYOND * design.turn.top,
-            radius=3.0,
-            driving_time=150.0,
-            seed=seed,
-        ),
-    )
-    while experiment.agenda:
-        _drive_a_round(sensors, experiment)
-        experiment.review()
-    assert experiment.calibrated
-    return experiment.calibrated.result
-
-
-def _drive_a_round(sensors: Sensors, experiment: Experiment) -> None:
-    base, topics = sensors.base, {"odometry": "/odom", "imu": "/imu", "scan": "/scan"}
-    while (command := experiment.command(EPOCH + base.time)) is not None:
-        base.command = command
-        for _ in range(2):
-            base.step()
-            for sensor, message in sensors.read(EPOCH + base.time):
-                experiment.sense(topics[sensor], message, EPOCH + base.time)
+    return Rig(Robot(design, SensorDesign()), seed, radius=3.0, driving_time=150.0).calibrated()

@@ -25,8 +25,8 @@ from multirate_id.base.frames import Frames
 from multirate_id.base.recorder import Recorder
 from multirate_id.base.roles import of_topic
 from multirate_id.model.result import Result
+from multirate_id.planar import Pose, Twist
 from multirate_id.ros.conversions import time_msg
-from multirate_id.simulation.base import Pose, Twist
 from multirate_id.tuning.request import Request, distribution
 from multirate_id.tuning.targets import targets_for
 

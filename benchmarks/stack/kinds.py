@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.calibrate.robots import Robot
+from benchmarks.calibrate.robots import driven_log
 from benchmarks.stack.bases import MEDIUM
 from benchmarks.stack.courses import COURSES, Score
 from benchmarks.stack.live_base import TwistBase
@@ -16,6 +16,7 @@ from multirate_id.base.calibration import calibrate
 from multirate_id.numerics import Array
 from multirate_id.ros.inbox import message_class
 from multirate_id.simulation.base import BaseDesign, Response
+from multirate_id.simulation.robots import Robot
 from multirate_id.simulation.sensors import SensorDesign
 from multirate_id.tuning.request import Request, distribution
 
@@ -49,7 +50,7 @@ def _with_model(name: str) -> dict[str, Any]:
 
 def commands_of(design: BaseDesign, file: dict[str, Any], course: str) -> tuple[Array, Score]:
     """Return the commands (N, 3) that the tuned file gives on a course, and the drive's score."""
-    result, sent = calibrate(Robot(design, SensorDesign()).log(1)).result, list[Any]()
+    result, sent = calibrate(driven_log(Robot(design, SensorDesign()), 1)).result, list[Any]()
     with (
         spinning() as node,
         navigating(TwistBase(node, design), tuned_file(result, file, raised=True)) as navigator,

@@ -14,8 +14,9 @@ from sensor_msgs.msg import Imu, JointState, LaserScan
 from tf2_msgs.msg import TFMessage
 
 from benchmarks.stack.courses import SUDDEN_GAP, Course
+from multirate_id.planar import Pose, Twist
 from multirate_id.ros.conversions import time_msg
-from multirate_id.simulation.base import STEP, BaseDesign, Pose, SimulatedBase
+from multirate_id.simulation.base import STEP, BaseDesign, SimulatedBase
 
 PERIOD, SCAN_EVERY = 0.02, 5  # seconds between readings, and readings between scans
 BEAMS = np.linspace(-math.pi, math.pi, 360, endpoint=False)
@@ -52,7 +53,7 @@ class LiveBase:
         """Hold this command from now on."""
         with self._lock:
             self._catch_up()
-            self.body.command = speed, turn, sideways
+            self.body.receive(Twist(speed, sideways, turn))
 
     def sense(self, stamp: Any) -> None:
         """Publish a reading of each sensor."""

@@ -16,7 +16,8 @@ import yaml
 from matplotlib.figure import Figure
 
 from benchmarks.harness import run, show
-from benchmarks.stack.bases import BASES, BEYOND
+from benchmarks.rig import BEYOND
+from benchmarks.stack.bases import BASES
 from benchmarks.stack.courses import COURSES, POST_RADIUS, Points, Score
 from benchmarks.stack.live_base import WheelBase
 from benchmarks.stack.manager import DIFF_DRIVE, PACKAGES, diff_drive_file, managing

@@ -34,7 +34,7 @@ def calibrate(
     log: Log, drive: str = AUTO, rate: float | None = None, progress: Progress = lambda step: None
 ) -> Calibrated:
     """Check the sensors, and then identify the body. `rate` is the model's, in Hz."""
-    sheet = Sheet()
+    sheet = Sheet({}, list(log.findings))
     progress("checking the sensors")
     checkup = check_sensors(log, sheet)
     if not checkup.saw_motion:

@@ -49,7 +49,7 @@ def identify_base(
     commands = _commands(log, drive)
     axes = tuple(axis for axis in commands if axis in outputs)
     if not axes:
-        return Dynamics(_refused(_why_no_axis(log, commands)), None, ())
+        return Dynamics(refused(_why_no_axis(log, commands)), None, ())
     inputs = {commands[axis]: log.signals[commands[axis]] for axis in axes}
     sensors = [outputs[axis] for axis in axes]
     structure = _structure(axes, inputs, sensors, drive)
@@ -62,7 +62,7 @@ def identify_base(
         if (allowed := without_contradicted(structure, result, sensors, axes)) != structure:
             result, aligned = fitted(log, inputs, sensors, allowed, progress, **options)
     except DataError as error:
-        return Dynamics(_refused(str(error)), None, ())
+        return Dynamics(refused(str(error)), None, ())
     changes = zip(axes, structure.limits, allowed.limits, strict=True)
     contradicted = tuple(axis for axis, before, after in changes if before != after)
     unseen = tuple(axis for axis in commands if axis not in outputs)
@@ -186,7 +186,7 @@ def _stream(name: str, samples: Samples, start: float, stop: float) -> Stream:
     return Stream(name, (name,), times, np.full(len(times), np.nan), values[:, None])
 
 
-def _refused(reason: str) -> Result:
+def refused(reason: str) -> Result:
     """Return a model that claims nothing, to carry the sensors' check-up."""
     return Result(
         polytope=Polytope([Model([[0.0]], [[0.0]], [[0.0]], dt=1 / FASTEST_RATE)]),

@@ -75,7 +75,8 @@ class Frames:
         """Return where the "gyro" and the "scan" sit on the base. `headers` are by topic."""
         topics = {role.partition(".")[0]: name.partition(":")[0] for role, name in roles.items()}
         own = {source: headers.get(topic, Header()) for source, topic in topics.items()}
-        base = self.base(own.get("odometry", Header()).child)
+        child = own.get("odometry", Header()).child
+        base = self.base(child) or child
         found = {s: self._placement(own[s].frame, base) for s in ("gyro", "scan") if s in own}
         return {source: each for source, each in found.items() if each is not None}
 

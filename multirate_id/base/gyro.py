@@ -25,6 +25,10 @@ LEAST_BIAS = 1e-4  # rad/s; some drivers report an exact 0 at rest
 STILL = 0.02  # rad, by which the turns of any two seconds differ at most
 DRIFTS = 0.01  # rad/s; a bias that turns the heading by a radian within two minutes
 UP = np.array([0.0, 0.0, 1.0])
+IN_DEGREES = (
+    "The gyro reports degrees per second, where ROS expects radians. Multiply its rates by "
+    "0.017453 in its driver."
+)
 
 
 class Gyro(NamedTuple):
@@ -56,11 +60,7 @@ def gyro_of(log: Log, turns: list[Travel], odometry: Odometry, sheet: Sheet) -> 
     ):
         unit = DEGREE
         sheet.enter("gyro.scale", around(DEGREE, 0.0))
-        sheet.fault(
-            "gyro_in_degrees",
-            "The gyro reports degrees per second, where ROS expects radians. Multiply its rates by "
-            "0.017453 in its driver.",
-        )
+        sheet.fault("gyro_in_degrees", IN_DEGREES)
     factor = unit / float(up[main])
     travel = travels[main].scaled(factor)
     gyro = Gyro(f"gyro.w{'xyz'[main]}", factor, unit, 0.0, travel)

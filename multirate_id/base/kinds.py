@@ -18,6 +18,10 @@ STEERING_CONTROLLERS = re.compile(r"ackermann|bicycle|tricycle|steering_controll
 ALIKE = 0.6  # the correlation from which a motion is taken to follow a command
 FAR_MORE = 2.0  # the factor by which one explanation must beat another
 STANDING = 0.02  # of the largest speed
+WHEEL_REVERSED = (
+    "Told to drive, the robot spins, so one wheel turns backwards. Swap that motor's wires and its "
+    "encoder's, or flip its sign in the driver."
+)
 
 
 def kind_of(log: Log, checkup: Checkup) -> str:
@@ -51,11 +55,7 @@ def check_wiring(log: Log, checkup: Checkup, drive: str, sheet: Sheet) -> None:
     """Say if the body moves against its commands, or its odometry against the body."""
     commanded, body = log.commanded, checkup.body
     if drive == "differential" and _spins_when_told_to_drive(commanded, body):
-        sheet.fault(
-            "wheel_reversed",
-            "Told to drive, the robot spins, so one wheel turns backwards. Swap that motor's wires "
-            "and its encoder's, or flip its sign in the driver.",
-        )
+        sheet.fault("wheel_reversed", WHEEL_REVERSED)
         return
     against = [
         NAMES[axis]
@@ -70,15 +70,7 @@ def check_wiring(log: Log, checkup: Checkup, drive: str, sheet: Sheet) -> None:
         if (scale := sheet.figures.get(f"odometry.{axis}_scale")) and scale.value < 0
     ]
     if against:
-        remedy = (
-            "Swap the left and right motors" if against == [NAMES["wz"]] else "Reverse the motors"
-        )
-        sheet.fault(
-            "drives_backwards",
-            f"The {' and the '.join(against)} {'go' if len(against) > 1 else 'goes'} against the "
-            f"command. {remedy} in the driver; or, if the robot does move as told, correct the "
-            "sensor's sign or its frame.",
-        )
+        sheet.fault("drives_backwards", against_commands(against))
     elif miscounted:
         sheet.fault(
             "drives_backwards",
@@ -86,6 +78,16 @@ def check_wiring(log: Log, checkup: Checkup, drive: str, sheet: Sheet) -> None:
             "reports. Check the signs of the motors and the encoders, and the other sensors' "
             "frames.",
         )
+
+
+def against_commands(motions: list[str]) -> str:
+    """Return the message for a base whose motions of these names go the wrong way."""
+    remedy = "Swap the left and right motors" if motions == [NAMES["wz"]] else "Reverse the motors"
+    return (
+        f"The {' and the '.join(motions)} {'go' if len(motions) > 1 else 'goes'} against the "
+        f"command. {remedy} in the driver; or, if the robot does move as told, correct the "
+        "sensor's sign or its frame."
+    )
 
 
 def _moves_sideways(commanded: Motion, checkup: Checkup) -> bool:

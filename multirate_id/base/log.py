@@ -11,6 +11,7 @@ import numpy as np
 from multirate_id.base.motion import AXES, Motion, Path, Travel
 from multirate_id.base.roles import POSE, Roles
 from multirate_id.base.scans import Scans
+from multirate_id.model.base_figures import Finding
 from multirate_id.numerics import Array
 from multirate_id.settings import TimingSettings
 from multirate_id.signals import holding
@@ -51,6 +52,7 @@ class Log:
     placements: Mapping[str, Array] = field(default_factory=dict)  # of "gyro" and "scan", by tf
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    findings: Sequence[Finding] = ()  # of the node that drove
 
     @classmethod
     def of(cls, recordings: Sequence[Recorded], roles: Roles) -> Log:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from multirate_id.recordings.bags import Bag
 
 SCANS_FILE = "recording.scans.npz"  # beside a calibration's recording.csv
+SPANS = "spans"  # in that file, the times that show the dynamics
 Showing = Callable[[str], AbstractContextManager[Advance]]
 
 
@@ -75,10 +76,12 @@ def _of_tables(
     for recording in recordings:
         with showing(recording.name) as advance:
             streams = recording.read(tuple(roles.values()), advance)
-        scans = None
-        if with_scans and (beside := _scans_beside(recording.name)):
+        scans, spans = None, []
+        if beside := _scans_beside(recording.name):
             scans, placements = Scans.load(beside)
-        recorded.append(_within(Recorded(streams, recording.start, scans), how))
+            spans = [(start, stop) for start, stop in placements.pop(SPANS, np.zeros((0, 2)))]
+        whole = Recorded(streams, recording.start, scans if with_scans else None, spans)
+        recorded.append(_within(whole, how))
     if any(each.scans for each in recorded):
         roles = roles | {SCAN: SCANS_FILE}
     return replace(Log.of(recorded, roles), placements=placements)

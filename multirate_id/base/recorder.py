@@ -8,6 +8,7 @@ from multirate_id.base.frames import Frames, Header, header_of
 from multirate_id.base.log import SCAN, Log, Recorded
 from multirate_id.base.roles import Roles
 from multirate_id.base.scans import ScanBuffer
+from multirate_id.numerics import Array
 from multirate_id.signals.buffers import Buffer, Stream
 from multirate_id.signals.names import by_topic
 
@@ -27,6 +28,10 @@ class Recorder:
             self._headers[topic] = header_of(message)
         self._buffers.get(topic, self._scans).add(message, received)
 
+    def placements(self) -> dict[str, Array]:
+        """Return where tf puts the gyro and the lidar, of those that have been heard."""
+        return self._frames.placements(self._roles, self._headers)
+
     def log(
         self, zero: float, rounds: Sequence[tuple[float, float]] = (), more: Sequence[Stream] = ()
     ) -> Log:
@@ -36,4 +41,4 @@ class Recorder:
         log = Log.of(
             [Recorded(streams, zero, scans if len(scans.counts) else None, rounds)], self._roles
         )
-        return replace(log, placements=self._frames.placements(self._roles, self._headers))
+        return replace(log, placements=self.placements())

@@ -1,22 +1,37 @@
-"""Which figures are still uncertain, and the manoeuvres that would tighten them."""
+"""Which manoeuvres are driven and for how long: all at first, then those of uncertain figures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 
 from multirate_id.base.calibration import Calibrated
 from multirate_id.base.figures import channel_of
-from multirate_id.calibration.fence import SPEED, TURN
-from multirate_id.calibration.manoeuvres import Manoeuvre, Stage
+from multirate_id.base.motion import AXES
+from multirate_id.calibration.manoeuvres import AXIS_NAMES, Manoeuvre, Stage
 from multirate_id.model.actuators import RATES
 from multirate_id.model.ranges import Range
+from multirate_id.planar import AHEAD, SIDEWAYS, TURN
 from multirate_id.report.summary import TITLES
 
-EVERYTHING = [Manoeuvre(*pair) for pair in product(Stage, (SPEED, TURN))]
-AXES = {"vx": (SPEED, "speed"), "wz": (TURN, "turn")}
+CHECK = Manoeuvre(Stage.CHECK)
+# The seconds that each takes on a quick base.
+USUAL = {Stage.CHECK: 9, Stage.RAMPS: 8, Stage.STEPS: 17, Stage.BROADBAND: 9, Stage.TOGETHER: 9}
 SMALL = 0.2  # of the largest command; a dead band's range is judged against at least this
 TIMED_TO = 1.5  # ticks
 SHOWN_BY = dict.fromkeys(("dead_band", "friction"), Stage.RAMPS)
 SHOWN_BY |= dict.fromkeys(("lower", "upper", "speed_up", "slow_down"), Stage.STEPS)
+
+
+def everything(drive: str) -> list[Manoeuvre]:
+    """Return the first round. A car's turn needs its speed, and has no manoeuvre with it."""
+    axes = (AHEAD, SIDEWAYS, TURN) if drive == "holonomic" else (AHEAD, TURN)
+    stages = Stage.RAMPS, Stage.STEPS, Stage.BROADBAND
+    alone = [Manoeuvre(stage, axis) for stage, axis in product(stages, axes)]
+    return [CHECK, *alone, *([Manoeuvre(Stage.TOGETHER)] if drive == "differential" else [])]
+
+
+def usual_seconds(manoeuvres: Sequence[Manoeuvre]) -> float:
+    """Return how long these take on a quick base."""
+    return sum(USUAL[each.stage] for each in manoeuvres)
 
 
 def uncertain(calibrated: Calibrated, tolerance: float) -> Iterator[tuple[str, Manoeuvre]]:
@@ -29,7 +44,8 @@ def uncertain(calibrated: Calibrated, tolerance: float) -> Iterator[tuple[str, M
     if result.base and result.base.miswiring:
         return
     for k, each in enumerate(calibrated.axes):
-        axis, name = AXES[each]
+        axis = AXES.index(each)
+        name = AXIS_NAMES[axis]
         limits, channel = result.limits[k], channel_of(result, result.inputs[k], result.outputs[k])
         largest = max(map(abs, result.checks.command_range[k]))
         for key, figure in limits.ranges.items():

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,31 @@ import numpy as np
 from multirate_id.base.calibration import Calibrated, calibrate
 from multirate_id.base.frames import Frames
 from multirate_id.base.log import Log
+from multirate_id.base.motion import AXES
 from multirate_id.base.recorder import Recorder
-from multirate_id.calibration.agenda import EVERYTHING, uncertain
-from multirate_id.calibration.fence import SPEED, Fence, Reading
-from multirate_id.calibration.manoeuvres import NEUTRAL, Command, Pilot
+from multirate_id.base.sheet import Sheet
+from multirate_id.calibration.agenda import CHECK, everything, uncertain, usual_seconds
+from multirate_id.calibration.changes import earlier_figures
+from multirate_id.calibration.deadman import DeadMan
+from multirate_id.calibration.driver import NEUTRAL, Driver
+from multirate_id.calibration.fence import Fence
+from multirate_id.calibration.first_moves import FirstMoves
+from multirate_id.calibration.manoeuvres import Manoeuvre, Pilot
 from multirate_id.calibration.plan import Plan, require_bounds
+from multirate_id.calibration.stops import FaultError
+from multirate_id.calibration.surroundings import Surroundings
 from multirate_id.errors import DataError, DoubtError
 from multirate_id.identification import Progress
+from multirate_id.model.base_figures import ONLY_LIVE
+from multirate_id.planar import Twist
 from multirate_id.settings import CalibrationSettings
 from multirate_id.signals.buffers import Stream
-from multirate_id.signals.names import Signal
 
 WORTH_A_ROUND, LAST_STOP = 8.0, 2.0  # seconds of driving
-_POSE = [Signal(f"odom:pose.pose.{f}") for f in ("position.x", "position.y", "orientation.yaw")]
-_TWIST = [Signal(f"odom:twist.twist.{field}") for field in ("linear.x", "angular.z")]
+SHORTEST_SPAN = 2.0  # seconds
+# Some drivers take zeros for no command, so each stop begins with one that is too small to matter.
+NEARLY_ZERO, NEARLY_ZERO_TICKS = 1e-4, 2
+STARTING, IDENTIFYING = "starting", "identifying"
 
 
 class Experiment:
@@ -35,52 +47,95 @@ class Experiment:
         self, plan: Plan, settings: CalibrationSettings, frames: Frames | None = None
     ) -> None:
         require_bounds(settings)
-        self.plan, self.settings = plan, settings
-        self.fence = Fence(settings.radius, (settings.max_speed, settings.max_turn))
-        self.pilot = Pilot(self.fence, plan.drive, settings.seed)
-        self.agenda, self.stage = list(EVERYTHING), "starting"
+        self.plan, self.settings, self.sheet = plan, settings, Sheet()
+        self._recorder = Recorder(plan.roles, frames or Frames())
+        self.surroundings = around = Surroundings(plan, settings, self._recorder.placements)
+        sideways = settings.max_speed if plan.drive == "holonomic" else 0.0
+        tops = Twist(settings.max_speed, sideways, settings.max_turn)
+        self.fence = Fence(around.tracker, around.floor, settings.radius, tops, plan.drive)
+        self.driver = Driver(self.fence, plan.drive, self.sheet)
+        self.pilot = Pilot(self.driver, plan.drive, settings.seed)
+        self._first_moves = FirstMoves(self.driver, plan.drive)
+        self.deadman, self.earlier = DeadMan.of(settings), earlier_figures(settings.previous)
+        if plan.controller and plan.controller.is_open_loop:
+            self._allow_for_open_loop(plan.controller.name)
+        self.agenda, self.stage = everything(plan.drive), STARTING
+        self._to_come: list[Manoeuvre] = list(self.agenda)
+        self._stage_began = 0.0
         self.calibrated: Calibrated | None = None
         self.uncertain: list[str] = []
-        self._recorder = Recorder(plan.roles, frames or Frames())
         self._sent: list[tuple[float, ...]] = []
         self._rounds: list[tuple[float, float]] = []  # each one's start and end
-        self._running: Iterator[Command] | None = None
+        self._running: Iterator[Twist] | None = None
+        self._last_move, self._nearly_zeros = NEUTRAL, 0
         self.recorded: Log | None = None  # as of the last round's end, for any thread to read
 
     @property
     def driven(self) -> float:
         """Seconds of driving so far."""
-        return sum(end - start for start, end in self._rounds)
+        return self.driver.clock
+
+    @property
+    def seconds_left(self) -> float:
+        """About how much longer this round takes."""
+        under_way = min(self.driven - self._stage_began, usual_seconds(self._to_come[:1]))
+        usual = usual_seconds(self._to_come) - under_way
+        return max(min(usual, self.settings.driving_time - self.driven), 0.0)
+
+    @property
+    def progress(self) -> str:
+        """The stage, and while the robot drives, how far along it is."""
+        if self.stage in (STARTING, IDENTIFYING):
+            return self.stage
+        left = self.seconds_left
+        done = f"{self.driven / max(self.driven + left, 1e-9):.0%}, about {left:.0f} s left"
+        return f"{self.activity} ({done})"
+
+    @property
+    def activity(self) -> str:
+        """The stage, unless the dead man has paused it."""
+        return self.stage if self.driver.is_held else f"paused until {self.deadman} is held"
 
     def sense(self, topic: str, message: Any, received: float) -> None:
-        """Record a sensor's message. Raise DoubtError if the robot must stop."""
-        self._recorder.add(topic, message, received)
-        if topic == self.plan.odometry:
-            x, y, yaw, speed, turn = (signal.read(message) for signal in _POSE + _TWIST)
-            self.fence.note(Reading(received, complex(x, y), yaw, (speed, turn)))
+        """Take a message of a sensor or of the dead man. Raise DoubtError if the robot must stop."""
+        if self.deadman and topic == self.deadman.topic:
+            self.deadman.take(message, received)
+        else:
+            self._recorder.add(topic, message, received)
+            self.surroundings.take(topic, message, received, has_moved=any(self._last_move))
 
-    def command(self, now: float) -> Command | None:
+    def command(self, now: float) -> Twist | None:
         """Return the next command, or None at a round's end. Raise DoubtError to stop."""
-        if not self.fence.readings:
-            return NEUTRAL
         if now < self.fence.now:
             raise DoubtError("The clock jumped back.")
-        self.fence.now = now
+        if not self.surroundings.is_ready(now):
+            return NEUTRAL
         if not self._running:
             self._running = self._round()
             self._rounds.append((now, now))
-        self._rounds[-1] = self._rounds[-1][0], now
+        (began, last), self.fence.now = self._rounds[-1], now
+        self._rounds[-1] = began, now
+        self.driver.is_held = not self.deadman or self.deadman.is_held(now)
         if (command := next(self._running, None)) is None:
-            self._running, self.stage, self.recorded = None, "identifying", self.log()
-        else:
-            self.fence.sent(command[SPEED])
-            self._sent.append((now, *command))
-        return command
+            self._running, self.stage, self.recorded = None, IDENTIFYING, self.log()
+            return None
+        self.driver.sent(command, now - last)
+        self._sent.append((now, *command))
+        return self._as_sent(command)
+
+    def halt(self) -> list[Twist]:
+        """Return the commands that stop the robot at once. `command` then only waits for its rest."""
+        self._running, self._first_moves.sends_zeros = self.driver.rest(), False
+        self._rounds = self._rounds or [(self.fence.now, self.fence.now)]
+        return [self._nearly_zero()] * NEARLY_ZERO_TICKS
 
     def review(self, progress: Progress = lambda step: None) -> None:
         """Identify from all rounds so far, and set the next one's agenda."""
         assert self.recorded
-        has_time = self.driven + WORTH_A_ROUND < self.settings.driving_time
+        stop = max(LAST_STOP, self.driver.longest_rest)
+        has_time = self.driven + WORTH_A_ROUND + stop < self.settings.driving_time
+        repeatable = [each for each in everything(self.plan.drive) if each != CHECK]
+        self.agenda = repeatable
         try:
             rate = self.settings.publish_rate
             self.calibrated = calibrate(self.recorded, self.plan.drive, rate, progress)
@@ -90,21 +145,64 @@ class Experiment:
             return
         loose = dict(uncertain(self.calibrated, self.settings.tolerance))
         self.uncertain = list(loose)
-        self.agenda = [each for each in EVERYTHING if has_time and each in loose.values()]
+        self.agenda = [each for each in repeatable if has_time and each in loose.values()]
+
+    def values(self, command: Twist) -> list[float]:
+        """Return a command's value for each of the plan's inputs."""
+        return [command[AXES.index(axis)] for axis in self.plan.axes]
 
     def log(self) -> Log:
         """Return what was recorded."""
-        rows = np.reshape(self._sent, (-1, 3))
+        rows = np.reshape(self._sent, (-1, 4))
+        values = rows[:, [1 + AXES.index(axis) for axis in self.plan.axes]]
         stamps = np.full(len(rows), math.nan)
-        commands = Stream(self.plan.command, self.plan.inputs, rows[:, 0], stamps, rows[:, 1:])
-        return self._recorder.log(self._rounds[0][0], self._rounds, [commands])
+        commands = Stream(self.plan.command, self.plan.inputs, rows[:, 0], stamps, values)
+        spans = _without(self._rounds, self.driver.left_out) or self._rounds
+        log = self._recorder.log(self._rounds[0][0], spans, [commands])
+        return replace(log, findings=[f for f in self.sheet.findings if f.code in ONLY_LIVE])
 
-    def _round(self) -> Iterator[Command]:
-        yield from self.pilot.rest()
-        for manoeuvre in self.agenda:
-            self.stage = str(manoeuvre)
-            for command in self.pilot.commands(manoeuvre):
-                if self.driven + LAST_STOP >= self.settings.driving_time:
-                    yield from self.pilot.rest()
-                    return
-                yield command
+    def _allow_for_open_loop(self, name: str) -> None:
+        message = f"{name} runs with open_loop, so its odometry only repeats the commands."
+        if not (self.plan.scan or self.plan.pose):
+            raise FaultError(
+                "odometry_echoes_commands",
+                f"{message} Nothing would show where the robot is. Set open_loop: false, or start "
+                "a lidar.",
+            )
+        self.sheet.fault("odometry_echoes_commands", f"{message} Set open_loop: false.")
+
+    def _round(self) -> Iterator[Twist]:
+        """Each manoeuvre gets its share of the time that is left, so none is crowded out."""
+        driver, allowed = self.driver, self.settings.driving_time
+        yield from driver.rest()
+        for k, manoeuvre in enumerate(self.agenda):
+            self.stage, self._to_come = str(manoeuvre), self.agenda[k:]
+            self._stage_began = driver.clock
+            if manoeuvre == CHECK:
+                yield from self._first_moves.commands(self._recorder.placements())
+                continue
+            driver.deadline = allowed - max(LAST_STOP, driver.longest_rest)
+            if (left := driver.deadline - driver.clock) > 0:
+                share = usual_seconds([manoeuvre]) / usual_seconds(self._to_come)
+                yield from self.pilot.commands(manoeuvre, share * left)
+        self._to_come = []
+
+    def _as_sent(self, command: Twist) -> Twist:
+        if any(command):
+            self._last_move, self._nearly_zeros = command, NEARLY_ZERO_TICKS
+        elif self._nearly_zeros and not self._first_moves.sends_zeros:
+            self._nearly_zeros -= 1
+            return self._nearly_zero()
+        return command
+
+    def _nearly_zero(self) -> Twist:
+        return self._last_move.scaled(NEARLY_ZERO / max(*map(abs, self._last_move), NEARLY_ZERO))
+
+
+def _without(
+    spans: list[tuple[float, float]], gaps: list[tuple[float, float]]
+) -> list[tuple[float, float]]:
+    for begins, ends in gaps:
+        spans = [part for a, b in spans for part in ((a, min(b, begins)), (max(a, ends), b))]
+        spans = [(a, b) for a, b in spans if b - a > SHORTEST_SPAN]
+    return spans

@@ -1,138 +1,144 @@
-"""Where the robot is by its odometry, and whether it could still stop inside the circle."""
+"""Whether the robot could still stop inside its circle, and clear of all that the lidar shows."""
 
 import cmath
 import math
 from collections import deque
 from typing import NamedTuple
 
-from multirate_id.errors import DoubtError
+import numpy as np
 
-SPEED, TURN = 0, 1
-EDGE = 0.9  # of the radius; the rest is for the odometry's errors
+from multirate_id.base.motion import Places
+from multirate_id.calibration.braking import Braking, Stop
+from multirate_id.calibration.floor import Floor
+from multirate_id.calibration.tracker import MEMORY, Tracker
+from multirate_id.numerics import Array
+from multirate_id.planar import AHEAD, SIDEWAYS, TURN, Twist
+
+EDGE = 0.9  # of the radius; the rest is for the errors of the tracker
 RESERVE = 1.5  # on the braking distance
-# Until a stop has been measured, a sluggish robot is assumed.
-PRIOR_DELAY, PRIOR_BRAKING = 1.5, 0.2  # s, m/s²
-SIMILAR = 0.7  # a stop from a lower share of a speed says little about that speed
-STILL, BRISK = 0.03, 0.1  # of the largest command
-WINDOW, MEMORY = 0.3, 2.0  # seconds over which velocities are averaged, and kept
-MOVED = 0.01  # m
-JUMP = 0.2  # m, beyond what the speed explains
+STILL, BRISK = 0.03, 0.1  # of the largest command, or of 1 m/s if that is less
+NOISE = Twist(0.015, 0.015, 0.03)  # a velocity up to this is none, however low the commands
+MOVED = 0.02  # m
+SCAN_LATENCY = 0.2  # seconds by which a driver may hold a scan back
+SPACING = 0.05  # m between the places of a way that are checked
+DIRECTIONS = {AHEAD: 1 + 0j, SIDEWAYS: 1j}
 
 
-class Reading(NamedTuple):
-    """One odometry message. The position is x + iy."""
+class Objection(NamedTuple):
+    """Why a command is not sent, and where the cause lies."""
 
-    time: float
-    position: complex
-    yaw: float
-    velocity: tuple[float, float]
+    what: str
+    place: complex
 
 
-class Stop(NamedTuple):
-    """How far the robot went once it was told to stop."""
-
-    speed: float
-    distance: float
+CIRCLE, OBSTACLE, BLIND = "the circle", "an obstacle", "floor that the lidar has not seen"
 
 
 class Fence:
-    """A circle about the first reading. `tops` are the largest commands of speed and turn."""
+    """A circle about the start. `tops` are the largest commands. Without a `floor` it is blind."""
 
-    def __init__(self, radius: float, tops: tuple[float, float]) -> None:
-        self.radius, self.tops, self.now = radius, tops, 0.0
-        self.readings, self._sent = deque[Reading](), deque[tuple[float, float]]()
-        self.position = self._start = self._last_moved = 0j
-        self.path = [0.0, 0.0]  # signed metres and radians since the start
-        self.farthest = 0.0
-        self._stops: list[Stop] = []
-        self._gain = 1.0  # the most speed seen per command
-        self._unseen = 0.0  # metres commanded since the odometry last moved
+    def __init__(
+        self, tracker: Tracker, floor: Floor | None, radius: float, tops: Twist, drive: str
+    ) -> None:
+        self.tracker, self.floor, self.radius, self.tops = tracker, floor, radius, tops
+        self._steers_by_angle = drive == "steering_angle"
+        self.now = 0.0
+        self.braking = {axis: Braking() for axis in DIRECTIONS}
+        self.gains = [1.0, 1.0, 1.0]  # the most motion per command; of an angle, per metre
+        self.is_checked = False  # whether the robot is known to go the way that it is told
+        self.is_oriented = True  # whether it is known which way the lidar faces
+        self._sent = deque[tuple[float, Twist]]()
+        self.unseen = 0.0  # metres commanded since the robot was last seen to move
+        self.moved_at, self._moved_to = 0.0, 0j
 
-    def note(self, reading: Reading) -> None:
-        """Take a reading, and raise DoubtError if it cannot be trusted or is outside."""
-        if not all(map(cmath.isfinite, (reading.position, reading.yaw, *reading.velocity))):
-            raise DoubtError("The odometry is not finite. Check that it has a pose and a twist.")
-        if not self.readings:
-            self._start, self.readings = reading.position, deque([reading])
-        last, step = self.readings[-1], reading.position - self.readings[-1].position
-        if abs(step) > JUMP + 2 * self._gain * self.tops[SPEED] * max(reading.time - last.time, 0):
-            raise DoubtError(f"The odometry jumped by {abs(step):.2f} m. Use one that does not.")
-        self.path[SPEED] += (step / cmath.rect(1, last.yaw)).real
-        self.path[TURN] += math.remainder(reading.yaw - last.yaw, math.tau)
-        self.readings.append(reading)
-        while self.readings[0].time < reading.time - MEMORY:
-            self.readings.popleft()
-        self.position = reading.position - self._start
-        self.farthest = max(self.farthest, abs(self.position))
-        if abs(self.position - self._last_moved) > MOVED:
-            self._last_moved, self._unseen = self.position, 0.0
-        if abs(self.position) > self.radius:
-            raise DoubtError(f"The robot is {abs(self.position):.2f} m away, beyond the radius.")
-
-    def sent(self, speed: float) -> None:
-        """Note a command, and raise DoubtError if the robot may be driving unseen."""
+    def sent(self, command: Twist) -> None:
+        """Note a command."""
         if self._sent:
-            self._unseen += abs(self._sent[-1][1]) * (self.now - self._sent[-1][0])
-        self._sent.append((self.now, speed))
+            since, last = self._sent[-1]
+            self.unseen += abs(last.velocity) * (self.now - since)
+        self._sent.append((self.now, command))
         while self._sent[0][0] < self.now - MEMORY:
             self._sent.popleft()
-        if self._unseen > min(self.radius / 2, MEMORY * self.tops[SPEED]):
-            raise DoubtError(
-                "The odometry's pose does not follow the commands. Check that the motors are on, "
-                "and that the robot is free."
-            )
+        place = (self.tracker.witnessed or self.tracker.pose).place
+        # In the first moves it may stand long in its dead band, which a witness shows.
+        if abs(place - self._moved_to) > MOVED or (self.tracker.witnessed and not self.is_checked):
+            self.unseen, self.moved_at, self._moved_to = 0.0, self.now, place
 
-    def stopped(self, stop: Stop, command: float) -> None:
+    def recent_command(self, axis: int) -> float:
+        """Return the size of the largest command that may still act."""
+        return max((abs(command[axis]) for _, command in self._sent), default=0.0)
+
+    def stopped(self, axis: int, stop: Stop, command: float) -> None:
         """Learn from a stop, before which the largest recent command had this size."""
-        if min(abs(stop.speed), command) > BRISK * self.tops[SPEED]:
-            self._stops.append(stop)
-            self._gain = max(self._gain, abs(stop.speed) / command)
+        if min(abs(stop.speed), command) > max(BRISK * min(self.tops[axis], 1.0), 2 * NOISE[axis]):
+            self.braking[axis].stops.append(stop)
+            self.gains[axis] = max(self.gains[axis], abs(stop.speed) / command)
 
-    @property
-    def recent_command(self) -> float:
-        """The size of the largest command that may still act."""
-        return max((abs(speed) for _, speed in self._sent), default=0.0)
+    def moves(self, axis: int, ago: float = 0.0) -> bool:
+        """Tell whether the robot moves along an axis."""
+        least = max(STILL * min(self.tops[axis] or self.tops[AHEAD], 1.0), NOISE[axis])
+        return abs(self.tracker.velocity(axis, ago)) > least
 
-    @property
-    def ahead(self) -> float:
-        """How far the robot is past the start, along its heading."""
-        return (self.position / cmath.rect(1, self.readings[-1].yaw)).real
+    def past_start(self, axis: int) -> float:
+        """Return how far the robot is from the start, along one of its own axes."""
+        pose = self.tracker.pose
+        return (pose.place / pose.facing / DIRECTIONS[axis]).real
 
-    def velocity(self, axis: int, ago: float = 0.0) -> float:
-        """Return the mean over the WINDOW that ended so many seconds before the last reading."""
-        end = self.readings[-1].time - ago
-        older = [each for each in self.readings if each.time <= end] or [self.readings[0]]
-        inside = [each for each in older if each.time > end - WINDOW] or older[-1:]
-        return sum(each.velocity[axis] for each in inside) / len(inside)
+    def room(self, headings: Array) -> Array:
+        """Return how far the robot could drive straight along each of these headings."""
+        place, directions = self.tracker.pose.place, np.exp(1j * headings)
+        own = place / directions
+        inside = (np.sqrt(((EDGE * self.radius) ** 2 - own.imag**2).clip(0)) - own.real).clip(0)
+        return np.minimum(inside, self.floor.free_ways(place, directions)) if self.floor else inside
 
-    def moves(self, axis: int) -> bool:
-        """Tell whether the robot drives, or turns."""
-        return abs(self.velocity(axis)) > STILL * self.tops[axis]
+    def objection(self, command: Twist, way: float = 0.0) -> Objection | None:
+        """Say why the robot might not stop in time after this command, held for so many metres."""
+        pose, floor = self.tracker.pose, self.floor
+        gap, nearest = floor.nearest(pose.place) if floor else (math.inf, 0j)
+        if floor and gap < floor.clearance and (command.wz or not self.is_checked):
+            return Objection(OBSTACLE, nearest)
+        ways = [arc for twist in self._possible(command) for arc in self._arcs(twist, way)]
+        if not ways:
+            return None
+        centres, headings = map(np.concatenate, zip(*ways, strict=True))
+        outside = np.abs(centres) > max(EDGE * self.radius, abs(pose.place))
+        if outside.any():
+            return Objection(CIRCLE, complex(centres[outside.argmax()]))
+        if not floor:
+            return None
+        if not self.is_oriented and gap - np.abs(centres - pose.place).max() < floor.clearance:
+            return Objection(OBSTACLE, nearest)
+        blocker = floor.blocker(pose.place, centres, headings)
+        return blocker and Objection(OBSTACLE if blocker.is_seen else BLIND, blocker.place)
 
-    def braking_distance(self, speed: float) -> float:
-        """Return a bound from the stops so far in that direction.
+    def _possible(self, command: Twist) -> list[Twist]:
+        """Return what the command asks for, and what the robot still does."""
+        asked = Twist(*(gain * value for gain, value in zip(self.gains, command, strict=True)))
+        if self._steers_by_angle:
+            asked = asked._replace(wz=asked.wz * asked.vx)
+        present = (self.tracker.velocity(k) if self.moves(k) else 0.0 for k in range(3))
+        return [asked, Twist(*present)]
 
-        With any dead time, lag and deceleration, the distance grows with a power of the speed
-        between 1 and 2.
-        """
-        stops = [stop for stop in self._stops if stop.speed * speed > 0]
-        if not stops:
-            return PRIOR_DELAY * abs(speed) + speed**2 / (2 * PRIOR_BRAKING)
-        least = SIMILAR * min(abs(speed), max(abs(stop.speed) for stop in stops))
-        return max(
-            stop.distance * max(speed / stop.speed, (speed / stop.speed) ** 2)
-            for stop in stops
-            if abs(stop.speed) >= least
+    def _arcs(self, twist: Twist, way: float) -> list[tuple[Places, Places]]:
+        """Return the places and directions of its stops, since the turn may end before the speed."""
+        speed = abs(twist.velocity)
+        if not speed:
+            return []
+        pose = self.tracker.pose
+        braking = math.hypot(*(self.braking[axis].distance(twist[axis]) for axis in DIRECTIONS))
+        age = self.now - self.tracker.time
+        if self.floor:
+            age = max(age, self.now - self.floor.time) + SCAN_LATENCY
+        length = min(RESERVE * braking + self.unseen + speed * age + way, 4 * self.radius)
+        count = min(int(length / SPACING) + 1, 200)
+        along = length * np.arange(1, count + 1) / count
+        direction, bend = (
+            pose.facing * cmath.rect(1, cmath.phase(twist.velocity)),
+            twist[TURN] / speed,
         )
-
-    def allows(self, command: float, way: float = 0.0) -> bool:
-        """Tell whether the robot could stop inside after this speed, held for so many metres."""
-        speeds = self._gain * command, self.velocity(SPEED) * self.moves(SPEED)
-        return all(self._reach(speed, way) <= EDGE * self.radius for speed in speeds if speed)
-
-    def _reach(self, speed: float, way: float) -> float:
-        last = self.readings[-1]
-        blind = self._unseen + abs(speed) * max(self.now - last.time, 0)
-        distance = RESERVE * self.braking_distance(speed) + blind + way
-        sideways = min(abs(last.velocity[TURN] / speed) * distance**2 / 2, distance)
-        return abs(self.position + cmath.rect(math.copysign(distance, speed), last.yaw)) + sideways
+        arcs = []
+        for curvature in (0.0, bend / 2, bend) if abs(bend) * length**2 > SPACING else (0.0,):
+            half = curvature * along / 2
+            chords = along * np.sinc(half / np.pi) * np.exp(1j * half)
+            arcs.append((pose.place + direction * chords, direction * np.exp(2j * half)))
+        return arcs

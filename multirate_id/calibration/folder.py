@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from multirate_id.base.calibration import Calibrated
+from multirate_id.calibration.drive_controller import DriveController
 from multirate_id.errors import NotConfiguredError, SettingsError
 from multirate_id.files import write_atomically
 from multirate_id.model.result import Result
@@ -15,7 +16,14 @@ from multirate_id.report.base_summary import WIDTH, describe_base
 from multirate_id.report.summary import fits, verdict
 from multirate_id.tuning.parameters import Tuning, as_yaml
 from multirate_id.tuning.request import Request, distribution
-from multirate_id.tuning.targets import OF_A_BASE, TARGETS, targets_for, tune_copy, tuning
+from multirate_id.tuning.targets import (
+    OF_A_BASE,
+    TARGETS,
+    controller_target,
+    targets_for,
+    tune_copy,
+    tuning,
+)
 from multirate_id.tuning.user_file import UserFile
 
 OURS = "# For ROS 2 "  # how each of the parameter files begins
@@ -36,8 +44,12 @@ def write_folder(
     *,
     owned: Sequence[UserFile] = (),
     remarks: Sequence[str] = (),
+    controller: DriveController | None = None,
 ) -> str:
-    """Write all but the recording, and return the summary. `owned` files get tuned copies."""
+    """Write all but the recording, and return the summary. `owned` files get tuned copies.
+
+    With the `controller` that ran, its dimensions are written as they must be, and not as factors.
+    """
     result, (distro, heading) = calibrated.result, distribution(distro)
     assert result.base
     parameters: dict[str, bytes] = {}
@@ -45,7 +57,7 @@ def write_folder(
     if result.base.miswiring:
         lines.append("There are no parameters for a base that moves against its commands.")
     else:
-        parameters = _parameter_files(calibrated, Request(distro), heading)
+        parameters = _parameter_files(calibrated, Request(distro), heading, controller)
         for file in owned:
             lines += _tune_owned(result, Request(distro), file)
             parameters[file.path.name] = file.content
@@ -77,14 +89,21 @@ def _on_the_model(calibrated: Calibrated) -> list[str]:
     ]
 
 
-def _parameter_files(calibrated: Calibrated, request: Request, heading: str) -> dict[str, bytes]:
+def _parameter_files(
+    calibrated: Calibrated, request: Request, heading: str, controller: DriveController | None
+) -> dict[str, bytes]:
     result = calibrated.result
     assert result.base
-    targets = list(targets_for(result.base.drive))
+    requests = dict.fromkeys(targets_for(result.base.drive), request)
+    if controller and (own := controller_target(controller.drive)) in requests:
+        requests[own] = request._replace(nodes=controller.nodes)
     # A loop cannot be closed on what was only worked out from scans or poses.
     if result.accepted and not result.has_derived_outputs:
-        targets.append("pid")
-    return {f"{t}.yaml": _commented(tuning(result, t, request), heading).encode() for t in targets}
+        requests["pid"] = request
+    return {
+        f"{target}.yaml": _commented(tuning(result, target, each), heading).encode()
+        for target, each in requests.items()
+    }
 
 
 def _commented(found: Tuning, heading: str) -> str:

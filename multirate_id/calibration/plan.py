@@ -6,7 +6,10 @@ from typing import NamedTuple
 from multirate_id.base.choosing import nearest
 from multirate_id.base.kinds import STEERING_CONTROLLERS
 from multirate_id.base.log import SCAN
+from multirate_id.base.motion import AXES
 from multirate_id.base.roles import FIELDS, SCAN_TYPE, Roles, of_source, of_topic, plain_type
+from multirate_id.calibration.deadman import DeadMan
+from multirate_id.calibration.drive_controller import DriveController
 from multirate_id.declaration import AUTO
 from multirate_id.errors import SettingsError
 from multirate_id.settings import CalibrationSettings
@@ -29,6 +32,15 @@ class Plan(NamedTuple):
     scan: str = ""
     pose: str = ""
     pose_type: str = ""
+    controller: DriveController | None = None
+
+    def with_controller(
+        self, controller: DriveController | None, settings: CalibrationSettings
+    ) -> "Plan":
+        """Return the plan with what a running controller tells, which includes the drive."""
+        if controller and settings.drive == AUTO and self.drive != "steering_angle":
+            return self._replace(controller=controller, drive=controller.drive)
+        return self._replace(controller=controller)
 
     @property
     def roles(self) -> Roles:
@@ -38,38 +50,58 @@ class Plan(NamedTuple):
         for role, source in SOURCES.items():
             if topic := getattr(self, role):
                 roles |= of_topic(source, topic, kinds.get(role) or TYPES[role][0])
-        return {role: name for role, name in roles.items() if role != "command.vy"}
+        if self.drive != "holonomic":
+            roles.pop("command.vy", None)
+        return roles
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The axes of the `inputs`."""
+        return AXES if self.drive == "holonomic" else ("vx", "wz")
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        """The commands of the speed and of the turn."""
+        """The signals that are commanded."""
         return tuple(of_source(self.roles, "command").values())
-
-    @property
-    def is_car(self) -> bool:
-        """Whether it turns only while it moves."""
-        return self.drive != "differential"
 
     def describe(self, settings: CalibrationSettings) -> str:
         """Say what will be done."""
         speed, turn, radius = (
             f"{value:g}" if (value := getattr(settings, name)) else f"<{name}>" for name in BOUNDS
         )
+        parts = {
+            "commands": f"{self.command} ({self.command_type.rpartition('/')[2]})",
+            "odometry": self.odometry,
+            "gyro": self.imu or "none, so the wheel separation stays unknown",
+            "witness": self.pose or self.scan or "none, so the wheel radius stays unknown",
+        }
+        if self.controller:
+            echo = ", with open_loop on" if self.controller.is_open_loop else ""
+            parts["driver"] = self.controller.name + echo
+        if deadman := DeadMan.of(settings):
+            parts["dead man"] = f"{deadman}; the robot moves only while it is held"
+        ways = "forwards, backwards and sideways" if "vy" in self.axes else "forwards and backwards"
         turning = {
-            "differential": f"turn on the spot at up to {turn} rad/s (for a car, set 'drive')",
+            "differential": f"turn on the spot at up to {turn} rad/s (for other kinds, set 'drive')",
+            "holonomic": f"turn on the spot at up to {turn} rad/s",
             "car": f"steer while it moves, at up to {turn} rad/s",
             "steering_angle": f"steer while it moves, by up to {turn} rad",
         }
-        return (
-            f"  commands  {self.command} ({self.command_type.rpartition('/')[2]})\n"
-            f"  odometry  {self.odometry}\n"
-            f"  gyro      {self.imu or 'none, so the wheel separation stays unknown'}\n"
-            f"  witness   {self.scan or self.pose or 'none, so the wheel radius stays unknown'}\n"
-            f"The robot will drive forwards and backwards at up to {speed} m/s,\n"
-            f"and {turning[self.drive]}:\n"
-            f"slow ramps, steps, then random commands, for at most {settings.driving_time:g} s.\n"
-            f"Its centre stays within {radius} m of its start, by odometry. It sees no obstacles."
-        )
+        seeing = "It has no lidar, so it is blind: it sees no obstacles."
+        if self.scan:
+            seeing = (
+                f"It keeps {settings.clearance:g} m clear of what {self.scan} sees, around a body of "
+                f"{settings.robot_radius:g} m in radius."
+            )
+        lines = [
+            *(f"  {name:10}{text}" for name, text in parts.items()),
+            f"The robot will drive {ways} at up to {speed} m/s,",
+            f"and {turning[self.drive]}:",
+            f"a check, ramps, steps and random commands, for at most {settings.driving_time:g} s.",
+            f"Its centre stays within {radius} m of its start.",
+            seeing,
+        ]
+        return "\n".join(lines)
 
 
 def plan_for(obeyed: Graph, published: Graph, settings: CalibrationSettings) -> Plan:

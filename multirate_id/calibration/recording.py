@@ -1,4 +1,4 @@
-"""A base's log as recording.csv, with its scans and its sensors' places in a file beside it."""
+"""A base's log as recording.csv, with its scans, spans and sensors' places in a file beside it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from multirate_id.base.log import SCAN, Log
-from multirate_id.base.reading import SCANS_FILE
+from multirate_id.base.reading import SCANS_FILE, SPANS
 from multirate_id.base.scans import ScanBuffer
 from multirate_id.files import write_atomically
 
@@ -20,7 +20,8 @@ def write_recording(log: Log, folder: Path) -> None:
     names = [name for role, name in log.roles.items() if role != SCAN and _is_filled(log, name)]
     header = ",".join(f'"{name}"' if "," in name else name for name in ["time", *names])
     write_atomically(folder / TABLE, b"".join([f"{header}\n".encode(), *_rows(log, names)]))
-    if not (log.scans or log.placements):
+    more = dict(log.placements) | ({SPANS: np.array(log.spans)} if len(log.spans) > 1 else {})
+    if not (log.scans or more):
         (folder / SCANS_FILE).unlink(missing_ok=True)
         return
     scans = ScanBuffer().scans()
@@ -29,7 +30,7 @@ def write_recording(log: Log, folder: Path) -> None:
         sensor = next(name for role, name in log.roles.items() if not role.startswith("command."))
         age = log.shifts[log.roles[SCAN]] - np.nan_to_num(log.shifts.get(sensor, 0.0))
         scans = replace(log.scans, received=log.scan_times, stamps=log.scan_times - age)
-    scans.save(folder / SCANS_FILE, **log.placements)
+    scans.save(folder / SCANS_FILE, **more)
 
 
 def _is_filled(log: Log, name: str) -> bool:

@@ -101,6 +101,9 @@ def _add_calibration(sub: ArgumentParser) -> None:
         metavar="FILE",
         help="A file of yours, to get a tuned copy of.",
     )
+    sub.add_argument(
+        "--previous", default="", metavar="DIR", help="An earlier calibration, to say what changed."
+    )
     sub.add_argument("--drive", choices=(AUTO, *DRIVES), default=AUTO, help="Default: found.")
     for flag in FLAGS.values():
         text = "A topic, or a frame in tf." if flag == "--pose" else ""

@@ -8,6 +8,8 @@ from multirate_id.base.calibration import calibrate
 from multirate_id.base.choosing import FLAGS
 from multirate_id.base.reading import read_log
 from multirate_id.base.roles import stated
+from multirate_id.calibration.changes import changes, earlier_figures
+from multirate_id.calibration.drive_controller import FILE, DriveController
 from multirate_id.calibration.folder import free_folder, listing, write_folder
 from multirate_id.calibration.recording import TABLE, write_recording
 from multirate_id.cli.loading import given, reading, remembered, working
@@ -21,7 +23,7 @@ def run(options: Namespace) -> int:
     """Check a mobile base's sensors, identify its body, and write parameters for it."""
     folder = Path(options.out).expanduser() if options.out else free_folder("calibration")
     check_writable(folder)
-    owned = _owned_files(options.params, folder)
+    owned, earlier = _owned_files(options.params, folder), earlier_figures(options.previous)
     how = RecordingSettings.from_mapping(given(options, RecordingSettings))
     topics = {
         source: topic for source, flag in FLAGS.items() if (topic := getattr(options, flag[2:]))
@@ -34,7 +36,16 @@ def run(options: Namespace) -> int:
         )
         progress("writing the results")
         source = ", ".join(Path(path).name for path in options.recordings)
-        summary = write_folder(calibrated, folder, source, options.distro, owned=owned)
+        base = calibrated.result.base
+        summary = write_folder(
+            calibrated,
+            folder,
+            source,
+            options.distro,
+            owned=owned,
+            remarks=changes(earlier, base, was_driven=False) if earlier and base else (),
+            controller=_controller_beside(options.recordings[0]),
+        )
         if not _is_read(folder, options.recordings):
             write_recording(log, folder)
     print(summary + listing(folder))
@@ -52,6 +63,13 @@ def _owned_files(paths: list[str], folder: Path) -> list[UserFile]:
                 f"The copy of {file.path} would replace it. Give another folder with --out."
             )
     return files
+
+
+def _controller_beside(recording: str) -> DriveController | None:
+    """Return the controller that the node asked, if this is one of its recordings."""
+    path = Path(recording).expanduser()
+    beside = path / FILE if path.is_dir() else path.with_suffix(".controller.yaml")
+    return DriveController.read(UserFile(beside).text) if beside.is_file() else None
 
 
 def _is_read(folder: Path, recordings: list[str]) -> bool:

@@ -12,10 +12,11 @@ from multirate_id.cli.loading import load
 from multirate_id.errors import RecordingError
 from multirate_id.numerics import Array
 from multirate_id.pipeline import identify_aligned
+from multirate_id.planar import Pose
 from multirate_id.report.files import write
 from multirate_id.report.summary import describe
 from multirate_id.settings import IdentifierSettings
-from multirate_id.simulation.base import BaseDesign, Pose, Response
+from multirate_id.simulation.base import BaseDesign, Response
 from multirate_id.simulation.driving import drive_around
 from multirate_id.simulation.sensors import LidarDesign, SensorDesign
 

@@ -18,6 +18,10 @@ RECOVERY = 1.0  # seconds without a fault before it drives again, so that it doe
 RESUMES = 0.75  # of the delay margin, which the estimates must stay within meanwhile
 BRIDGE = 10.0  # seconds for which it drives without feedback, while a new basis awaits its design
 NO_REFERENCE = "There is no reference."
+ADVICE = (
+    "Check that it is free, and the signs of its motors and sensors. It drives again once the "
+    "reference has paused for a second."
+)
 REPEATS = 3  # of the neutral command, for subscribers that may lose one
 
 
@@ -45,6 +49,7 @@ class Controller:
         self._stamp = self._faulted = self._fed_back = self._commanded = -math.inf
         self._fault, self._neutrals = "", 0
         self._neutral: Array = np.zeros(0)
+        self._surprise, self._asked = "", -math.inf  # the latter is when it was last asked to move
 
     @property
     def saturated(self) -> bool:
@@ -64,6 +69,21 @@ class Controller:
     def set_reference(self, now: float, values: ArrayLike) -> None:
         """Take the set points of the tracked outputs."""
         self._reference = Reference(np.array(values, dtype=float).ravel(), now)
+
+    def observe(self, now: float, measured: ArrayLike, ages: ArrayLike) -> Array | None:
+        """Take each output's last sample and its age. Stop if they contradict the model.
+
+        The robot then stays stopped until the reference has been zero, or silent, for a second.
+        """
+        samples, watchdog = np.array(measured, float), self._follower and self._follower.watchdog
+        if not (self._follower and watchdog) or len(samples) != len(
+            self._follower.design.lead.model.C
+        ):
+            return None
+        if why := watchdog.surprise(now, samples, np.array(ages, float)):
+            self._surprise, self._asked = f"{why} {ADVICE}", now
+            return self.stop(self._surprise)
+        return None
 
     def fault(self, now: float, why: str) -> Array | None:
         """Stop, and stay stopped until there has been no fault for a second."""
@@ -106,6 +126,8 @@ class Controller:
         seen = Observation(
             np.array(state, float), np.array(outputs, float), max(round(age / dt), 0)
         )
+        if self._stays_surprised(now):
+            return self.stop(self._surprise)
         if why := self._doubt(design, now, seen):
             return self.fault(now, why)
         if 0 <= now - self._faulted < RECOVERY:
@@ -124,6 +146,14 @@ class Controller:
         ):
             return self.stop("The estimates are of a model that has no design yet.")
         return self._drive(self._follower, now, seen if fits else None)
+
+    def _stays_surprised(self, now: float) -> bool:
+        is_current = abs(now - self._reference.time) <= self.settings.reference_timeout
+        if is_current and self._reference.values.any():
+            self._asked = now
+        elif abs(now - self._asked) > RECOVERY:
+            self._surprise = ""
+        return bool(self._surprise)
 
     def _taking_over(self, design: Design, seen: Observation) -> Follower:
         self._commanded = self._commanded if self._follower else -math.inf

@@ -55,6 +55,7 @@ class Design:
     drive: Drive
     margin: float  # seconds
     proof: str  # what was shown of it, in words
+    plant: Plant | None = None  # what it was made for
 
 
 def tracked_outputs(plant: Plant, settings: ControllerSettings) -> tuple[int, ...]:
@@ -83,7 +84,7 @@ def design_controller(plant: Plant, settings: ControllerSettings) -> Design:
     drive = Drive.of(plant.actuators, plant.recorded, model.dt, settings)
     tracked, ticks = tracked_outputs(plant, settings), math.ceil(settings.delay_margin / model.dt)
     # In these units a large command, and the response to it, are both 1.
-    sizes = np.linalg.norm(_responses(plant) * drive.reach, axis=1) + 1e-12
+    sizes = large_responses(plant, drive)
     weights = np.where(np.isin(range(len(sizes)), tracked), 1, BYSTANDER) / sizes**2
     shared: dict[str, Any] = {"output_weight": weights, "tracked": tracked}
     lead = centroid_gain(model, input_weight=LEAD_WEIGHT / drive.reach**2, **shared)
@@ -100,11 +101,16 @@ def design_controller(plant: Plant, settings: ControllerSettings) -> Design:
             latencies = RESERVE * ticks, *range(ticks + 1)
             if all(loop.radius(v, each) < 1 for each in latencies for v in polytope.vertices):
                 proof = _proof(gain, len(polytope.vertices), settings.delay_margin)
-                return Design(lead, gain, drive, settings.delay_margin, proof)
+                return Design(lead, gain, drive, settings.delay_margin, proof, plant)
     raise DesignError(
         f"No gain keeps every vertex stable with {RESERVE} times the 'delay_margin' of "
         f"{settings.delay_margin:g} s. Lower that, or record more for a narrower polytope."
     )
+
+
+def large_responses(plant: Plant, drive: Drive) -> Array:
+    """Return the size of each output under large commands."""
+    return np.linalg.norm(_responses(plant) * drive.reach, axis=1) + 1e-12
 
 
 def _candidates(

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multirate_id.control.design import Design
+from multirate_id.control.watchdog import Watchdog
 from multirate_id.numerics import Array
 
 UNWINDING = 0.05  # seconds in which the integrals give up what the limits refuse
@@ -49,6 +50,12 @@ class Follower:
         self._integrals = np.zeros(len(self._tracked))
         self._correction = np.zeros(len(drive.neutral))
         self._inherits = earlier is not None
+        self.watchdog = None
+        if design.plant and Watchdog.suits(design.plant):
+            at_rest = np.zeros(len(self._tracked))
+            if gain.model.is_stable():
+                at_rest = self._at_rest(drive.effect(drive.neutral, self._goal))
+            self.watchdog = Watchdog(design, design.plant, seen.state, at_rest)
 
     def step(self, reference: Array, seen: Observation | None) -> Array:
         """Return the next tick's command. Without an observation, the last correction is held."""
@@ -75,6 +82,8 @@ class Follower:
             self._integrals += self._unwind @ refused * min(drive.dt / UNWINDING, 1)
         at_bounds = (self._command <= drive.lower) | (self._command >= drive.upper)
         self.saturated = bool((at_bounds & (self._command != drive.neutral)).any())
+        if self.watchdog:
+            self.watchdog.predict(drive.effect(self._command, self._outputs), self._goal)
         sent, self._owed = drive.pulsed(self._command, self._owed)
         return sent
 

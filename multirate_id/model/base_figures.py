@@ -9,6 +9,8 @@ from multirate_id.model.ranges import Range
 
 FAULT, WARNING, NOTE = SEVERITIES = "fault", "warning", "note"  # the worst first
 MISWIRED = "drives_backwards", "wheel_reversed"  # nothing may be tuned for such a base
+# Only the node, which drives the robot itself, can find these.
+ONLY_LIVE = "cannot_reverse", "does_not_move", "does_not_stop", "drops_zero_commands", "no_room"
 
 
 class Finding(NamedTuple):

@@ -2,13 +2,13 @@
 
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import astuple
 from typing import NamedTuple
 
 from tabulate import tabulate
 
-from multirate_id.model.base_figures import NOTE, BaseFigures
+from multirate_id.model.base_figures import NOTE, BaseFigures, Finding
 from multirate_id.model.ranges import Range, half_width
 from multirate_id.report.summary import ranged
 
@@ -114,14 +114,15 @@ def tables(base: BaseFigures) -> Iterator[Table]:
             yield Table(["", *filled], [row for row in rows if any(row[1:])])
 
 
+def describe_findings(findings: Iterable[Finding]) -> str:
+    """Return findings for a terminal, each with its code."""
+    lines = (f"{each.severity.title()}: {each.message} [{each.code}]" for each in findings)
+    return "\n".join(textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in lines)
+
+
 def describe_base(base: BaseFigures) -> str:
     """Return the findings and the figures for a terminal."""
-    parts = [
-        textwrap.fill(
-            f"{each.severity.title()}: {each.message} [{each.code}]", WIDTH, subsequent_indent="  "
-        )
-        for each in base.findings
-    ]
+    parts = [describe_findings(base.findings)] if base.findings else []
     if all(each.severity == NOTE for each in base.findings):
         parts.insert(0, f"{outcome(base)}.")
     grids = (tabulate(each.rows, each.headers, disable_numparse=True) for each in tables(base))

@@ -1,82 +1,56 @@
 """The `calibration` node. It moves a real robot, so it is silent until it gets a goal."""
 
-import inspect
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.task import Future
-from std_msgs.msg import Bool
+from visualization_msgs.msg import MarkerArray
 
 from multirate_id.action import Calibrate
 from multirate_id.calibration import results
+from multirate_id.calibration.changes import earlier_figures
+from multirate_id.calibration.deadman import DeadMan
+from multirate_id.calibration.driver import NEUTRAL
 from multirate_id.calibration.experiment import Experiment
 from multirate_id.calibration.folder import free_folder
-from multirate_id.calibration.manoeuvres import NEUTRAL
 from multirate_id.calibration.plan import BOUNDS, Plan, require_bounds
-from multirate_id.calibration.recording import write_recording
+from multirate_id.calibration.stops import FaultError
 from multirate_id.errors import DoubtError, MultirateIdError, SettingsError
 from multirate_id.files import check_writable
 from multirate_id.live.health import Level, Status
 from multirate_id.live.worker import Job
-from multirate_id.ros.guards import DISCOVERY_PATIENCE, Guards
-from multirate_id.ros.node import SettingsNode, run
+from multirate_id.ros.calibration_goal import Goal, conclude
+from multirate_id.ros.guards import DISCOVERY_PATIENCE, DrivingNode, Guards
+from multirate_id.ros.markers import markers
+from multirate_id.ros.node import run
 from multirate_id.ros.qos import LATCHED
 from multirate_id.ros.static_frames import static_frames
 from multirate_id.ros.survey import STEADY, Survey, resolved
 from multirate_id.settings import CalibrationSettings
 
 REPORT_EVERY = 5  # upkeeps
+WATCHED_FOR = 4.0  # seconds after a stop, in which the robot must be seen to slow down
 
 
-@dataclass
-class Goal:
-    """A goal, from its arrival to its result."""
-
-    handle: Any
-    settings: CalibrationSettings
-    deadline: float  # for the base to be found and free, in real time
-    outcome: Any = field(default_factory=Future)
-    experiment: Experiment | None = None  # once it has started
-    folder: Path | None = None
-    job: Job[tuple[bool, str] | None] | None = None  # while the robot stands between rounds
-
-
-def _conclude(handle: Any, result: Any) -> Any:
-    """End a goal. Where rclpy takes the result here, it may otherwise send an empty one."""
-    if handle.is_cancel_requested:
-        end = handle.canceled
-    else:
-        end = handle.succeed if result.success else handle.abort
-    if inspect.signature(end).parameters:
-        end(result)
-    else:
-        end()
-    return result
-
-
-class Calibration(SettingsNode[CalibrationSettings]):
+class Calibration(DrivingNode[CalibrationSettings]):
     """It identifies only while the robot stands, so that no worker delays a command to brake."""
 
     changeable = tuple(name for name in CalibrationSettings.rules() if name != "publish_rate")
-    moves = True
 
     def __init__(self) -> None:
         super().__init__("calibration", CalibrationSettings)
-        resolved(self, self.settings)
-        self._survey, self._status = Survey(self), Status(Level.OK, "")
+        self._check(self.settings)
+        self._survey, self._quits, self._activity = Survey(self), False, ""
         self._shown: tuple[Plan, CalibrationSettings] | None = None
         self._safety: Guards | None = None
         self._goal: Goal | None = None
         self._frames = static_frames(self)
-        self._active = self.create_publisher(Bool, "~/active", LATCHED)
-        self._active.publish(Bool(data=False))
-        self.serve("stop", lambda: (True, self._end(False, "Stopped on request.")))
+        self._markers = self.create_publisher(MarkerArray, "~/markers", LATCHED)
+        self.serve("stop", lambda: (True, self._stop("Stopped on request.")))
         self._server = ActionServer(
             self,
             Calibrate,
@@ -86,24 +60,30 @@ class Calibration(SettingsNode[CalibrationSettings]):
             cancel_callback=lambda handle: CancelResponse.ACCEPT,
         )
         self.create_timer(1 / self.settings.publish_rate, lambda: self._guarded(self._tick))
-        self._say(Level.OK, "Looking for the robot's base.")
+        self.say(Level.OK, "Looking for the robot's base.")
 
     def upkeep(self) -> None:
         if not (self._goal and self._goal.experiment):
             self._look()
         self._guarded(self._supervise)
         if self.upkeeps % REPORT_EVERY == 0:
-            self.report({"calibration": self._status})
-            self._feed_back()
+            self.report({"calibration": self.status})
+            self._show()
+        self.finished |= self._quits and not self._goal
 
     def reconfigure(self, settings: CalibrationSettings) -> None:
         if self._goal:
             raise SettingsError("The calibration is running; cancel it first.")
-        resolved(self, settings)
-        self.settings, self._survey = settings, Survey(self)
+        self._check(settings)
+        self.settings = settings
+        self._survey.restart()
+
+    def on_signal(self, number: int) -> None:
+        self._stop("Stopped by a signal.")
+        self._quits = True
 
     def close(self) -> None:
-        self._end(False, "Stopped by a signal.")
+        self._stop("Stopped by a signal.", watch=False)
         if self._safety:
             self._safety.close()
         self._server.destroy()
@@ -112,35 +92,40 @@ class Calibration(SettingsNode[CalibrationSettings]):
         """A refusal is an aborted goal, since a rejected one could not say why."""
         stated = {name: value for name in BOUNDS if (value := getattr(handle.request, name))}
         try:
-            if self._goal:
+            if self._goal or self._quits:
                 raise SettingsError("A calibration is already running.")
             require_bounds(settings := replace(self.settings, **stated))
             check_writable(free_folder(settings.out))
         except MultirateIdError as error:
-            return _conclude(handle, Calibrate.Result(message=f"Cannot start. {error}"))
+            return conclude(handle, Calibrate.Result(message=f"Cannot start. {error}"))
         self._goal = goal = Goal(handle, settings, time.monotonic() + STEADY + DISCOVERY_PATIENCE)
         await goal.outcome
         return goal.outcome.result()
+
+    def _check(self, settings: CalibrationSettings) -> None:
+        resolved(self, settings)
+        earlier_figures(settings.previous)
 
     def _look(self) -> None:
         self._survey.look()
         plan, question = self._survey.plan, self._survey.question
         if question:
             self._shown = None
-            self._say(Level.WARN, question)
+            self.say(Level.WARN, question)
         elif plan and (plan, self.settings) != self._shown:
             if self._safety:
                 self._safety.close()
-            sensors = filter(None, (plan.odometry, plan.imu))
+            deadman = DeadMan.of(self.settings)
+            sensors = filter(None, (plan.odometry, plan.imu, plan.scan))
             self._safety = Guards(
                 self,
                 plan.inputs,
                 sensors,
                 self.settings.watch_timeout,
-                filter(None, (plan.scan, plan.pose)),
+                filter(None, (plan.pose, deadman.topic if deadman else "")),
             )
             self._shown = plan, self.settings
-            self._say(Level.OK, f"Found:\n{plan.describe(self.settings)}\n{self._invitation()}")
+            self.say(Level.OK, f"Found:\n{plan.describe(self.settings)}\n{self._invitation()}")
 
     def _invitation(self) -> str:
         unstated = ", ".join(f"{name}: ..." for name in BOUNDS if not getattr(self.settings, name))
@@ -154,20 +139,33 @@ class Calibration(SettingsNode[CalibrationSettings]):
         try:
             step()
         except MultirateIdError as error:
-            started = self._goal and self._goal.experiment
-            self._end(False, f"{'Stopped' if started else 'Cannot start'}. {error}")
+            self._on_error(error)
+
+    def _on_error(self, error: MultirateIdError) -> None:
+        goal = self._goal
+        if not (goal and goal.experiment):
+            self._end(False, f"Cannot start. {error}")
+            return
+        runs_on = False
+        if isinstance(error, FaultError):
+            goal.experiment.sheet.fault(error.finding.code, error.finding.message)
+            runs_on = error.finding.code == "does_not_stop"
+        if goal.stopped and runs_on:
+            goal.stopped += f" {error}"
+        self._stop(f"Stopped. {error}", watch=not (goal.stopped or runs_on))
 
     def _supervise(self) -> None:
         """What must happen even while a simulation's clock stands still."""
         goal, guards = self._goal, self._safety
         if guards:
             guards.discover()
-            guards.rivals.commanding()
             self._listen(guards)
         if not goal:
             return
-        if goal.handle.is_cancel_requested:
-            self._end(False, "Cancelled.")
+        if goal.stopped:
+            self._stop(goal.stopped, watch=time.monotonic() < goal.deadline)
+        elif goal.handle.is_cancel_requested:
+            self._stop("Cancelled.")
         elif not (goal.experiment and guards):
             self._start(goal)
         elif lost := guards.commands.obstacle():
@@ -188,61 +186,83 @@ class Calibration(SettingsNode[CalibrationSettings]):
             refusal = self._survey.question or "The robot's topics keep changing."
         elif not (refusal := guards.refusal()):
             goal.experiment = Experiment(plan, goal.settings, self._frames)
-            self._active.publish(Bool(data=True))
+            self.show_active(active=True)
             return
-        # It must not take over whenever another node happens to pause.
-        if time.monotonic() > goal.deadline or (guards and guards.rivals.commanding()):
+        if time.monotonic() > goal.deadline or (guards and not guards.may_wait()):
             raise DoubtError(refusal)
 
     def _tick(self) -> None:
         goal, guards = self._goal, self._safety
-        if not (goal and goal.experiment and guards) or goal.handle.is_cancel_requested:
+        if not (goal and goal.experiment and guards):
             return
+        if goal.handle.is_cancel_requested:
+            self._stop("Cancelled.")
         experiment, command = goal.experiment, None
         self._listen(guards)
         # While it stands, the worker may delay what this node hears.
         if doubt := guards.rivals.commanding() if goal.job else guards.doubt():
             raise DoubtError(doubt)
-        if not goal.job and (command := experiment.command(self.now())) is None:
-            goal.folder = folder = goal.folder or free_folder(goal.settings.out)
+        if self._goal and not goal.job and (command := experiment.command(self.now())) is None:
+            if goal.stopped:
+                self._stop(goal.stopped, watch=False)
+                return
+            folder = goal.claim_folder()
             goal.job = Job(lambda progress: results.review(experiment, folder, progress))
-        guards.send(command or NEUTRAL)
-        self._say(Level.OK, f"Running: {experiment.stage}.")
+        guards.send(experiment.values(command or NEUTRAL))
+        if self._goal and not goal.stopped:
+            self._tell(goal, experiment)
 
-    def _feed_back(self) -> None:
-        if (goal := self._goal) and (experiment := goal.experiment):
-            feedback = Calibrate.Feedback(
-                stage=experiment.stage,
-                driven=round(float(experiment.driven), 1),
-                distance=round(abs(experiment.fence.position), 2),
-                uncertain=experiment.uncertain,
+    def _tell(self, goal: Goal, experiment: Experiment) -> None:
+        """Log each finding as it comes, and each stage with the progress at its start."""
+        for finding in experiment.sheet.findings:
+            if finding not in goal.told:
+                goal.told.append(finding)
+                self.get_logger().warning(f"{finding.message} [{finding.code}]")
+        message = f"Running: {experiment.progress}."
+        if experiment.activity == self._activity:
+            self.status = Status(Level.OK, message)
+        else:
+            self._activity = experiment.activity
+            self.say(Level.OK, message)
+
+    def _show(self) -> None:
+        if (goal := self._goal) and goal.experiment:
+            goal.feed_back()
+            self._markers.publish(
+                markers(goal.experiment, goal.stopped or goal.experiment.progress)
             )
-            goal.handle.publish_feedback(feedback)
+
+    def _stop(self, why: str, *, watch: bool = True) -> str:
+        """Stop the robot at once. To `watch` is to end the goal only when it is seen at rest."""
+        goal, guards = self._goal, self._safety
+        if not (goal and goal.experiment and guards):
+            return self._end(False, why)
+        experiment = goal.experiment
+        if not goal.stopped:
+            goal.stopped, goal.deadline = why, time.monotonic() + WATCHED_FOR
+            for command in experiment.halt():
+                guards.send(experiment.values(command))
+            guards.stop(experiment.values(NEUTRAL))
+        if goal.job:
+            goal.job.cancel()
+        elif watch:
+            return why
+        self._show()
+        if experiment.agenda and experiment.driven:
+            with suppress(MultirateIdError):
+                goal.stopped += results.keep_after_a_stop(
+                    experiment, goal.claim_folder(), goal.stopped
+                )
+        return self._end(False, goal.stopped)
 
     def _end(self, success: bool, message: str) -> str:
-        goal, self._goal = self._goal, None
+        goal, self._goal, self._activity = self._goal, None, ""
         if not goal:
             return "No calibration is running."
-        if goal.experiment and self._safety:
-            self._safety.stop(NEUTRAL)
-            self._active.publish(Bool(data=False))
-            if goal.job:
-                goal.job.cancel()
-            if goal.experiment.agenda and goal.experiment.driven:
-                goal.folder = goal.folder or free_folder(goal.settings.out)
-                with suppress(MultirateIdError):
-                    write_recording(goal.experiment.log(), goal.folder)
-                    message += f" What was driven is in {goal.folder}/recording.csv."
-        result = Calibrate.Result(success=success, message=message, folder=str(goal.folder or ""))
-        goal.outcome.set_result(result)
-        _conclude(goal.handle, result)
-        return self._say(Level.OK if success else Level.ERROR, message)
-
-    def _say(self, level: Level, message: str) -> str:
-        if message != self._status.message:
-            self._status = Status(level, message)
-            self.get_logger().info(message)
-        return message
+        if goal.experiment:
+            self.show_active(active=False)
+        goal.finish(success, message)
+        return self.say(Level.OK if success else Level.ERROR, message)
 
 
 if __name__ == "__main__":

@@ -98,6 +98,7 @@ class ControllerNode(SettingsNode[ControllerSettings]):
         pairs = zip(message.names, message.stale, strict=False)
         if stale := [name for name, is_stale in pairs if is_stale and name in tracked]:
             self._send(self._controller.fault(self.now(), f"The sensor of {stale[0]} is stale."))
+        self._send(self._controller.observe(self.now(), message.measured, message.age))
 
     def _on_state(self, estimate: StateEstimate) -> None:
         if self._wiring:

@@ -3,25 +3,22 @@
 import math
 import time
 
-from std_msgs.msg import Bool
-
 from multirate_id.control.waveforms import Excitation
 from multirate_id.errors import SettingsError
 from multirate_id.live.health import Level, Status
 from multirate_id.msg import StateSpaceModel
-from multirate_id.ros.guards import DISCOVERY_PATIENCE, Guards
+from multirate_id.ros.guards import DISCOVERY_PATIENCE, DrivingNode, Guards
 from multirate_id.ros.inbox import check_topics
-from multirate_id.ros.node import SettingsNode, run
+from multirate_id.ros.node import run
 from multirate_id.ros.qos import LATCHED
 from multirate_id.settings import ExcitationSettings, WaveformSettings
 from multirate_id.signals.names import header_stamp
 
 
-class Exciter(SettingsNode[ExcitationSettings]):
+class Exciter(DrivingNode[ExcitationSettings]):
     """An experiment ends on a ramp to neutral; a stop, a signal or any doubt cuts to it."""
 
     changeable = tuple(name for name in WaveformSettings.rules() if name != "publish_rate")
-    moves = True
 
     def __init__(self) -> None:
         super().__init__("excitation", ExcitationSettings)
@@ -33,9 +30,7 @@ class Exciter(SettingsNode[ExcitationSettings]):
         self._safety = Guards(self, settings.inputs, watched, settings.watch_timeout)
         self._started: float | None = None
         self._elapsed, self._winding_down, self._autostart = 0.0, False, settings.autostart
-        self._status = Status(Level.OK, "Waiting for ~/start.")
-        self._active = self.create_publisher(Bool, "~/active", LATCHED)
-        self._active.publish(Bool(data=False))
+        self.status = Status(Level.OK, "Waiting for ~/start.")
         self.serve("start", self._start_on_request)
         self.serve("stop", lambda: (True, self._halt(Level.OK, "Stopped on request.")))
         if settings.stop_when_accepted:
@@ -46,17 +41,15 @@ class Exciter(SettingsNode[ExcitationSettings]):
     def upkeep(self) -> None:
         self._safety.discover()
         self._safety.listen()
-        self._safety.rivals.commanding()
         if self._started is not None and (lost := self._safety.commands.obstacle()):
             self._halt(Level.ERROR, f"Stopped. {lost}")
         if self._autostart and not (answer := self._start())[0]:
-            self._status = Status(Level.WARN, answer[1])
-            # It must not take over whenever that node happens to pause.
-            if self._safety.rivals.commanding():
+            self.status = Status(Level.WARN, answer[1])
+            if not self._safety.may_wait():
                 self._autostart = False
-                self._say(Level.ERROR, f"{answer[1]} Then call ~/start.")
+                self.say(Level.ERROR, f"{answer[1]} Then call ~/start.")
         if self.upkeeps % 10 == 0:
-            self.report({"experiment": self._status})
+            self.report({"experiment": self.status})
 
     def reconfigure(self, settings: ExcitationSettings) -> None:
         if self._started is not None:
@@ -84,8 +77,8 @@ class Exciter(SettingsNode[ExcitationSettings]):
         self._wave = Excitation(self.settings, len(self.settings.inputs))
         self._started, self._elapsed = self.now(), 0.0
         self._winding_down = self._autostart = False
-        self._active.publish(Bool(data=True))
-        return True, self._say(
+        self.show_active(active=True)
+        return True, self.say(
             Level.OK, f"Running {self.settings.waveform} for {self.settings.duration:g} s."
         )
 
@@ -117,13 +110,8 @@ class Exciter(SettingsNode[ExcitationSettings]):
             return "No experiment is running."
         self._started = None
         self._safety.stop(self._wave.neutral.tolist())
-        self._active.publish(Bool(data=False))
-        return self._say(level, why)
-
-    def _say(self, level: Level, message: str) -> str:
-        self._status = Status(level, message)
-        self.get_logger().info(message)
-        return message
+        self.show_active(active=False)
+        return self.say(level, why)
 
 
 if __name__ == "__main__":

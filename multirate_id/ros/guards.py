@@ -1,14 +1,18 @@
-"""The guards of a node that drives a robot through an experiment."""
+"""What the nodes share that drive a robot through an experiment."""
 
 import math
 import time
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from std_msgs.msg import Bool
+
 from multirate_id.control.controller import REPEATS
+from multirate_id.live.health import Level, Status
 from multirate_id.ros.commands import Commands
 from multirate_id.ros.inbox import Inbox
-from multirate_id.ros.node import SettingsNode
+from multirate_id.ros.node import SettingsNode, SettingsT
+from multirate_id.ros.qos import LATCHED
 from multirate_id.ros.rivals import QUIET, Rivals
 
 DISCOVERY_PATIENCE = 1.0 + QUIET  # seconds
@@ -37,6 +41,7 @@ class Guards:
         """Look for the base, other senders and the sensors."""
         for part in (self.commands, self.rivals, self._inbox):
             part.discover()
+        self.rivals.commanding()  # so that it knows when each message came
 
     def listen(self) -> list[tuple[str, Any, float]]:
         """Return the watched topics' new messages, each with its topic and its arrival."""
@@ -53,6 +58,10 @@ class Guards:
         """Say why an experiment must not start; nothing if it may."""
         clock = "" if self._node.now() else "/clock has not started."
         return clock or self.rivals.commanding() or self.unready() or self._silent_sensor()
+
+    def may_wait(self) -> bool:
+        """Tell whether to keep trying to start. It must not take over when a rival only pauses."""
+        return not self.rivals.commanding()
 
     def doubt(self) -> str:
         """Say why an experiment must stop; nothing if it may go on."""
@@ -79,3 +88,26 @@ class Guards:
             if abs(self._node.now() - heard) > self._timeout:
                 return f"The watched sensor {topic} is silent."
         return ""
+
+
+class DrivingNode(SettingsNode[SettingsT]):
+    """It shows on `~/active` whether it commands the robot, and keeps a `status` for diagnostics."""
+
+    moves = True
+
+    def __init__(self, name: str, group: type[SettingsT]) -> None:
+        super().__init__(name, group)
+        self.status = Status(Level.OK, "")
+        self._active = self.create_publisher(Bool, "~/active", LATCHED)
+        self.show_active(active=False)
+
+    def show_active(self, *, active: bool) -> None:
+        """Tell other nodes that the experiment has started, or ended."""
+        self._active.publish(Bool(data=active))
+
+    def say(self, level: Level, message: str) -> str:
+        """Set the status, log it if it is new, and return its message."""
+        if message != self.status.message:
+            self.get_logger().info(message)
+        self.status = Status(level, message)
+        return message

@@ -1,95 +1,66 @@
-"""The `sim_robot` node: a differential drive with noisy sensors at different rates."""
+"""The `sim_robot` node: a simulated base with noisy sensors at different rates."""
 
 import math
-from typing import Any
 
-import numpy as np
-from geometry_msgs.msg import Quaternion
-from nav_msgs.msg import Odometry
-from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import Imu
-
-from multirate_id.ros.conversions import time_msg
+from multirate_id.planar import Twist
 from multirate_id.ros.inbox import Inbox
 from multirate_id.ros.node import SettingsNode, run
+from multirate_id.ros.sim_topics import SimTopics
 from multirate_id.settings import RobotSettings
-from multirate_id.simulation import DriveMotion
+from multirate_id.simulation.base import STEP, SimulatedBase
+from multirate_id.simulation.choice import configured
+from multirate_id.simulation.sensors import Sensors
 
-POLL = 0.005  # seconds; a sample is published at most this long after it was taken
+POLL = 0.005  # seconds
+CLOCK_JUMP = 5.0  # seconds ahead; a shorter stall is caught up with
 
 
 class SimRobot(SettingsNode[RobotSettings]):
-    """Takes `cmd_vel`, and publishes `odom` reliably and `imu` best-effort."""
+    """Takes `cmd_vel`, and publishes `odom`, `imu` and, with a lidar, `scan`."""
 
     changeable = ("motor_gain", "noise")
 
     def __init__(self) -> None:
         super().__init__("sim_robot", RobotSettings)
-        settings = self.settings
-        self._rng = np.random.default_rng(settings.seed)
-        self._periods = 1 / np.array([settings.odom_rate, settings.imu_rate])
-        self._sensors = (
-            (self.create_publisher(Odometry, "odom", 10), self._odometry),
-            (self.create_publisher(Imu, "imu", qos_profile_sensor_data), self._imu),
-        )
-        self._restart(self.now())
+        settings, robot = self.settings, configured(self.settings)
+        self._base = SimulatedBase(robot.base, settings.seed)
+        self._sensors = Sensors(self._base, robot.sensors, robot.room, settings.seed)
+        self._topics = SimTopics(self, self._sensors)
+        if robot.has_tf:
+            self._topics.publish_places()
+        self._origin, self._told = self.now(), Twist()  # the node's time at the base's 0
         self._inbox = Inbox(self, {})
-        self._inbox.expect("cmd_vel", "geometry_msgs/msg/Twist" + "Stamped" * settings.stamped)
-        self.create_timer(POLL, self._sample)
+        kind = "TwistStamped" if settings.stamped else "Twist"
+        self._inbox.expect("cmd_vel", f"geometry_msgs/msg/{kind}")
+        self.create_timer(POLL, self._advance)
 
     def reconfigure(self, settings: RobotSettings) -> None:
-        self.settings, self._motion.motor_gain = settings, settings.motor_gain
-
-    def _restart(self, now: float) -> None:
-        settings = self.settings
-        self._motion = DriveMotion(
-            now, motor_gain=settings.motor_gain, dead_time=settings.dead_time
+        self._base.design, before, self.settings = (
+            configured(settings).base,
+            self.settings,
+            settings,
         )
-        self._origin, self._counts, self._due = now, np.ones(2), now + self._periods
+        if settings.motor_gain != before.motor_gain:
+            self._pass_on(self.now())
 
-    def _take_commands(self) -> None:
-        """A command acts from its arrival, or a busy computer would add to the dead time."""
+    def _advance(self) -> None:
+        now, base = self.now(), self._base
+        if not -STEP < now - self._origin - base.time < CLOCK_JUMP:
+            self._origin = now - base.time
         self._inbox.fetch()
         for _, message, received in self._inbox.take():
             twist = getattr(message, "twist", message)
-            if math.isfinite(twist.linear.x + twist.angular.z):
-                self._motion.command(min(received, self.now()), twist.linear.x, twist.angular.z)
+            if math.isfinite(twist.linear.x + twist.linear.y + twist.angular.z):
+                self._told = Twist(twist.linear.x, twist.linear.y, twist.angular.z)
+                # From its arrival, or a busy computer would add to the dead time.
+                self._pass_on(min(received, now))
+        while self._origin + base.time + STEP <= now + 1e-6:
+            base.step()
+            self._topics.publish(self._sensors.read(self._origin + base.time))
 
-    def _sample(self) -> None:
-        now = self.now()
-        if not -3 * self._periods.max() < now - self._due.min() < 5:  # the clock jumped
-            self._restart(now)
-        self._take_commands()
-        while (time := float(self._due.min())) <= now:
-            i = int(self._due.argmin())
-            velocity = self._motion.velocity(
-                time
-            ) + self.settings.noise * self._rng.standard_normal(2)
-            publisher, make = self._sensors[i]
-            message = make(*velocity.tolist())
-            message.header.stamp = time_msg(time)
-            publisher.publish(message)
-            self._counts[i] += 1
-            jitter = self.settings.jitter * self._rng.uniform(-1, 1)
-            self._due[i] = self._origin + self._periods[i] * (self._counts[i] + jitter)
-
-    def _orientation(self) -> Quaternion:
-        return Quaternion(
-            z=math.sin(self._motion.pose[2] / 2), w=math.cos(self._motion.pose[2] / 2)
-        )
-
-    def _odometry(self, speed: float, turn: float) -> Any:
-        message = Odometry(child_frame_id="base_link")
-        message.header.frame_id, pose, twist = "odom", message.pose.pose, message.twist.twist
-        pose.position.x, pose.position.y = self._motion.pose[:2].tolist()
-        pose.orientation, twist.linear.x, twist.angular.z = self._orientation(), speed, turn
-        return message
-
-    def _imu(self, speed: float, turn: float) -> Any:
-        message = Imu(orientation=self._orientation())
-        message.header.frame_id, message.angular_velocity.z = "base_link", turn
-        message.linear_acceleration_covariance[0] = -1.0  # sensor_msgs' mark for "not measured"
-        return message
+    def _pass_on(self, time: float) -> None:
+        at = time - self._origin + self.settings.dead_time
+        self._base.receive(self._told.scaled(self.settings.motor_gain), at)
 
 
 if __name__ == "__main__":

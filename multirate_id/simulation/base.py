@@ -1,12 +1,15 @@
-"""A wheeled base with the limits and the faults of real ones. Positions are complex: x + iy."""
+"""A wheeled base with the limits and the faults of real ones."""
 
-import cmath
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from multirate_id.planar import Pose, Twist
+from multirate_id.simulation.linear import drive
 
 STEP = 0.01  # seconds
 REMEMBERED = 2.0  # seconds of the past that a late sensor may report
@@ -26,6 +29,8 @@ class Response:
     # A speed loop that is short of torque follows small steps freely; a driver's ramp does not.
     short_of_torque: bool = False
     speed_up_negative: float = 0.0  # where it differs from `speed_up`
+    friction: float = 0.0  # a dead band that is subtracted
+    jerk: float = math.inf  # per second, of the ramp's acceleration
 
 
 @dataclass(frozen=True)
@@ -48,27 +53,12 @@ class BaseDesign:
     slip: float = 0.0  # the RMS share by which the body is randomly off the wheels
     wiring: tuple[int, int] = (1, 1)  # -1 for a left or a right wheel that turns backwards
     track: float = 0.3  # metres
-
-
-class Twist(NamedTuple):
-    """Forwards and sideways in m/s, and the yaw rate."""
-
-    vx: float = 0.0
-    vy: float = 0.0
-    wz: float = 0.0
-
-
-class Pose(NamedTuple):
-    """A place and a heading."""
-
-    place: complex = 0j
-    yaw: float = 0.0
-
-    def after(self, first: Twist, last: Twist, seconds: float = STEP) -> "Pose":
-        """Return the pose after a twist that changes evenly."""
-        turned = seconds * (first.wz + last.wz) / 2
-        shift = seconds * complex(first.vx + last.vx, first.vy + last.vy) / 2
-        return Pose(self.place + shift * cmath.exp(1j * (self.yaw + turned / 2)), self.yaw + turned)
+    sees_wiring: bool = False  # whether the encoders show how the wheels really turn
+    reverse_limit: float = math.inf  # metres that it may back up; driving forwards restores them
+    timeout: float = math.inf  # seconds without a command that stop it
+    drops_zeros: bool = False  # whether it takes a command of all zeros for none
+    outranked: bool = False  # whether a multiplexer passes on an idle joystick's zeros instead
+    is_linear: bool = False  # whether the wheels are `linear.drive`, in place of the responses
 
 
 class State(NamedTuple):
@@ -87,7 +77,7 @@ class Motor:
         self._response = response
         self._pending = deque([0.0] * round(response.dead_time / STEP))
         self._share = 1 - math.exp(-STEP / response.lag)
-        self._ramp = self.rate = 0.0
+        self._ramp = self._change = self.rate = 0.0
 
     def step(self, command: float) -> float:
         """Return the rate after one step."""
@@ -96,24 +86,34 @@ class Motor:
         target = self._pending.popleft()
         if abs(target) < response.dead_band:
             target = 0.0
-        target = min(max(target, -response.top), response.top)
+        target = _within(target, response.top)
+        target -= _within(target, response.friction)
         if response.short_of_torque:
             self.rate += self._limited(self._share * (target - self.rate), self.rate)
         else:
-            self._ramp += self._limited(target - self._ramp, self._ramp)
+            self._change = self._eased(target - self._ramp)
+            self._ramp += self._change
             self.rate += self._share * (self._ramp - self.rate)
         return self.rate
+
+    def _eased(self, gap: float) -> float:
+        """Return the ramp's next change. Under a jerk limit it also eases off before its end."""
+        wanted, most = self._limited(gap, self._ramp), self._response.jerk * STEP**2
+        if math.isinf(most):
+            return wanted
+        wanted = _within(wanted, math.sqrt(2 * most * abs(gap)))
+        return self._change + _within(wanted - self._change, most)
 
     def _limited(self, change: float, rate: float) -> float:
         response = self._response
         most = response.slow_down if change * rate < 0 else response.speed_up
         if change < 0 and rate <= 0:
             most = response.speed_up_negative or most
-        return min(max(change, -STEP * most), STEP * most)
+        return _within(change, STEP * most)
 
 
 class SimulatedBase:
-    """Set `command`, and call `step`. A holonomic base takes its sideways speed last."""
+    """Let it `receive` commands, and call `step`. A car's `wz` is its steering angle."""
 
     def __init__(self, design: BaseDesign, seed: int = 0, start: Pose | None = None) -> None:
         self.design, self._rng = design, np.random.default_rng(seed)
@@ -121,8 +121,10 @@ class SimulatedBase:
         self._sideways = design.sideways and Motor(design.sideways)
         count = round(REMEMBERED / STEP)
         self.past = deque([State(start or Pose())] * count, maxlen=count)  # the newest last
-        self.command: tuple[float, ...] = 0.0, 0.0  # speed, and yaw rate or steering angle
-        self.time, self._slips = 0.0, np.zeros(3)
+        self.command, self._heard = Twist(), 0.0  # the one in force, and when it came
+        self._arriving = deque[tuple[float, Twist]]()
+        self.time, self._slips, self._backed_up = 0.0, np.zeros(3), 0.0
+        self._linear, self._state = drive(STEP), np.zeros(4)
 
     @property
     def position(self) -> complex:
@@ -139,18 +141,26 @@ class SimulatedBase:
         """Its true speed and yaw rate."""
         return self.past[-1].body.vx, self.past[-1].body.wz
 
+    def receive(self, command: Twist, at: float = 0.0) -> None:
+        """Take a command now, or `at` a later time of its own."""
+        if not (self.design.outranked or (self.design.drops_zeros and not any(command))):
+            self._arriving.append((max(at, self.time), command))
+
     def step(self) -> None:
         """Move on by STEP."""
-        speed, turn, sideways = (*self.command, 0.0)[:3]
-        told, last = Twist(speed, sideways, turn), self.past[-1]
-        wheels = self._wheels(told)
-        body = self._body(wheels)
-        self.past.append(State(last.pose.after(last.body, body), body, wheels, told))
+        self.past.append(self._next(self._mean_command()))
         self.time += STEP
 
     def ago(self, seconds: float) -> State:
         """Return an earlier state."""
-        return self.past[-1 - round(seconds / STEP)]
+        steps, share = divmod(seconds / STEP + 1e-9, 1)
+        newer = self.past[-1 - int(steps)]
+        if share < 1e-6:
+            return newer
+        older = self.past[-2 - int(steps)]
+        pose = Pose(*_blend(newer.pose, older.pose, share))
+        twists = (Twist(*_blend(a, b, share)) for a, b in zip(newer[1:], older[1:], strict=True))
+        return State(pose, *twists)
 
     def mean_wheels(self, ago: float = 0.0) -> Twist:
         """Return the wheels' rolling mean, as the odometry takes it."""
@@ -171,8 +181,35 @@ class SimulatedBase:
         """Return a value with the sensors' noise."""
         return float(self._rng.normal(value, self.design.noise))
 
+    def _mean_command(self) -> Twist:
+        """Each command counts for the share of the step in which it is in force."""
+        if self.time > self._heard + self.design.timeout:
+            self.command = Twist()
+        mean = self.command
+        while self._arriving and self._arriving[0][0] < self.time + STEP - 1e-9:
+            self._heard, command = self._arriving.popleft()
+            share = 1 - (self._heard - self.time) / STEP
+            changes = zip(mean, self.command, command, strict=True)
+            mean = Twist(*(old + share * (new - last) for old, last, new in changes))
+            self.command = command
+        return mean
+
+    def _next(self, told: Twist) -> State:
+        last, wheels = self.past[-1], self._wheels(told)
+        wired = self._wired(wheels)
+        body = self._body(wired)
+        self._backed_up = max(self._backed_up - STEP * wheels.vx, 0.0)
+        counted = wired if self.design.sees_wiring else wheels
+        return State(last.pose.after(last.body, body, STEP), body, counted, told)
+
     def _wheels(self, told: Twist) -> Twist:
         design, (speed, sideways, turn) = self.design, told
+        if design.is_linear:
+            self._state = self._linear.A @ self._state + self._linear.B @ (speed, turn)
+            speed, turn = (self._linear.C @ self._state).tolist()
+            return Twist(speed, 0.0, turn)
+        if self._backed_up >= design.reverse_limit:
+            speed = max(speed, 0.0)
         load = abs(speed) / design.speed.top + abs(turn) / design.turn.top
         if design.shares_wheels and load > 1:
             speed, turn = speed / load, turn / load
@@ -184,16 +221,26 @@ class SimulatedBase:
         sideways = self._sideways.step(sideways) if self._sideways else 0.0
         return Twist(speed, sideways, turn + design.weak_motor * speed)
 
-    def _body(self, wheels: Twist) -> Twist:
+    def _wired(self, wheels: Twist) -> Twist:
         design = self.design
         left = design.wiring[0] * (wheels.vx - wheels.wz * design.track / 2)
         right = design.wiring[1] * (wheels.vx + wheels.wz * design.track / 2)
-        rates = np.array(
-            [(left + right) / 2, wheels.vy, design.grip * (right - left) / design.track]
-        )
+        return Twist((left + right) / 2, wheels.vy, (right - left) / design.track)
+
+    def _body(self, wheels: Twist) -> Twist:
+        design = self.design
+        rates = np.array([wheels.vx, wheels.vy, design.grip * wheels.wz])
         if design.slip:
             kept = math.exp(-STEP / SLIP_TIME)
             fresh = design.slip * math.sqrt(1 - kept**2) * self._rng.standard_normal(3)
             self._slips = kept * self._slips + fresh
         vx, vy, wz = (design.radius * rates * (1 + self._slips)).tolist()
         return Twist(vx, vy, wz + design.unequal_radii * vx)
+
+
+def _within(value: float, most: float) -> float:
+    return min(max(value, -most), most)
+
+
+def _blend(first: Sequence[Any], second: Sequence[Any], share: float) -> list[Any]:
+    return [a + share * (b - a) for a, b in zip(first, second, strict=True)]

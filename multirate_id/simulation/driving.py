@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multirate_id.numerics import Array
+from multirate_id.planar import Twist
 from multirate_id.simulation.base import STEP, BaseDesign, SimulatedBase
 from multirate_id.simulation.room import Places, Room
 from multirate_id.simulation.sensors import SensorDesign, Sensors
@@ -46,7 +47,7 @@ def joystick(design: BaseDesign, seconds: float, seed: int) -> tuple[Array, Plac
             held = np.where(due, fresh, held) * (base.time < seconds - AT_REST)
             until = np.where(due, base.time + rng.uniform(0.5, 2.5, 3), until)
         command[:] = held
-        base.command = tuple(held.tolist())
+        base.receive(Twist(held[0], held[2], held[1]))
         base.step()
         path.append(base.position)
     return commands, np.array(path)
@@ -69,7 +70,7 @@ def driven(
     sensing = Sensors(base, sensors, room, seed)
     yield Sent(EPOCH, "tf_static", sensing.transforms())
     for k, (speed, turn, sideways) in enumerate(commands.tolist()):
-        base.command = speed, turn, sideways
+        base.receive(Twist(speed, sideways, turn))
         if k % COMMAND_STEPS == 0:
             twist = Fields(linear=Fields(x=speed, y=sideways), angular=Fields(z=turn))
             yield Sent(EPOCH + k * STEP, "command", twist)

@@ -54,6 +54,12 @@ class Room:
             hits = first.real + (last.real - first.real) * first.imag / (first.imag - last.imag)
             return np.where((first.imag * last.imag <= 0) & (hits > 0), hits, np.inf).min(axis=1)
 
+    def distance(self, places: Places) -> float:
+        """Return the least distance between any of the places and a wall."""
+        walls = self.ends - self.starts
+        along = (places[:, None] - self.starts) / walls
+        return float(np.abs((along - along.real.clip(0, 1)) * walls).min())
+
 
 def box(middle: complex, size: complex, yaw: float = 0.0) -> Places:
     """Return the corners of a rectangle whose length and width are the parts of `size`."""

@@ -3,17 +3,19 @@
 A message is plain attributes in ROS's layout. `fill` copies those into a real one.
 """
 
-import cmath
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from types import SimpleNamespace as Fields
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from multirate_id.simulation.base import STEP, Pose, SimulatedBase, Twist
+from multirate_id.numerics import Array
+from multirate_id.planar import Pose, Twist
+from multirate_id.simulation.base import STEP, SimulatedBase
 from multirate_id.simulation.room import Room
 
 GRAVITY = 9.81
@@ -44,6 +46,8 @@ class ImuDesign:
     bias: float = 0.0
     gain: float = 1.0  # the reading over the truth
     rotation: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    frame: str = "imu_link"
+    has_heading: bool = False  # in its orientation
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,7 @@ class SensorDesign:
     lidar: LidarDesign | None = None
     pose_period: float = 0.0  # of a motion capture, if there is one
     clock_offset: float = 0.0
+    jitter: float = 0.0  # of each sample's time, as a share of its period
 
 
 class Reading(NamedTuple):
@@ -86,22 +91,30 @@ class Sensors:
         self, base: SimulatedBase, design: SensorDesign, room: Room | None = None, seed: int = 0
     ) -> None:
         self.base, self.design, self.room = base, design, room
-        self._rng, self._steps = np.random.default_rng([seed, 1]), 0
+        self._rng, self._began = np.random.default_rng([seed, 1]), base.time
+        self._next: dict[str, tuple[int, float]] = {}  # each sensor's next sample, and its time
         self._pose, self._twist, self._gyro = Pose(), Twist(), 0.0  # as the odometry has them
 
+    @property
+    def fitted(self) -> list[str]:
+        """The sensors that it has."""
+        design = self.design
+        parts = design.odometry, design.imu, design.lidar and self.room, design.pose_period
+        return [sensor for sensor, part in zip(TYPES, parts, strict=True) if part]
+
     def read(self, now: float) -> Iterator[Reading]:
-        """Yield the messages that are due at this time."""
+        """Yield the messages that have become due in the last step, which ended at this time."""
         design, stamp = self.design, now + self.design.clock_offset
-        self._steps += 1
-        if design.imu and self._is_due(design.imu.period):
-            yield Reading("imu", self._imu(design.imu, stamp))
+        if design.imu:
+            for ago in self._due("imu", design.imu.period):
+                yield Reading("imu", self._imu(design.imu, stamp, ago))
         if design.odometry:
             self._integrate(design.odometry)
-            if self._is_due(design.odometry.period):
-                yield Reading("odometry", self._odometry(design.odometry, stamp))
-        if design.lidar and self.room and self._is_due(design.lidar.period):
+            for ago in self._due("odometry", design.odometry.period):
+                yield Reading("odometry", self._odometry(design.odometry, stamp, ago))
+        if design.lidar and self.room and self._due("scan", design.lidar.period):
             yield Reading("scan", self._scan(design.lidar, self.room, stamp))
-        if design.pose_period and self._is_due(design.pose_period):
+        if design.pose_period and self._due("pose", design.pose_period):
             x, y, yaw = self._rng.normal(0, 0.001, 3)
             pose = Pose(self.base.position + complex(x, y), self.base.yaw + yaw)
             yield Reading("pose", Fields(header=_header(stamp, "map"), pose=_pose(pose)))
@@ -110,7 +123,7 @@ class Sensors:
         """Return where the IMU and the lidar sit, as /tf_static has it."""
         imu, lidar, placed = self.design.imu, self.design.lidar, []
         if imu:
-            placed.append(("imu_link", 0j, imu.rotation))
+            placed.append((imu.frame, 0j, imu.rotation))
         if lidar:
             placed.append(
                 ("laser", lidar.mount.place, (math.pi * lidar.upside_down, 0, lidar.mount.yaw))
@@ -124,19 +137,27 @@ class Sensors:
                 ),
             )
             for frame, place, angles in placed
+            if frame != "base_link"
         ]
 
-    def _is_due(self, period: float) -> bool:
-        return self._steps % round(period / STEP) == 0
+    def _due(self, sensor: str, period: float) -> list[float]:
+        """Return how many seconds ago each of a sensor's new samples was taken."""
+        now, ages = self.base.time - self._began, []
+        count, time = self._next.get(sensor, (1, period))
+        while time < now + 1e-6:
+            ages.append(max(round(now - time, 6), 0.0))
+            jitter = self.design.jitter and self.design.jitter * self._rng.uniform(-1, 1)
+            count, time = count + 1, period * (count + 1 + jitter)
+        self._next[sensor] = count, time
+        return ages
 
-    def _imu(self, imu: ImuDesign, stamp: float) -> Any:
-        up = Rotation.from_euler("xyz", imu.rotation).as_matrix()[2]
-        turn, noise = self.base.ago(imu.delay).body.wz + imu.bias, self.base.design.noise
-        rates = turn * up + self._rng.normal(0, noise, 3)
+    def _imu(self, imu: ImuDesign, stamp: float, ago: float) -> Any:
+        up, state = _up(imu.rotation), self.base.ago(imu.delay + ago)
+        rates = (state.body.wz + imu.bias) * up + self._rng.normal(0, self.base.design.noise, 3)
         self._gyro = float(rates @ up)
         return Fields(
-            header=_header(stamp, "imu_link"),
-            orientation=Fields(x=0.0, y=0.0, z=0.0, w=1.0),
+            header=_header(stamp - ago, imu.frame),
+            orientation=_pose(state.pose if imu.has_heading else Pose()).orientation,
             angular_velocity=_vector(*imu.gain * rates),
             linear_acceleration=_vector(*GRAVITY * up + self._rng.normal(0, 0.05, 3)),
         )
@@ -146,12 +167,12 @@ class Sensors:
         twist = state.told if odometry.source == "commands" else state.wheels
         if odometry.source == "gyro":
             twist = twist._replace(wz=self._gyro)
-        self._pose, self._twist = self._pose.after(self._twist, twist), twist
+        self._pose, self._twist = self._pose.after(self._twist, twist, STEP), twist
 
-    def _odometry(self, odometry: OdometryDesign, stamp: float) -> Any:
-        twist = self._twist
+    def _odometry(self, odometry: OdometryDesign, stamp: float, ago: float) -> Any:
+        twist, pose = self._twist, self._pose.after(self._twist, self._twist, -ago)
         if odometry.source != "commands":
-            vx, vy, wz = self.base.mean_wheels(odometry.delay)
+            vx, vy, wz = self.base.mean_wheels(odometry.delay + ago)
             vy = self.base.noisy(vy) if self.base.design.sideways else 0.0
             twist = Twist(
                 self.base.noisy(vx),
@@ -160,14 +181,14 @@ class Sensors:
             )
         speed = complex(twist.vx, twist.vy)
         if odometry.twist == "world":
-            speed *= cmath.exp(1j * self._pose.yaw)
+            speed *= pose.facing
         elif odometry.twist == "none":
             speed, twist = 0j, Twist()
         twists = Fields(linear=_vector(speed.real, speed.imag), angular=_vector(z=twist.wz))
         return Fields(
-            header=_header(stamp, "odom"),
+            header=_header(stamp - ago, "odom"),
             child_frame_id="base_link",
-            pose=Fields(pose=_pose(self._pose)),
+            pose=Fields(pose=_pose(pose)),
             twist=Fields(twist=twists),
         )
 
@@ -209,6 +230,11 @@ def fill(message: Any, fields: Any) -> Any:
         else:
             setattr(message, name, value)
     return message
+
+
+@cache
+def _up(rotation: tuple[float, float, float]) -> Array:
+    return np.array(Rotation.from_euler("xyz", rotation).as_matrix()[2])
 
 
 def _header(time: float, frame: str) -> Any:

@@ -15,19 +15,20 @@ RADII = {"left_wheel_radius_multiplier": -1, "right_wheel_radius_multiplier": 1}
 
 def tune(base: Base, request: Request) -> Tuning:
     """Return limits on the commands, the geometry's multipliers, and the twist's covariance."""
-    sections, notes = wheels.controllers(base, request, "diff_drive_controller", _is_diff_drive)
+    sections, notes = wheels.controllers(base, request, "diff_drive_controller", is_controller)
     is_alone = len(sections) == 1
     return Tuning([p for each in sections for p in _tuned(base, request, each, is_alone)], notes)
 
 
 def require_a_stop(nodes: list[Section], distro: str) -> None:
     """Raise SettingsError if a file's limits, ours and the owner's together, are unsafe."""
-    for section in filter(_is_diff_drive, nodes):
+    for section in filter(is_controller, nodes):
         for axis in AXES:
             Limiter(section.inside(axis), distro).require_a_stop()
 
 
-def _is_diff_drive(node: Section) -> bool:
+def is_controller(node: Section) -> bool:
+    """Tell whether these are the parameters of a diff_drive_controller."""
     return bool({"left_wheel_names", "wheel_separation"} & set(node.declared))
 
 

@@ -13,7 +13,7 @@ RADIUS, SPAN = "kinematics.wheels_radius", "kinematics.sum_of_robot_center_proje
 
 def tune(base: Base, request: Request) -> Tuning:
     """Return the wheels' dimensions, limits on the commands, and the twist's covariance."""
-    sections, notes = wheels.controllers(base, request, "mecanum_drive_controller", _is_mecanum)
+    sections, notes = wheels.controllers(base, request, "mecanum_drive_controller", is_controller)
     if not request.since("jazzy"):
         notes.append("Humble's controller has no limits. Leave them to Nav2's velocity smoother.")
     is_alone = len(sections) == 1
@@ -22,12 +22,13 @@ def tune(base: Base, request: Request) -> Tuning:
 
 def require_a_stop(nodes: list[Section], distro: str) -> None:
     """Raise SettingsError if a file's limits, ours and the owner's together, are unsafe."""
-    for section in filter(_is_mecanum, nodes) if distro != "humble" else ():
+    for section in filter(is_controller, nodes) if distro != "humble" else ():
         for axis in AXES:
             Limiter(section.inside(axis), distro, switched=False).require_a_stop()
 
 
-def _is_mecanum(node: Section) -> bool:
+def is_controller(node: Section) -> bool:
+    """Tell whether these are the parameters of a mecanum_drive_controller."""
     return bool({RADIUS, "front_left_wheel_command_joint_name"} & set(node.declared))
 
 

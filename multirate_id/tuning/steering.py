@@ -19,7 +19,9 @@ DEFAULT_COVARIANCE = [0.0, 7.0, 14.0, 21.0, 28.0, 35.0]
 
 def tune(base: Base, request: Request) -> Tuning:
     """Return the wheels' radius, the wheelbase, and the twist's covariance."""
-    sections, notes = wheels.controllers(base, request, "ackermann_steering_controller", _steers)
+    sections, notes = wheels.controllers(
+        base, request, "ackermann_steering_controller", is_controller
+    )
     if (offset := base.known.figures.get("car.steering_offset")) and not holds(offset, 0.0):
         notes.append(
             f"The steering is {offset.value:.3f} rad off centre. These controllers have no such "
@@ -29,7 +31,8 @@ def tune(base: Base, request: Request) -> Tuning:
     return Tuning([p for each in sections for p in _tuned(base, each, is_alone)], notes)
 
 
-def _steers(node: Section) -> bool:
+def is_controller(node: Section) -> bool:
+    """Tell whether these are the parameters of a steering controller."""
     return "wheelbase" in node.declared and not set(RADII).isdisjoint(node.declared)
 
 

@@ -17,12 +17,16 @@ OF_A_BASE = {
     "robot_localization": localization.tune,
 }
 TARGETS = *OF_A_BASE, "pid"
-CONTROLLER_OF = {"differential": "diff_drive", "holonomic": "mecanum_drive"}  # or else "steering"
+
+
+def controller_target(drive: str) -> str:
+    """Return the target of that kind of base's drive controller."""
+    return {"differential": "diff_drive", "holonomic": "mecanum_drive"}.get(drive, "steering")
 
 
 def targets_for(drive: str) -> tuple[str, ...]:
     """Return the targets that take a base's figures, for that kind of base."""
-    return "nav2", CONTROLLER_OF.get(drive, "steering"), "robot_localization"
+    return "nav2", controller_target(drive), "robot_localization"
 
 
 def require_trust(result: Result, target: str, name: str) -> None:

@@ -7,10 +7,11 @@ import pytest
 
 import multirate_id as mid
 from benchmarks.calibrate import public, wheels
-from benchmarks.calibrate.robots import Robot
+from benchmarks.calibrate.robots import driven_log
 from benchmarks.mujoco_robots import DIFFERENTIAL, SKID_STEER
 from multirate_id.base.calibration import calibrate
 from multirate_id.simulation.base import BaseDesign, Response
+from multirate_id.simulation.robots import Robot
 from multirate_id.simulation.sensors import LidarDesign, OdometryDesign, SensorDesign
 
 SPEED, TURN = Response(0.6, 0.8, 1.2, 0.1, 0.06), Response(2.0, 3.0, 4.0, 0.1, 0.06)
@@ -20,7 +21,7 @@ OF_THE_SPEED = {"vx.gain": 1, "vx.top": 0.6, "vx.speed_up": 0.8, "vx.slow_down":
 
 
 def calibrated(robot, seconds=60.0, **options):
-    return calibrate(robot.log(4, seconds), **options).result
+    return calibrate(driven_log(robot, 4, seconds), **options).result
 
 
 def has(result, figures, rel=0.05):

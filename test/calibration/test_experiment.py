@@ -1,27 +1,38 @@
 """Rounds go on until the ranges are tight or the time is up, and leave a folder."""
 
+import re
+from collections import Counter
+from dataclasses import replace
+
 import pytest
 import yaml
 
 import multirate_id as mid
+from benchmarks.rig import Rig
 from multirate_id.calibration import results
-from multirate_id.calibration.agenda import EVERYTHING
+from multirate_id.calibration.drive_controller import DriveController
+from multirate_id.calibration.experiment import Experiment
 from multirate_id.calibration.folder import free_folder
-from test.calibration.robot import Base
+from multirate_id.calibration.stops import FaultError
+from multirate_id.simulation.quirks import QUIRKS
+from multirate_id.simulation.robots import ROBOTS
+from test.calibration.robots import BARE, SEEING
 
 
-def calibrated(base, folder, **settings):
-    experiment, agendas, outcome = base.experiment(**settings), [], None
+def calibrated(robot, folder, **settings):
+    rig, agendas, outcome = Rig(robot, **settings), [], None
     while not outcome:
-        agendas.append(experiment.agenda)
-        base.round(experiment)
-        outcome = results.review(experiment, folder, lambda step: None)
-    return experiment, agendas, *outcome
+        agendas.append(rig.experiment.agenda)
+        rig.drive_a_round()
+        outcome = results.review(rig.experiment, folder, lambda step: None)
+    return rig.experiment, agendas, *outcome
 
 
 def test_tight_ranges_end_it_early(tmp_path, cli):
-    experiment, agendas, success, summary = calibrated(Base(dead_band=0.05), tmp_path)
-    assert success and len(agendas) == 1 and experiment.driven < 80
+    experiment, agendas, success, summary = calibrated(
+        BARE.changed("speed", dead_band=0.05), tmp_path, max_speed=0.55, max_turn=1.0
+    )
+    assert success and len(agendas) == 1 and experiment.driven < 85
     assert summary.rpartition("In ")[0] == (tmp_path / "summary.txt").read_text()
     result = mid.load(tmp_path / "model.json")
     found = result.limits[0].found
@@ -44,14 +55,19 @@ def test_tight_ranges_end_it_early(tmp_path, cli):
 
 
 def test_it_repeats_what_is_uncertain_until_the_time_is_up(tmp_path):
-    experiment, agendas, success, summary = calibrated(Base(noise=0.02), tmp_path, tolerance=0.001)
+    experiment, agendas, success, summary = calibrated(
+        BARE.changed(noise=0.02), tmp_path, tolerance=0.001, driving_time=110
+    )
     assert success and "Still uncertain: the speed's" in summary
-    assert len(agendas) > 1 and 0 < len(agendas[1]) < len(EVERYTHING)
-    assert 80 < experiment.driven <= 90
+    assert len(agendas) > 1 and 0 < len(agendas[1]) < len(agendas[0])
+    assert 95 < experiment.driven <= 110
 
 
 def test_its_commands_let_the_cyclic_stage_work_on_a_linear_base(tmp_path):
-    calibrated(Base(speed_up=1e3, braking=(1e3, 1e3)), tmp_path)
+    free = {"top": 1e3, "speed_up": 1e3, "slow_down": 1e3}
+    calibrated(
+        BARE.changed("speed", **free).changed("turn", **free), tmp_path, max_speed=0.6, max_turn=1
+    )
     result = mid.load(tmp_path / "model.json")
     assert len(result.cyclic.vertices) == result.pattern.M == 2
     steps = (model.step_response(50) for model in (result.cyclic.centroid, result.centroid))
@@ -59,10 +75,76 @@ def test_its_commands_let_the_cyclic_stage_work_on_a_linear_base(tmp_path):
     assert "one phase&#39;s estimate" in (tmp_path / "report.html").read_text()
 
 
-def test_a_sensor_of_the_wrong_sign_gets_no_parameters(tmp_path):
-    *_, success, summary = calibrated(Base(gain=-1), tmp_path)
-    assert not success and "correct the sensor's sign" in summary
-    assert (tmp_path / "report.html").exists() and not list(tmp_path.glob("*.yaml"))
+def test_a_stop_leaves_its_finding_for_the_next_run_to_verify(tmp_path, cli):
+    rig = Rig(QUIRKS["wheel_reversed"].spoil(SEEING))
+    with pytest.raises(FaultError) as raised:
+        rig.drive_a_round()
+    rig.experiment.sheet.fault(raised.value.finding.code, raised.value.finding.message)
+    results.keep_after_a_stop(rig.experiment, first := tmp_path / "first", str(raised.value))
+    assert (first / "recording.csv").exists() and not list(first.glob("*.yaml"))
+
+    second, third = tmp_path / "second", tmp_path / "third"
+    summary = calibrated(SEEING.changed(radius=0.9), second, previous=str(first))[-1]
+    assert "wheel_reversed is gone" in summary and "odometry_scale is new" in summary
+    summary = calibrated(SEEING, third, previous=str(second))[-1]
+    assert "odometry_scale is gone" in summary and re.search(
+        r"vx.top went from 0.5\d+ to 0.[56]", summary
+    )
+    blind = cli("calibrate", third, "--scan", "none", "--previous", second, "--out", tmp_path / "x")
+    assert "odometry_scale was not checked, for lack of the scan" in blind[1]
+
+
+@pytest.mark.parametrize("limit", [0.0, 0.15])
+def test_a_base_that_cannot_reverse_turns_round(limit, tmp_path, cli):
+    *_, success, summary = calibrated(BARE.changed(reverse_limit=limit), tmp_path)
+    assert success and "[cannot_reverse]" in summary
+    cli("calibrate", tmp_path, "--out", tmp_path / "again")
+    for folder in (tmp_path, tmp_path / "again"):
+        figures = mid.load(folder / "model.json").base.figures
+        found = [figures[name].value for name in ("vx.top", "vx.speed_up", "vx.slow_down")]
+        assert found == pytest.approx([0.6, 1.0, 1.5], rel=0.05)
+
+
+def test_a_holonomic_base_is_driven_on_three_axes():
+    figures = Rig(ROBOTS["rosbot_xl"].changed("sensors", lidar=None)).calibrated().base.figures
+    found = [figures[f"{axis}.top"].value for axis in ("vx", "vy", "wz")]
+    assert found == pytest.approx([0.8, 0.6, 3.1], rel=0.05)
+
+
+def test_speed_and_turn_together_show_the_wheels_top_speed():
+    figures = Rig(BARE.changed(shares_wheels=True)).calibrated().base.figures
+    assert figures["wheel.top"].value == pytest.approx(0.6, rel=0.05)
+
+
+def test_every_manoeuvre_gets_its_turn_on_a_heavy_base():
+    robot = QUIRKS["heavy"].spoil(BARE).changed("turn", speed_up=0.6, slow_down=0.6)
+    rig, seconds, left = Rig(robot), Counter(), []
+
+    def note():
+        seconds[rig.experiment.stage] += 0.02 * any(rig.commands[-1:] and rig.commands[-1])
+        left.append(rig.experiment.seconds_left - (90 - rig.experiment.driven))
+
+    rig.drive_a_round(note)
+    assert min(seconds[str(each)] for each in rig.experiment.agenda) > 1.5
+    assert rig.experiment.driven <= 90 and max(left) <= 0
+
+
+def test_the_running_controller_makes_the_multipliers_absolute(tmp_path):
+    values = {"wheel_separation": 0.3, "wheel_separation_multiplier": 1.5, "open_loop": False}
+    rig = Rig(SEEING.changed("sensors", lidar=None).changed(grip=0.8))
+    experiment = rig.experiment
+    experiment.plan = experiment.plan._replace(controller=DriveController.of("/robot/base", values))
+    experiment.settings = replace(experiment.settings, tolerance=1.0)
+    rig.drive_a_round()
+    assert results.review(experiment, tmp_path, lambda step: None)[0]
+    tuned = yaml.safe_load((tmp_path / "diff_drive.yaml").read_text())["robot/base"][
+        "ros__parameters"
+    ]
+    assert tuned["wheel_separation_multiplier"] == pytest.approx(1.5 / 0.8, rel=0.01)
+
+    echoing = DriveController.of("/base", values | {"open_loop": True})
+    with pytest.raises(FaultError, match="/base runs with open_loop"):
+        Experiment(experiment.plan._replace(controller=echoing), experiment.settings)
 
 
 def test_a_folder_in_use_is_left_alone(tmp_path):

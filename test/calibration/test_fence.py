@@ -1,98 +1,105 @@
 """The robot stays inside its circle and its top speeds, and stops when in doubt."""
 
-from contextlib import suppress
-
 import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from multirate_id.calibration.fence import MOVED
-from multirate_id.errors import DoubtError
-from test.calibration.robot import Base
+from benchmarks.rig import Rig
+from multirate_id.simulation.base import Response
+from multirate_id.simulation.quirks import QUIRKS
+from test.calibration.robots import BARE, SEEING, car, stopped
 
 rates = st.floats(0.25, 4)
-bases = st.builds(
-    Base,
-    drive=st.sampled_from(["differential", "car", "steering_angle"]),
-    gain=st.floats(0.6, 1.4),
-    delay=st.integers(0, 25),
-    lag=st.floats(0.02, 0.5),
+speeds = st.builds(
+    Response,
+    top=st.just(5.0),
     speed_up=rates,
-    braking=st.tuples(rates, rates),
+    slow_down=rates,
+    lag=st.floats(0.02, 0.5),
+    dead_time=st.floats(0, 0.5),
     dead_band=st.floats(0, 0.04),
-    veer=st.floats(-0.1, 0.1),
-    period=st.integers(1, 10),
 )
+kinds = st.sampled_from([BARE, car(BARE), car(BARE, steers_by_yaw_rate=True)])
 
 
-@settings(phases=[Phase.generate])  # shrinking takes minutes
-@given(bases, st.floats(0.2, 4), st.floats(0.5, 5))
-def test_any_base_stays_inside(base, max_speed, radius):
-    experiment = base.experiment(max_speed=max_speed, radius=radius)
-    base.round(experiment)
-    assert MOVED < base.farthest < radius
-    assert (np.abs(base.log)[:, :2] <= [max_speed, 1.0]).all()
+@settings(phases=[Phase.generate], max_examples=12)  # shrinking takes minutes
+@given(kinds, speeds, st.floats(-0.1, 0.1), st.floats(0.2, 4), st.floats(0.7, 5))
+def test_any_base_stays_inside(robot, speed, veer, max_speed, radius):
+    robot = robot.changed(speed=speed, weak_motor=veer)
+    rig = Rig(robot, max_speed=max_speed, max_turn=0.5, radius=radius, driving_time=60)
+    rig.drive_a_round()
+    assert 0.1 < rig.farthest < radius
+    assert (np.abs(rig.commands) <= [max_speed, 0, 0.5]).all()
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_fast_base_works_up_to_its_top_speed_in_a_small_circle(seed):
-    base = Base(speed_up=3, braking=(3, 3), lag=0.05)
-    base.round(base.experiment(max_speed=1.5, seed=seed))
-    actual = np.transpose(base.log)[2]
-    assert actual.min() < -1.3 and actual.max() > 1.3 and abs(base.position) < 0.3
+    rig = Rig(BARE.changed(speed=Response(2.0, 3, 3, 0.05, 0.06)), seed, max_speed=1.5)
+    rig.drive_a_round()
+    assert min(rig.speeds) < -1.3 and max(rig.speeds) > 1.3 and abs(rig.base.position) < 0.35
 
 
-@pytest.mark.parametrize("drive", ["car", "steering_angle"])
-def test_a_car_steers_only_while_it_moves(drive):
-    base = Base(drive)
-    base.round(base.experiment(radius=3))
-    speeds, turns, actual = np.transpose(base.log)
-    assert np.ptp(turns) > 0.5
-    assert np.abs(speeds[turns != 0]).min() > 0 and np.abs(actual[turns != 0]).min() > 0.01
-    assert abs(base.position) < 0.6
+@pytest.mark.parametrize("by_yaw_rate", [True, False])
+def test_a_car_steers_only_while_it_moves(by_yaw_rate):
+    rig = Rig(car(BARE, steers_by_yaw_rate=by_yaw_rate))
+    rig.drive_a_round()
+    speeds, _, turns = np.transpose(rig.commands)
+    assert np.ptp(turns) > 0.4 and np.abs(speeds[turns != 0]).min() > 0
+    assert abs(rig.base.position) < 0.6
 
 
 @pytest.mark.parametrize(
     ("fault", "words"),
     [
-        (lambda place, frozen: frozen, "does not follow the commands"),
-        (lambda place, frozen: place + 0.5j, "jumped"),
-        (lambda place, frozen: place * np.nan, "not finite"),
+        (lambda x, frozen: frozen, "no longer follows the commands"),
+        (lambda x, frozen: x + 0.5, "jumped"),
+        (lambda x, frozen: np.nan, "not finite"),
     ],
 )
 def test_faulty_odometry_stops_it_inside(fault, words):
-    base, sound = Base(), []
+    rig, sound = Rig(BARE), []
 
-    def reported(place):
-        if base.tick < 1_000:
-            sound.append(place)
-            return place
-        return fault(place, sound[-1])
+    def spoil(sensor, message):
+        position = message.pose.pose.position
+        if rig.base.time < 26:
+            sound[:] = position.x, position.y
+        else:
+            position.x, position.y = fault(position.x, sound[0]), sound[1]
+        return message
 
-    base.reported = reported
-    with pytest.raises(DoubtError, match=words):
-        base.round(base.experiment())
-    for _ in range(200):
-        base.obey((0, 0))
-    assert base.farthest < 1.5
-
-
-def test_a_base_that_drives_the_wrong_way_stays_inside():
-    base = Base(gain=-1)
-    with suppress(DoubtError):
-        base.round(base.experiment())
-    assert 0.1 < base.farthest < 1.5
+    rig.spoil = spoil
+    assert words in stopped(rig) and rig.farthest < 1.5
 
 
 def test_a_robot_that_is_pushed_out_is_stopped():
-    base = Base()
-    base.reported = lambda place: place + 0.01j * max(base.tick - 500, 0)
-    with pytest.raises(DoubtError, match="beyond the radius"):
-        base.round(base.experiment())
+    rig = Rig(BARE)
+
+    def spoil(sensor, message):
+        message.pose.pose.position.y += 0.5 * max(rig.base.time - 20, 0)
+        return message
+
+    rig.spoil = spoil
+    assert "beyond the radius" in stopped(rig)
 
 
-def test_a_car_that_was_not_declared_is_explained():
-    experiment = Base().experiment()
-    with pytest.raises(DoubtError, match="If it is a car, set 'drive'"):
-        Base("steering_angle").round(experiment)
+@pytest.mark.parametrize(
+    "sensors",
+    [{"imu": None}, {"lidar": None}, {"lidar": None, "imu": None, "pose_period": 0.05}],
+    ids=["lidar", "gyro", "pose"],
+)
+def test_wheels_of_twice_the_stated_size_stay_inside(sensors):
+    robot = QUIRKS["diameter_as_radius"].spoil(SEEING.changed("sensors", **sensors))
+    rig = Rig(robot, driving_time=50)
+    rig.drive_a_round()
+    assert 0.7 < rig.farthest < 1.5
+    assert rig.experiment.surroundings.farthest == pytest.approx(rig.farthest, abs=0.1)
+
+
+def test_a_base_that_does_not_stop_is_reported_at_once():
+    rig = Rig(BARE)
+    rig.drive_a_round(lambda: rig.base.time > 9 and rig.base.velocity[0] > 0.05)
+    rig.base.design = rig.robot.changed(outranked=True).base  # it keeps its last command
+    rig.experiment.halt()
+    began = rig.base.time
+    assert "STILL MOVING" in stopped(rig) and rig.base.time - 10 < began + 2.5

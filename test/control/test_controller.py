@@ -78,8 +78,44 @@ def test_with_latency_it_tracks_or_stops(where, ticks):
         assert np.abs(np.diff(u, axis=0)).sum() < 1.3 * np.abs(np.diff(wanted / 0.45, axis=0)).sum()
 
 
+@pytest.mark.parametrize("reference", [(0.2, 0), (0.6, 0.3), (0, -0.4)])
+@pytest.mark.parametrize("running", [0, 3])
+def test_a_flipped_sign_stops_it_within_a_second_and_until_the_reference_pauses(reference, running):
+    loop = rig()
+    loop.run(running, held(*reference))
+    loop.strength = -1.0
+    assert not loop.run(5, held(*reference))[0][round(1 / DT) :].any()
+    assert "against what its model predicts" in loop.controller.reason
+    loop.strength = 1.0
+    loop.run(1.2, held(0, 0))
+    assert loop.run(4, held(*reference))[1][-1] == pytest.approx(reference, abs=0.03)
+
+
+@pytest.mark.parametrize("strength", [0.0, 6.0])
+def test_a_blocked_or_bolting_robot_is_stopped(strength):
+    loop = rig(strength=strength)
+    assert not loop.run(3, held(0.6, 0))[0][-1].any() and "far from" in loop.controller.reason
+
+
+def test_a_flipped_integrator_is_stopped():
+    model = mid.Model([[0.9, 0], [DT, 1]], [[0.1], [0]], [[0, 1]], dt=DT, input_delay=1)
+    loop = rig(plant_of(model), noise=0.002, strength=-1.0)
+    assert not loop.run(3, held(1.0))[0][round(1 / DT) :].any()
+
+
+@pytest.mark.parametrize(("strength", "late"), [(0.5, 0), (1.5, 0), (0.7, 5), (1.0, 8)])
+def test_a_payload_or_late_commands_do_not_stop_it(strength, late):
+    loop, steps = (
+        rig(strength=strength, command_ticks=late),
+        np.random.default_rng(0).uniform(-1, 1, (20, 2)),
+    )
+    for step in steps:
+        loop.run(1.5, held(*0.6 * step * (np.abs(step) > 0.3)))
+        assert not loop.controller.reason
+
+
 def test_a_stall_winds_nothing_up():
-    loop = rig(strength=0.0)
+    loop = rig(strength=0.0, watched=False)
     assert loop.run(6, held(0.3, 0))[0].max() < 2.2 * STEADY
     assert not loop.run(4, held(0, 0))[0][round(1.5 / DT) :].any()
     loop.strength = 1.0

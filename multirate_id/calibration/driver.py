@@ -1,0 +1,206 @@
+"""Moves inside the fence, as generators of one command per tick."""
+
+import cmath
+import math
+from collections.abc import Callable, Generator, Iterator
+
+import numpy as np
+
+from multirate_id.base.sheet import Sheet
+from multirate_id.calibration import stops
+from multirate_id.calibration.braking import PRIOR_DELAY, Stop
+from multirate_id.calibration.fence import DIRECTIONS, Fence, Objection
+from multirate_id.calibration.stall import Stall
+from multirate_id.planar import AHEAD, TURN, Twist
+
+Law = Callable[[float], Twist | None]  # of the seconds so far; None ends it
+NEUTRAL = Twist()
+SHORTEST_REST, LONGEST_REST = 0.5, 15.0  # seconds
+GENTLE = 0.25  # the level at which it returns to the start
+NEAR = 0.1  # of the radius
+FACING, TURNING = 0.15, (0.15, 1.5)  # rad of error that end a turn; and its least and most rad/s
+LONGEST_TURN = 20.0  # seconds
+HEADINGS = np.linspace(-math.pi, math.pi, 24, endpoint=False)
+# The share of the best room below which it turns to that: along its whole line, and only ahead.
+CRAMPED_LINE, CRAMPED_AHEAD = 0.75, 0.4
+
+
+class Driver:
+    """`clock` counts the seconds of driving, which stand still during a pause."""
+
+    def __init__(self, fence: Fence, drive: str, sheet: Sheet) -> None:
+        self.fence, self.tracker, self.sheet = fence, fence.tracker, sheet
+        self.turns_on_the_spot = drive in ("differential", "holonomic")
+        self.clock, self.deadline = 0.0, math.inf
+        self.is_held, self.is_paused = True, False  # by the dead man's switch
+        self.least = [0.0, 0.0, 0.0]  # the command that moved each axis
+        self.reverses = True
+        self.objection: Objection | None = None  # the last one
+        self.left_out: list[tuple[float, float]] = []  # times that show nothing of the dynamics
+        self.longest_rest = 0.0
+        self._stall = Stall()
+        self._reversing_since: float | None = None
+
+    def sent(self, command: Twist, seconds: float) -> None:
+        """Note a command, and the time since the one before."""
+        fence = self.fence
+        fence.sent(command)
+        if not self.is_paused:
+            self.clock += seconds
+        if fence.moved_at == fence.now or not fence.is_checked:
+            self._stall.clear()
+        beyond = (
+            math.copysign(max(abs(command[k]) - self.least[k], 0), command[k]) for k in DIRECTIONS
+        )
+        self._stall.pushed(complex(*beyond), fence.now, seconds)
+        if command.vx > 0:
+            self._reversing_since = None
+        elif command.vx < 0 and self._reversing_since is None:
+            self._reversing_since = fence.now
+
+    def follow(self, law: Law) -> Generator[Twist, None, bool]:
+        """Yield a law's commands, and return whether it came to its end. If not, the robot rests.
+
+        Every command but the neutral one passes the fence here.
+        """
+        began = self.clock
+        while self.clock < self.deadline and not self._is_stalled():
+            if not self.is_held:
+                yield from self._pause()
+                began = self.clock
+            elif (command := law(self.clock - began)) is None:
+                return True
+            elif objection := self.fence.objection(command):
+                self.objection = objection
+                break
+            else:
+                yield command
+        yield from self.rest()
+        return False
+
+    def rest(self, shortest: float = SHORTEST_REST) -> Iterator[Twist]:
+        """Stop, wait until the robot stands, and tell the fence how far that took."""
+        fence, tracker = self.fence, self.tracker
+        began, start, peaks = fence.now, tracker.path, dict.fromkeys(DIRECTIONS, 0.0)
+        commands = {axis: fence.recent_command(axis) for axis in DIRECTIONS}
+        while fence.now < began + shortest or self._may_move():
+            if fence.now > began + LONGEST_REST or self._runs_on(fence.now - began):
+                raise stops.does_not_stop()
+            peaks = {axis: max(peaks[axis], tracker.velocity(axis), key=abs) for axis in peaks}
+            yield NEUTRAL
+        self.longest_rest = max(self.longest_rest, fence.now - began)
+        if self._is_stalled():
+            self._give_up_reversing()
+            return
+        for axis, peak in peaks.items():
+            fence.stopped(axis, Stop(peak, abs(tracker.path[axis] - start[axis])), commands[axis])
+
+    def along(self, axis: int, level: float) -> Twist:
+        """Return the command at a level, which is a share of what lies beyond the dead band."""
+        least, top = self.least[axis], self.fence.tops[axis]
+        return Twist.along(axis, math.copysign(min(least + abs(level) * (top - least), top), level))
+
+    def with_room(self, command: Twist, way: Callable[[float], float]) -> Twist:
+        """Return the command, or one so much slower that the fence allows the way at its speed."""
+        slowest = 2 * max(*self.least[:TURN], 0.01 * self.fence.tops[AHEAD])
+        while (speed := abs(command.velocity)) > slowest:
+            if not (objection := self.fence.objection(command, way(speed))):
+                break
+            self.objection, command = objection, command.scaled(0.9)
+        return command
+
+    def face(self, heading: float) -> Iterator[Twist]:
+        """Turn on the spot, the shorter way."""
+        tracker, fence = self.tracker, self.fence
+        target = tracker.pose.yaw + math.remainder(heading - tracker.pose.yaw, math.tau)
+        side = math.copysign(1, target - tracker.pose.yaw)
+
+        def law(elapsed: float) -> Twist | None:
+            left = side * (target - tracker.pose.yaw - 0.3 * tracker.velocity(TURN))
+            if left < FACING:
+                return None
+            if elapsed > LONGEST_TURN + math.pi / fence.gains[TURN] / fence.tops[TURN]:
+                raise stops.is_stuck()
+            rate = min(max(1.5 * left, TURNING[0]), TURNING[1]) / fence.gains[TURN]
+            return Twist(wz=side * min(self.least[TURN] + rate, fence.tops[TURN]))
+
+        if law(0.0) and (yield from self.follow(law)):
+            yield from self.rest()
+
+    def make_room(self, axis: int) -> Iterator[Twist]:
+        """Turn to where there is most room, if there is little along this axis."""
+        if axis == TURN or not self.turns_on_the_spot:
+            return
+        headings = self.tracker.pose.yaw + HEADINGS
+        ways = headings + cmath.phase(DIRECTIONS[axis])
+        room, cramped = self.fence.room(ways), CRAMPED_AHEAD
+        if axis != AHEAD or self.reverses:
+            room, cramped = room + self.fence.room(ways + math.pi), CRAMPED_LINE
+        if room[len(room) // 2] < cramped * room.max():
+            yield from self.face(headings[np.argmax(room - 0.01 * np.abs(HEADINGS))])
+
+    def home(self) -> Iterator[Twist]:
+        """Return to the start, along the robot's line if that passes near it."""
+        fence, place = self.fence, self.tracker.pose.place
+        near, axis = NEAR * fence.radius, max(DIRECTIONS, key=self._way_home)
+        is_aside = abs(place) ** 2 - fence.past_start(axis) ** 2 > (2 * near) ** 2
+        is_behind = axis == AHEAD and fence.past_start(AHEAD) > 2 * near and not self.reverses
+        if self.turns_on_the_spot and (is_aside or is_behind):
+            backs_up = self.reverses and fence.past_start(AHEAD) > 0
+            yield from self.face(cmath.phase(place if backs_up else -place))
+            axis = AHEAD
+        away = fence.past_start(axis)
+        if abs(away) < near or (axis == AHEAD and away > 0 and not self.reverses):
+            return
+        gentle = self.along(axis, math.copysign(GENTLE, -away))
+        command = self.with_room(gentle, lambda speed: abs(away) / 2)
+
+        def law(elapsed: float) -> Twist | None:
+            left = math.copysign(1, away) * fence.past_start(axis)
+            braking = fence.braking[axis].distance(self.tracker.velocity(axis))
+            return command if left > braking else None
+
+        if (yield from self.follow(law)):
+            yield from self.rest()
+
+    def _way_home(self, axis: int) -> float:
+        return abs(self.fence.past_start(axis)) if self.fence.tops[axis] else -1.0
+
+    def _pause(self) -> Iterator[Twist]:
+        """The owner may move the robot meanwhile, so the time is left out."""
+        yield from self.rest()
+        self.is_paused, began = True, self.fence.now
+        while not self.is_held or self._may_move():
+            yield NEUTRAL
+        self.is_paused = False
+        self.left_out.append((began, self.fence.now))
+        yield from self.rest()
+
+    def _may_move(self) -> bool:
+        is_due = self._stall.is_due and not self._is_stalled()
+        return is_due or any(map(self.fence.moves, range(3)))
+
+    def _is_stalled(self) -> bool:
+        return self._stall.has_stalled(self.fence.now)
+
+    def _runs_on(self, resting: float) -> bool:
+        """Tell whether some axis has not slowed in the last second, when it should have."""
+        if resting < PRIOR_DELAY + 0.5:
+            return False
+        for axis in range(3):
+            now, before = self.tracker.velocity(axis), self.tracker.velocity(axis, 1.0)
+            moves = self.fence.moves(axis) and self.fence.moves(axis, 1.0) and now * before > 0
+            if moves and abs(before) - abs(now) < min(0.05, 0.1 * abs(before)):
+                return True
+        return False
+
+    def _give_up_reversing(self) -> None:
+        """A base that stalls in reverse may be built so. Any other stall ends the run."""
+        if self._reversing_since is None or self._stall.asked.real >= 0 or not self.reverses:
+            raise stops.is_stuck()
+        if not self.turns_on_the_spot:
+            raise stops.car_cannot_reverse()
+        self.sheet.note(*stops.CANNOT_REVERSE)
+        self.left_out.append((self._reversing_since, self.fence.now))
+        self.reverses, self.fence.unseen = False, 0.0
+        self._stall.clear()

@@ -1,0 +1,145 @@
+"""A short, slow drive and a small turn, by which the sensors are checked before the robot goes far."""
+
+import math
+from collections.abc import Generator, Iterator, Mapping
+
+from multirate_id.calibration import stops
+from multirate_id.calibration.braking import PRIOR_DELAY
+from multirate_id.calibration.crosscheck import Move, crosscheck
+from multirate_id.calibration.driver import NEUTRAL, Driver
+from multirate_id.calibration.fence import NOISE
+from multirate_id.numerics import Array
+from multirate_id.planar import AHEAD, TURN, Pose, Twist
+
+# Of the drive and of the turn, in m or rad, and per second.
+BEGUN, LENGTH = {AHEAD: 0.01, TURN: 0.03}, {AHEAD: 0.1, TURN: 0.5}
+FIRST, CRAWL = {AHEAD: 0.02, TURN: 0.1}, {AHEAD: 0.07, TURN: 0.35}
+SETTLING = 1.0  # seconds at rest, after which every sensor has caught up
+STEERING = 0.7  # the level of a car's turn
+LOOKS = 0.0, 0.8, 1.6, 0.8  # headings to find room in; a narrow lidar has then seen both sides
+LONGEST = 10.0  # seconds of a move
+ATTEMPTS = 2  # at a move that the fence cuts short
+
+
+class FirstMoves:
+    """`placements` are those of tf. While `sends_zeros`, a stop must be sent as it is."""
+
+    def __init__(self, driver: Driver, drive: str) -> None:
+        self._driver, self._fence, self._tracker = driver, driver.fence, driver.tracker
+        self._drive, self.sends_zeros = drive, False
+        self._stopping = 0.0  # seconds that the drive took to come to rest
+
+    def commands(self, placements: Mapping[str, Array]) -> Iterator[Twist]:
+        """Yield the moves, and then tell the tracker and the fence what they showed."""
+        driver, fence, tracker = self._driver, self._fence, self._tracker
+        first = tracker.readings.snapshot(fence.now)
+        yield from driver.rest(SETTLING)
+        at_rest = Move.between(first, tracker.readings.snapshot(fence.now), NEUTRAL, NEUTRAL)
+        sign = yield from self._way_with_room()
+        heading = Pose(yaw=tracker.pose.yaw)
+        drive = yield from self._move(AHEAD, sign)
+        turn = yield from self._move(TURN, sign)
+        found = crosscheck(
+            at_rest, drive, turn, tracker.readings, placements, self._drive, driver.sheet
+        )
+        tracker.adopt(found.senses, heading.then(found.pose))
+        fence.gains, fence.is_oriented, fence.is_checked = found.gains, found.is_oriented, True
+        yield from driver.rest()
+
+    def _way_with_room(self) -> Generator[Twist, None, int]:
+        """Return 1 for forwards or -1 for backwards, after a look around if that is needed."""
+        driver, fence = self._driver, self._fence
+        speed = min(CRAWL[AHEAD], fence.tops[AHEAD])
+        for heading in LOOKS if driver.turns_on_the_spot else LOOKS[:1]:
+            yield from driver.face(heading)
+            for sign in (1, -1):
+                if not fence.objection(Twist(sign * speed), self._length(AHEAD)):
+                    return sign
+        driver.objection = fence.objection(Twist(speed), self._length(AHEAD))
+        assert driver.objection
+        raise stops.no_room(driver.objection, self._tracker.pose)
+
+    def _length(self, axis: int) -> float:
+        return LENGTH[TURN] if axis == TURN else min(LENGTH[AHEAD], self._fence.radius / 5)
+
+    def _move(self, axis: int, sign: int) -> Generator[Twist, None, Move]:
+        """Double the command each second until the robot moves, and hold it for a little way.
+
+        A miswired robot may turn when told to drive, so either motion ends either move.
+        """
+        driver, fence, tracker = self._driver, self._fence, self._tracker
+        pushed = axis if driver.turns_on_the_spot else AHEAD  # a car turns by driving
+        before, start, began = tracker.readings.snapshot(fence.now), self._places(), fence.now
+        top, level, held = fence.tops[pushed], 0.0, 0.0
+        told, command, last = NEUTRAL, NEUTRAL, driver.clock
+
+        def law(elapsed: float) -> Twist | None:
+            nonlocal level, held, told, command, last
+            way, turned = self._moved_since(start)
+            if not held and (way > BEGUN[AHEAD] or turned > BEGUN[TURN]):
+                driver.least[pushed], held = min(level, top), max(CRAWL[pushed], 1.1 * level)
+            if way > self._length(AHEAD) or turned > self._length(TURN):
+                return None
+            if not held:
+                level = FIRST[pushed] * 2**elapsed
+                if level > top * 2**PRIOR_DELAY:
+                    return None
+            elif elapsed > LONGEST:
+                return None
+            command = self._command(axis, sign * min(held or level, top))
+            seconds, last = min(driver.clock - last, 0.25), driver.clock
+            told = Twist(*(a + seconds * b for a, b in zip(told, command, strict=True)))
+            return command
+
+        for _ in range(ATTEMPTS):
+            if ended := (yield from driver.follow(law)):
+                break
+        if not held:
+            raise self._why_not(axis, min(level, top), ended)
+        if pushed == TURN and ended:
+            yield from self._try_zeros(began)
+        stopped = driver.clock
+        yield from driver.rest()
+        self._stopping = driver.clock - stopped
+        yield from driver.rest(SETTLING / 2 + 0.3)
+        return Move.between(before, tracker.readings.snapshot(fence.now), told, command)
+
+    def _command(self, axis: int, value: float) -> Twist:
+        tops = self._fence.tops
+        if axis == AHEAD:
+            return Twist(value)
+        if self._driver.turns_on_the_spot:
+            return Twist(wz=abs(value))
+        share = value / tops.vx if self._drive == "car" else 1.0
+        return Twist(value, 0.0, STEERING * tops.wz * share)
+
+    def _why_not(self, axis: int, fastest: float, ended: bool) -> stops.FaultError:
+        objection = self._driver.objection
+        if not ended and objection and (axis == TURN or fastest < CRAWL[AHEAD]):
+            return stops.no_room(objection, self._tracker.pose)
+        return stops.does_not_move(fastest) if axis == AHEAD else stops.does_not_turn()
+
+    def _try_zeros(self, began: float) -> Iterator[Twist]:
+        """Stop a turn, which needs no room, with zeros alone. Some drivers take those for none."""
+        driver, tracker = self._driver, self._tracker
+        rate, until = tracker.velocity(TURN), driver.clock + self._stopping + 0.3
+        self.sends_zeros = True
+        while driver.clock < until and self._fence.moves(TURN):
+            yield NEUTRAL
+        self.sends_zeros = False
+        if abs(tracker.velocity(TURN)) > max(0.9 * abs(rate), NOISE.wz):
+            yield from driver.rest()
+            driver.sheet.fault(*stops.DROPS_ZEROS)
+            driver.left_out.append((began, self._fence.now))
+
+    def _places(self) -> list[Pose | None]:
+        readings = self._tracker.readings
+        return [self._tracker.witnessed, readings.wheels, readings.outside]
+
+    def _moved_since(self, start: list[Pose | None]) -> tuple[float, float]:
+        """Return the way and the turn. The wheels' way counts only where no scan shows the body's."""
+        moves = [a.to(b) if a and b else None for a, b in zip(start, self._places(), strict=True)]
+        known = [each for each in moves if each]
+        ways = [moves[0]] if moves[0] else known
+        way = max(abs(each.place) for each in ways)
+        return way, max(abs(math.remainder(each.yaw, math.tau)) for each in known)

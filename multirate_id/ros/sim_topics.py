@@ -1,0 +1,44 @@
+"""A simulated robot's sensors on ROS topics."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+
+from geometry_msgs.msg import TransformStamped
+from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data
+
+from multirate_id.errors import SignalError
+from multirate_id.ros.inbox import message_class
+from multirate_id.ros.qos import LATCHED
+from multirate_id.simulation.sensors import TYPES, Reading, Sensors, fill
+
+USUAL = {"odometry": "odom", "imu": "imu", "scan": "scan", "pose": "pose"}
+
+
+class SimTopics:
+    """Odometry is reliable, and the rest best-effort, as drivers have them."""
+
+    def __init__(self, node: Node, sensors: Sensors, topics: Mapping[str, str] = USUAL) -> None:
+        self._node, self._sensors = node, sensors
+        self._publishers = {
+            sensor: node.create_publisher(
+                message_class(TYPES[sensor]),
+                topics[sensor],
+                10 if sensor == "odometry" else qos_profile_sensor_data,
+            )
+            for sensor in sensors.fitted
+        }
+
+    def publish(self, readings: Iterable[Reading]) -> None:
+        """Publish readings."""
+        for sensor, fields in readings:
+            publisher = self._publishers[sensor]
+            publisher.publish(fill(publisher.msg_type(), fields))
+
+    def publish_places(self) -> None:
+        """Publish /tf_static, where tf2_msgs is installed and a sensor has a frame of its own."""
+        transforms = [fill(TransformStamped(), each) for each in self._sensors.transforms()]
+        with suppress(SignalError):
+            if transforms and (kind := message_class("tf2_msgs/msg/TFMessage")):
+                publisher = self._node.create_publisher(kind, "tf_static", LATCHED)
+                publisher.publish(kind(transforms=transforms))

@@ -15,7 +15,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
 
 install(DIRECTORY config examples launch DESTINATION share/${PROJECT_NAME} PATTERN "*.pyc" EXCLUDE)
 
-foreach(node calibration controller demo estimator excitation identifier sim_robot)
+foreach(node calibration calibration_demo controller demo estimator excitation identifier sim_robot)
   configure_file(cmake/node.in nodes/${node} @ONLY)
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/nodes/${node} DESTINATION lib/${PROJECT_NAME})
 endforeach()

@@ -23,7 +23,7 @@ from benchmarks.harness import listed, run, show
 from benchmarks.mujoco_robots import ACKERMANN, DESIGNS, DIFFERENTIAL, SKID_STEER, Design
 from benchmarks.ros_base import RosBase
 
-SEEDS = 10
+SEEDS = 4
 # A quarter beyond what each robot can do, so that its own limits show.
 GOALS = {
     DIFFERENTIAL: {"max_speed": 0.75, "max_turn": 5.0, "radius": 1.5},

@@ -19,7 +19,7 @@ from multirate_id.signals.buffers import Stream
 from multirate_id.signals.names import Signal, header_stamp
 from multirate_id.simulation.base import SimulatedBase
 from multirate_id.simulation.choice import configured
-from multirate_id.simulation.sensors import Sensors
+from multirate_id.simulation.sensors import Reading, Sensors
 
 FOLDER, SEEDS = Path(__file__).parents[1] / "config", 10
 CONFIGS = [path for path in sorted(FOLDER.glob("*.yaml")) if "amplitude:" in path.read_text()]
@@ -43,7 +43,7 @@ def identified(config: Path, seed: int, **changes: Any) -> mid.Result:
         sent.append(command)
     times = np.arange(len(sent)) / shape.publish_rate
     streams = [Stream("cmd_vel", settings.inputs, times, np.nan * times, np.array(sent))]
-    readings = []
+    readings: list[Reading] = []
     while base.time < times[-1]:
         base.step()
         readings += sensors.read(base.time)

@@ -18,22 +18,7 @@ from multirate_id.simulation.driving import EPOCH
 from multirate_id.simulation.robots import Robot
 from multirate_id.simulation.sensors import Sensors
 
-BEYOND = 1.25  # a calibration's largest commands, over the base's top rates
 STEPS_A_TICK = 2
-
-
-def bounds_of(robot: Robot) -> dict[str, float]:
-    """Return what an owner who knows the robot would state."""
-    base = robot.base
-    turn = base.turn.top
-    if base.steers_by_yaw_rate:
-        turn = base.speed.top * math.tan(turn) / base.wheelbase
-    return {
-        "max_speed": BEYOND * base.speed.top,
-        "max_turn": BEYOND * turn,
-        "radius": 3.0 if base.wheelbase else 1.5,
-        "robot_radius": robot.size,
-    }
 
 
 class Rig:
@@ -52,7 +37,7 @@ class Rig:
         drive = settings.get("drive", robot.drive)
         command = "/cmd_vel", "geometry_msgs/msg/Twist"
         plan = Plan(*command, "/odometry", imu, drive, scan, pose, "geometry_msgs/msg/PoseStamped")
-        stated = CalibrationSettings(**bounds_of(robot) | {"seed": seed} | settings)
+        stated = CalibrationSettings.from_mapping(robot.bounds() | {"seed": seed} | settings)
         self.experiment = Experiment(plan, stated, frames)
         self.spoil: Callable[[str, Any], Any] = lambda sensor, message: message
         self.commands: list[Twist] = []

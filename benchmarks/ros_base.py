@@ -40,6 +40,7 @@ class RosBase:
         controller: str = "",
         room: Room | None = None,
     ) -> None:
+        self.body: SimulatedBase
         if isinstance(robot, Design):
             self.body, robot = PhysicalBase(robot, seed), robot_of(robot)
         else:

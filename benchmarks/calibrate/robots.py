@@ -26,8 +26,8 @@ from multirate_id.simulation.sensors import (
 )
 
 KINDS = "differential", "skid-steer", "holonomic", "car"
-# The quirks that a recording shows.
-RECORDED = [name for name, quirk in QUIRKS.items() if quirk.code not in (*ONLY_LIVE, "")]
+# The quirks that ordinary driving shows.
+RECORDED = [n for n, quirk in QUIRKS.items() if quirk.code not in (*ONLY_LIVE, "jerk_limited", "")]
 
 
 def driven_log(robot: Robot, seed: int, seconds: float = 60.0) -> Log:
@@ -39,6 +39,7 @@ def truth_of(robot: Robot, witnessed: bool = True) -> dict[str, float]:
     """Return the figures that a calibration should find. Without a witness, metres are the wheels'."""
     base, sensors = robot.base, robot.sensors
     odometry, imu, lidar = sensors.odometry, sensors.imu, sensors.lidar
+    assert odometry
     truth = {"odometry.vx_scale": base.radius, "odometry.wz_scale": base.radius * base.grip}
     if base.sideways:
         truth["odometry.vy_scale"] = base.radius
@@ -53,7 +54,7 @@ def truth_of(robot: Robot, witnessed: bool = True) -> dict[str, float]:
     quickest = min(delays.values())
     truth |= {f"{name}.delay": delay - quickest for name, delay in delays.items()}
     # No sensor can show the delay that all share, so the body's times have it.
-    arrivals = [delay for name, delay in delays.items() if name != "scan"]
+    arrivals = [odometry.delay, delays.get("gyro", math.inf)]
     if sensors.pose_period:
         arrivals.append(0.0)
     if lidar:

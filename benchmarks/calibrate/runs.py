@@ -8,18 +8,20 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from tqdm import tqdm
 
 from benchmarks.calibrate.robots import sound, truth_of
 from benchmarks.harness import run, show
-from benchmarks.rig import Rig, bounds_of
+from benchmarks.rig import Rig
 from multirate_id.calibration.agenda import CHECK
 from multirate_id.calibration.stops import FaultError
 from multirate_id.errors import MultirateIdError
 from multirate_id.model.base_figures import NOTE, BaseFigures
 from multirate_id.model.ranges import holds
-from multirate_id.simulation.quirks import QUIRKS
+from multirate_id.simulation.quirks import EMPTY, QUIRKS
 from multirate_id.simulation.robots import ROBOTS, ROOM, Robot
 from multirate_id.simulation.room import Room, box
+from multirate_id.simulation.sensors import ImuDesign
 
 # No calibration can go on with these.
 FATAL = "drives_backwards", "wheel_reversed", "does_not_move"
@@ -69,6 +71,8 @@ def mixed(seed: int) -> tuple[Robot, tuple[str, ...]]:
     names = [n for n in QUIRKS if n != "corridor" and not (robot.base.wheelbase and n in OF_WHEELS)]
     count = rng.choice(4, p=[0.3, 0.3, 0.25, 0.15])
     quirks = tuple(rng.choice(names, count, replace=False).tolist())
+    if any("gyro" in name or "imu" in name for name in quirks):
+        robot = robot.changed("sensors", imu=robot.sensors.imu or ImuDesign())
     for name in quirks:
         robot = QUIRKS[name].spoil(robot)
     return robot, quirks
@@ -100,7 +104,7 @@ def outcome(name: str, robot: Robot, quirks: tuple[str, ...], seed: int, whole: 
         name,
         quirks,
         rig.least_gap if "scan" in rig.sensors.fitted else math.inf,
-        rig.farthest - bounds_of(robot)["radius"],
+        rig.farthest - robot.bounds()["radius"],
         max(map(abs, rig.base.past[-1].body)) < 1e-3,
         stop,
         success,
@@ -134,9 +138,8 @@ def of_a_popular_base(case: tuple[str, int]) -> Outcome:
 
 
 def _could_tell(robot: Robot) -> bool:
-    """A car's gyro cannot tell its wheels' radius from its wheelbase."""
     sensors = robot.sensors
-    return bool(sensors.lidar or sensors.pose_period or (sensors.imu and not robot.base.wheelbase))
+    return bool((sensors.lidar and robot.room is not EMPTY) or sensors.pose_period or sensors.imu)
 
 
 def report(runs: list[Outcome]) -> None:
@@ -193,7 +196,8 @@ def main() -> None:
             for r in pool.map(of_a_popular_base, cases)
         ]
         show("Popular bases", ["base", "success", "findings", "wrong figures"], rows)
-        report(list(pool.map(of_seed, range(options.first, options.first + options.runs))))
+        seeds = range(options.first, options.first + options.runs)
+        report(list(tqdm(pool.map(of_seed, seeds), total=len(seeds), disable=None)))
 
 
 if __name__ == "__main__":

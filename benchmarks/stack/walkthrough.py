@@ -16,13 +16,13 @@ import yaml
 from matplotlib.figure import Figure
 
 from benchmarks.harness import run, show
-from benchmarks.rig import BEYOND
 from benchmarks.stack.bases import BASES
 from benchmarks.stack.courses import COURSES, POST_RADIUS, Points, Score
 from benchmarks.stack.live_base import WheelBase
 from benchmarks.stack.manager import DIFF_DRIVE, PACKAGES, diff_drive_file, managing
 from benchmarks.stack.navigator import navigating, stock_file
 from benchmarks.stack.processes import as_text, missing, spinning
+from multirate_id.simulation.robots import BEYOND
 
 NEEDS = (*PACKAGES, "diff_drive_controller", "nav2_bringup", "nav2_mppi_controller", "ros2launch")
 DESIGN, COURSE = BASES["heavy"], COURSES["gates"]

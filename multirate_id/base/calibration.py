@@ -46,7 +46,7 @@ def calibrate(
     dynamics = identify_base(log, checkup.outputs, drive, rate, progress)
     limits = {}
     if not sheet.has("wheel_reversed"):
-        limits = enter_figures(dynamics, checkup, drive, sheet)
+        limits = enter_figures(log, dynamics, checkup, drive, sheet)
     if drive in CARS:
         enter_steering(log, checkup, drive, sheet, progress)
     judge_scales(drive, sheet)

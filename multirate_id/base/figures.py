@@ -10,7 +10,9 @@ import numpy as np
 from multirate_id.base.checkup import Checkup
 from multirate_id.base.delays import NONE
 from multirate_id.base.dynamics import Dynamics
+from multirate_id.base.jerk import Ramps, jerk_limited
 from multirate_id.base.kinds import CARS
+from multirate_id.base.log import Log
 from multirate_id.base.odometry import NAMES
 from multirate_id.base.scales import ONE, VEERS
 from multirate_id.base.sheet import Sheet
@@ -36,7 +38,7 @@ TOPS = {"upper": "top", "lower": "top_negative"}
 
 
 def enter_figures(
-    dynamics: Dynamics, checkup: Checkup, drive: str, sheet: Sheet
+    log: Log, dynamics: Dynamics, checkup: Checkup, drive: str, sheet: Sheet
 ) -> dict[str, Limits]:
     """Enter the figures of each axis that passed its checks, and return its command's limits."""
     result, found = dynamics.result, {}
@@ -63,6 +65,9 @@ def enter_figures(
         sheet.enter(f"{axis}.gain", _with_friction(gain, limits, result.checks.command_range[k]))
         if gain.value > 0:
             sheet.figures |= {f"{axis}.{name}": each for name, each in achieved(gain, limits)}
+            others = [each for each in log.commanded if each != axis and drive not in CARS]
+            _allow_for_jerk(log, axis, others, checkup, limits, channel, sheet)
+            _allow_for_frictions_place(axis, limits, result.checks.command_range[k], sheet)
             found[axis] = limits
     if {"vx.gain", "wz.gain"} <= sheet.figures.keys():
         if result.shared and (top := figure(result.shared, "wheel_top")):
@@ -98,6 +103,59 @@ def _with_friction(slope: Range, limits: Limits, recorded: list[float]) -> Range
     largest = np.abs(limits.target(np.array(recorded))).max()
     gain = scaled(slope, float(1 - (limits.friction or 0.0) / largest))
     return Range(gain.value, min(gain.low, slope.low), max(gain.high, slope.high))
+
+
+def _allow_for_jerk(
+    log: Log,
+    axis: str,
+    others: list[str],
+    checkup: Checkup,
+    limits: Limits,
+    channel: Channel,
+    sheet: Sheet,
+) -> None:
+    """Under a jerk limit, each figure is that of the better fit, and its range covers both."""
+    if not (limits.speed_up and limits.slow_down) or limits.lead:
+        return
+    output = checkup.outputs[axis]
+    lag = max(channel.rise_time.value - channel.dead_time.value, 0.0)
+    start = Ramps(limits.speed_up, limits.slow_down, lag, channel.dead_time.value)
+    if not (found := jerk_limited(log, axis, others, output, limits, start)):
+        return
+    gain, late = channel.gain.value * output.scale.value, checkup.lateness.get(output.sensor, NONE)
+    values = {rate: gain * getattr(found, rate.removesuffix("_negative")) for rate in RATES}
+    for name, value in (values | {"dead_time": max(found.dead_time - late.value, 0.0)}).items():
+        if old := sheet.figures.get(f"{axis}.{name}"):
+            moved = shifted(old, value - old.value)
+            both = Range(value, min(old.low, moved.low), max(old.high, moved.high))
+            sheet.enter(f"{axis}.{name}", at_least(both, 0.0))
+    sheet.warn(
+        "jerk_limited",
+        f"The {NAMES[axis]}'s acceleration takes {found.build_up:.1f} s to build up, as under a jerk "
+        "limit. The model takes that for dead time and lag, and Nav2 cannot plan with it. If you "
+        "do not need it, raise the limit in the base's driver.",
+    )
+
+
+def _allow_for_frictions_place(
+    axis: str, limits: Limits, recorded: list[float], sheet: Sheet
+) -> None:
+    """The model subtracts friction behind the ramp, but a driver may do so before it.
+
+    Each ramp is then shorter by the friction, and the time that it would take moves the dead time.
+    """
+    if not (limits.friction and limits.speed_up):
+        return
+    usual = np.abs(limits.target(np.array(recorded))).max() / 2
+    share = min(limits.friction / usual, 0.5)
+    for name in (f"{axis}.{rate}" for rate in RATES):
+        if rate := sheet.figures.get(name):
+            sheet.figures[name] = replace(rate, low=rate.low * (1 - share))
+    if dead := sheet.figures.get(f"{axis}.dead_time"):
+        time = limits.friction / limits.speed_up
+        sheet.enter(
+            f"{axis}.dead_time", at_least(Range(dead.value, dead.low - time, dead.high + time), 0)
+        )
 
 
 def channel_of(result: Result, input: str, output: str) -> Channel | None:

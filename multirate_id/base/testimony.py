@@ -16,6 +16,7 @@ from multirate_id.model.ranges import holds, scaled, shifted
 
 REVERSED = math.radians(150)  # a sensor that seems to face so far round shows a reversed base
 MISPLACED, MISTURNED = 0.03, math.radians(2)  # from what tf says, beyond the figure's range
+LEADS = 0.0, 0.25, 0.5  # seconds
 COPIED = 1e-3  # the share of the odometry's motion by which a pose of its own would differ
 
 
@@ -95,10 +96,12 @@ def _right_way_up(
 
 
 def _likeness(moves: Moves, turn: Travel) -> float:
-    other = np.nan_to_num(turn.between(moves.start, moves.stop))
-    if size(moves.turns) < LEAST_TURN or not other.any():
+    """Return the strongest correlation. Commands, and an echo of them, lead the body."""
+    others = [np.nan_to_num(turn.between(moves.start - t, moves.stop - t)) for t in LEADS]
+    if size(moves.turns) < LEAST_TURN or not all(each.any() for each in others):
         return 0.0
-    return float(np.mean(moves.turns * other) / size(moves.turns) / size(other))
+    likenesses = (np.mean(moves.turns * each) / size(moves.turns) / size(each) for each in others)
+    return float(max(likenesses, key=abs))
 
 
 def _facing_forwards(shifts: Shifts, witness: Witness, log: Log) -> Shifts:

@@ -14,7 +14,7 @@ from multirate_id.report.summary import TITLES
 
 CHECK = Manoeuvre(Stage.CHECK)
 # The seconds that each takes on a quick base.
-USUAL = {Stage.CHECK: 9, Stage.RAMPS: 8, Stage.STEPS: 17, Stage.BROADBAND: 9, Stage.TOGETHER: 9}
+USUAL = {Stage.CHECK: 9, Stage.RAMPS: 7, Stage.STEPS: 18, Stage.BROADBAND: 8, Stage.TOGETHER: 8}
 SMALL = 0.2  # of the largest command; a dead band's range is judged against at least this
 TIMED_TO = 1.5  # ticks
 SHOWN_BY = dict.fromkeys(("dead_band", "friction"), Stage.RAMPS)

@@ -88,7 +88,7 @@ def crosscheck(
     _require_odometry(drive)
     side = math.copysign(1, turn.told.wz * (turn.told.vx if kind == "steering_angle" else 1))
     up = _vertical(readings.gravity, placements)
-    _require_right_directions(drive, turn, side, up, readings.gravity.any(), placements)
+    _require_right_directions(drive, turn, side, up, bool(readings.gravity.any()), placements)
     _check_twist(drive, sheet)
 
     ways = [abs(fix.pose.place) for fix in drive.witnesses.values() if _shows_way(fix, drive)]
@@ -100,7 +100,7 @@ def crosscheck(
         distance = ways[0] / abs(drive.wheels.place)
         _check_scales(distance, None if kind in CARS else turn_scale / distance, sheet)
     elif kind in CARS:
-        distance = 1.0
+        distance = max(1.0, turn_scale)
     else:
         # Larger wheels than stated turn the robot farther too, so that much is assumed.
         distance = max(1.0, turn_scale, turn_gain)

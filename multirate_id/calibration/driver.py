@@ -9,7 +9,7 @@ import numpy as np
 from multirate_id.base.sheet import Sheet
 from multirate_id.calibration import stops
 from multirate_id.calibration.braking import PRIOR_DELAY, Stop
-from multirate_id.calibration.fence import DIRECTIONS, Fence, Objection
+from multirate_id.calibration.fence import BLIND, DIRECTIONS, Fence, Objection
 from multirate_id.calibration.stall import Stall
 from multirate_id.planar import AHEAD, TURN, Twist
 
@@ -19,6 +19,7 @@ SHORTEST_REST, LONGEST_REST = 0.5, 15.0  # seconds
 GENTLE = 0.25  # the level at which it returns to the start
 NEAR = 0.1  # of the radius
 FACING, TURNING = 0.15, (0.15, 1.5)  # rad of error that end a turn; and its least and most rad/s
+GLANCE = 1.0  # rad
 LONGEST_TURN = 20.0  # seconds
 HEADINGS = np.linspace(-math.pi, math.pi, 24, endpoint=False)
 # The share of the best room below which it turns to that: along its whole line, and only ahead.
@@ -38,7 +39,7 @@ class Driver:
         self.objection: Objection | None = None  # the last one
         self.left_out: list[tuple[float, float]] = []  # times that show nothing of the dynamics
         self.longest_rest = 0.0
-        self._stall = Stall()
+        self._stall, self._looked = Stall(), -1
         self._reversing_since: float | None = None
 
     def sent(self, command: Twist, seconds: float) -> None:
@@ -138,6 +139,15 @@ class Driver:
             room, cramped = room + self.fence.room(ways + math.pi), CRAMPED_LINE
         if room[len(room) // 2] < cramped * room.max():
             yield from self.face(headings[np.argmax(room - 0.01 * np.abs(HEADINGS))])
+        objection = self.fence.objection(self.along(axis, 0.01), self.fence.radius / 4)
+        if objection and objection.what == BLIND and self._looked != self.tracker.losses:
+            yield from self.look_around()
+
+    def look_around(self) -> Iterator[Twist]:
+        """Show the lidar the floor to either side of its view. That holds until the map is lost."""
+        heading, self._looked = self.tracker.pose.yaw, self.tracker.losses
+        for side in (1, -1, 0):
+            yield from self.face(heading + side * GLANCE)
 
     def home(self) -> Iterator[Twist]:
         """Return to the start, along the robot's line if that passes near it."""

@@ -132,8 +132,7 @@ class Experiment:
     def review(self, progress: Progress = lambda step: None) -> None:
         """Identify from all rounds so far, and set the next one's agenda."""
         assert self.recorded
-        stop = max(LAST_STOP, self.driver.longest_rest)
-        has_time = self.driven + WORTH_A_ROUND + stop < self.settings.driving_time
+        has_time = self.driven + WORTH_A_ROUND + self._last_stop < self.settings.driving_time
         repeatable = [each for each in everything(self.plan.drive) if each != CHECK]
         self.agenda = repeatable
         try:
@@ -161,6 +160,10 @@ class Experiment:
         log = self._recorder.log(self._rounds[0][0], spans, [commands])
         return replace(log, findings=[f for f in self.sheet.findings if f.code in ONLY_LIVE])
 
+    @property
+    def _last_stop(self) -> float:
+        return max(LAST_STOP, 1.5 * self.driver.longest_rest)
+
     def _allow_for_open_loop(self, name: str) -> None:
         message = f"{name} runs with open_loop, so its odometry only repeats the commands."
         if not (self.plan.scan or self.plan.pose):
@@ -181,7 +184,7 @@ class Experiment:
             if manoeuvre == CHECK:
                 yield from self._first_moves.commands(self._recorder.placements())
                 continue
-            driver.deadline = allowed - max(LAST_STOP, driver.longest_rest)
+            driver.deadline = allowed - self._last_stop
             if (left := driver.deadline - driver.clock) > 0:
                 share = usual_seconds([manoeuvre]) / usual_seconds(self._to_come)
                 yield from self.pilot.commands(manoeuvre, share * left)

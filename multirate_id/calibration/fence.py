@@ -97,15 +97,16 @@ class Fence:
         gap, nearest = floor.nearest(pose.place) if floor else (math.inf, 0j)
         if floor and gap < floor.clearance and (command.wz or not self.is_checked):
             return Objection(OBSTACLE, nearest)
-        ways = [arc for twist in self._possible(command) for arc in self._arcs(twist, way)]
-        if not ways:
+        twists = [twist for twist in self._possible(command) if twist.velocity]
+        if not twists:
             return None
-        centres, headings = map(np.concatenate, zip(*ways, strict=True))
+        centres, _ = self._stops(twists, way, self.now - self.tracker.time)
         outside = np.abs(centres) > max(EDGE * self.radius, abs(pose.place))
         if outside.any():
             return Objection(CIRCLE, complex(centres[outside.argmax()]))
         if not floor:
             return None
+        centres, headings = self._stops(twists, way, self.now - floor.time + SCAN_LATENCY)
         if not self.is_oriented and gap - np.abs(centres - pose.place).max() < floor.clearance:
             return Objection(OBSTACLE, nearest)
         blocker = floor.blocker(pose.place, centres, headings)
@@ -119,16 +120,16 @@ class Fence:
         present = (self.tracker.velocity(k) if self.moves(k) else 0.0 for k in range(3))
         return [asked, Twist(*present)]
 
-    def _arcs(self, twist: Twist, way: float) -> list[tuple[Places, Places]]:
-        """Return the places and directions of its stops, since the turn may end before the speed."""
-        speed = abs(twist.velocity)
-        if not speed:
-            return []
-        pose = self.tracker.pose
+    def _stops(self, twists: list[Twist], way: float, age: float) -> tuple[Places, Places]:
+        """Return the places and directions that it may pass, if what is known has this age."""
+        arcs = [arc for twist in twists for arc in self._arcs(twist, way, age)]
+        centres, headings = map(np.concatenate, zip(*arcs, strict=True))
+        return centres, headings
+
+    def _arcs(self, twist: Twist, way: float, age: float) -> list[tuple[Places, Places]]:
+        """The turn may end before the speed does, so it may also stop on a straighter way."""
+        speed, pose = abs(twist.velocity), self.tracker.pose
         braking = math.hypot(*(self.braking[axis].distance(twist[axis]) for axis in DIRECTIONS))
-        age = self.now - self.tracker.time
-        if self.floor:
-            age = max(age, self.now - self.floor.time) + SCAN_LATENCY
         length = min(RESERVE * braking + self.unseen + speed * age + way, 4 * self.radius)
         count = min(int(length / SPACING) + 1, 200)
         along = length * np.arange(1, count + 1) / count

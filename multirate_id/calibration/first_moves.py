@@ -16,7 +16,6 @@ BEGUN, LENGTH = {AHEAD: 0.01, TURN: 0.03}, {AHEAD: 0.1, TURN: 0.5}
 FIRST, CRAWL = {AHEAD: 0.02, TURN: 0.1}, {AHEAD: 0.07, TURN: 0.35}
 SETTLING = 1.0  # seconds at rest, after which every sensor has caught up
 STEERING = 0.7  # the level of a car's turn
-LOOKS = 0.0, 0.8, 1.6, 0.8  # headings to find room in; a narrow lidar has then seen both sides
 LONGEST = 10.0  # seconds of a move
 ATTEMPTS = 2  # at a move that the fence cuts short
 
@@ -47,20 +46,32 @@ class FirstMoves:
         yield from driver.rest()
 
     def _way_with_room(self) -> Generator[Twist, None, int]:
-        """Return 1 for forwards or -1 for backwards, after a look around if that is needed."""
-        driver, fence = self._driver, self._fence
-        speed = min(CRAWL[AHEAD], fence.tops[AHEAD])
-        for heading in LOOKS if driver.turns_on_the_spot else LOOKS[:1]:
-            yield from driver.face(heading)
-            for sign in (1, -1):
-                if not fence.objection(Twist(sign * speed), self._length(AHEAD)):
-                    return sign
-        driver.objection = fence.objection(Twist(speed), self._length(AHEAD))
+        """Return 1 for forwards or -1 for backwards, after looking or turning if it must."""
+        driver = self._driver
+        if driver.turns_on_the_spot and not self._free_way():
+            yield from driver.look_around()
+            if not self._free_way():
+                yield from driver.make_room(AHEAD)
+        if sign := self._free_way():
+            return sign
         assert driver.objection
         raise stops.no_room(driver.objection, self._tracker.pose)
 
+    def _free_way(self) -> int:
+        speed = min(CRAWL[AHEAD], self._fence.tops[AHEAD])
+        ahead, behind = (
+            self._fence.objection(Twist(s), self._length(AHEAD)) for s in (speed, -speed)
+        )
+        self._driver.objection = ahead
+        if not ahead:
+            return 1
+        return 0 if behind else -1
+
     def _length(self, axis: int) -> float:
-        return LENGTH[TURN] if axis == TURN else min(LENGTH[AHEAD], self._fence.radius / 5)
+        if axis == TURN:
+            return LENGTH[TURN]
+        share = 1.0 if self._driver.turns_on_the_spot else 0.7  # a car drives twice
+        return share * min(LENGTH[AHEAD], self._fence.radius / 5)
 
     def _move(self, axis: int, sign: int) -> Generator[Twist, None, Move]:
         """Double the command each second until the robot moves, and hold it for a little way.

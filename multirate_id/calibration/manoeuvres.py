@@ -5,7 +5,7 @@ heading, which is large on a skid-steer, hardly moves the circle.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from enum import Enum
 from typing import NamedTuple
 
@@ -21,8 +21,8 @@ from multirate_id.planar import AHEAD, SIDEWAYS, TURN, Twist
 SLOPE, RAMP_TOP = 0.1, 0.17
 BEGUN = Twist(0.01, 0.01, 0.03)  # m and rad
 # Each stop tells the fence about the next, faster one, and the third gives a run-up.
-STEPS = 0.25, -0.25, -0.55, 1.0, -1.0, 0.55, 1.0, -1.0
-SPARE_STEPS = 1.0, -1.0, 1.0, -1.0  # for a direction that has had no full one
+RISING_STEPS, FULL_STEPS, LAST_STEPS = (0.25, -0.25, -0.55), (1.0, -1.0), (0.55, -1.0, 1.0)
+ATTEMPTS = 4  # at the full steps, while the fence lowers them
 ARCS = (1.0, 0.8), (-1.0, -0.8), (0.6, -1.0), (-0.6, 1.0)  # speed and turn; each pair retraces
 USEFUL = 0.5  # a step is lowered until there is room to hold it so long
 SHORTEST_STEP, LONGEST_STEP, SETTLED = 1.0, 6.0, 0.04
@@ -59,12 +59,13 @@ class Pilot:
     def __init__(self, driver: Driver, drive: str, seed: int) -> None:
         self._driver, self._fence, self._tracker = driver, driver.fence, driver.tracker
         self._drive, self._rng = drive, np.random.default_rng(seed)
-        self._until = math.inf
+        self._began, self._until = 0.0, math.inf
         self.cramped = False  # whether the fence lowered the full steps, or ended one early
 
     def commands(self, manoeuvre: Manoeuvre, seconds: float) -> Iterator[Twist]:
         """Yield a manoeuvre's commands. It begins no further move after so many seconds."""
-        (stage, axis), self._until = manoeuvre, self._driver.clock + seconds
+        stage, axis = manoeuvre
+        self._began, self._until = self._driver.clock, self._driver.clock + seconds
         if axis is None:
             yield from self._arcs()
         elif axis == TURN and not self._driver.turns_on_the_spot:
@@ -80,25 +81,29 @@ class Pilot:
 
     @property
     def _has_time(self) -> bool:
-        return self._driver.clock + self._driver.longest_rest < self._until
+        """Every manoeuvre has time for its first move."""
+        clock = self._driver.clock
+        return clock == self._began or clock + self._driver.longest_rest < self._until
 
     def _can(self, axis: int, level: float) -> bool:
         return level > 0 or axis != AHEAD or self._driver.reverses
 
     def _ramps(self, axis: int) -> Iterator[Twist]:
+        seconds = self._until - self._driver.clock - 2 * self._driver.longest_rest
+        slope = min(max(SLOPE, 4 * RAMP_TOP / max(seconds, 1.0)), 2 * SLOPE)
         for sign in (1, -1):
-            if self._can(axis, sign) and (sign > 0 or self._has_time):
+            if self._can(axis, sign) and self._has_time:
                 yield from self._driver.make_room(axis)
-                if (yield from self._driver.follow(self._ramp(axis, sign))):
+                if (yield from self._driver.follow(self._ramp(axis, sign, slope))):
                     yield from self._driver.rest()
 
-    def _ramp(self, axis: int, sign: int) -> Law:
+    def _ramp(self, axis: int, sign: int, slope: float) -> Law:
         """Rise until well past where the robot starts, and fall again."""
         start, peak, top = self._tracker.path[axis], math.inf, self._fence.tops[axis]
 
         def law(elapsed: float) -> Twist | None:
             nonlocal peak
-            level = SLOPE * elapsed
+            level = slope * elapsed
             if peak == math.inf and abs(self._tracker.path[axis] - start) > BEGUN[axis]:
                 self._driver.least[axis], peak = level * top, max(RAMP_TOP, 1.5 * level)
             elif peak == math.inf and level > 1:
@@ -109,20 +114,24 @@ class Pilot:
         return law
 
     def _steps(self, axis: int) -> Iterator[Twist]:
-        driver, owed = self._driver, {1.0, -1.0}
-        for count, level in enumerate(STEPS + SPARE_STEPS):
-            owed = {each for each in owed if self._can(axis, each)}
-            if (count and not self._has_time) or (count >= len(STEPS) and not owed):
-                break
-            if not self._can(axis, level):
-                continue
-            varied = level if abs(level) == 1 else level * self._rng.uniform(0.8, 1.2)
-            yield from driver.make_room(axis)
-            command = driver.along(axis, varied)
-            lowered = driver.with_room(command, lambda speed: USEFUL * speed)
-            yield from self._step(axis, lowered)
-            owed -= {level} if lowered == command else set()
-        self.cramped |= bool(owed) and self._has_time
+        for level in RISING_STEPS:
+            yield from self._step_to(axis, level * self._rng.uniform(0.8, 1.2))
+        owed = set(FULL_STEPS)
+        for level in FULL_STEPS * ATTEMPTS:
+            if owed and ((yield from self._step_to(axis, level)) or not self._can(axis, level)):
+                owed.discard(level)
+        self.cramped |= bool(owed)
+        for level in LAST_STEPS:
+            yield from self._step_to(axis, level)
+
+    def _step_to(self, axis: int, level: float) -> Generator[Twist, None, bool]:
+        """Return whether the step was driven as it was meant."""
+        if not (self._can(axis, level) and self._has_time):
+            return False
+        yield from self._driver.make_room(axis)
+        command = self._driver.along(axis, level)
+        lowered = self._driver.with_room(command, lambda speed: USEFUL * speed)
+        return (yield from self._step(axis, lowered)) and lowered == command
 
     def _arcs(self) -> Iterator[Twist]:
         driver = self._driver
@@ -134,17 +143,16 @@ class Pilot:
                     AHEAD, driver.with_room(command, lambda speed: USEFUL * speed)
                 )
 
-    def _step(self, axis: int, command: Twist) -> Iterator[Twist]:
+    def _step(self, axis: int, command: Twist) -> Generator[Twist, None, bool]:
         def law(elapsed: float) -> Twist | None:
             now, before = self._tracker.velocity(axis), self._tracker.velocity(axis, WINDOW)
             is_settled = self._fence.moves(axis) and abs(now - before) < SETTLED * abs(now)
             is_over = elapsed > LONGEST_STEP or (elapsed > SHORTEST_STEP and is_settled)
             return None if is_over else command
 
-        if (yield from self._driver.follow(law)):
+        if ended := (yield from self._driver.follow(law)):
             yield from self._driver.rest()
-        else:
-            self.cramped = True
+        return ended
 
     def _random(self, axis: int) -> Iterator[Twist]:
         driver, fence = self._driver, self._fence
@@ -171,8 +179,8 @@ class Pilot:
             legs = [(0.3, [1, 1, 0, -1, -1]), (-0.3, [-0.5, 1, -1, 0.5])]
         else:
             legs = [(level, self._rng.uniform(-0.7, 0.7, 7).tolist()) for level in (0.45, -0.35)]
-        for count, (level, pattern) in enumerate(legs):
-            if self._has_time or not count:
+        for level, pattern in legs:
+            if self._has_time:
                 yield from self._slalom(level, pattern)
                 yield from self._driver.home()
 

@@ -52,7 +52,7 @@ class Follower:
         self._inherits = earlier is not None
         self.watchdog = None
         if design.plant and Watchdog.suits(design.plant):
-            at_rest = np.zeros(len(self._tracked))
+            at_rest: Array = np.zeros(len(self._tracked))
             if gain.model.is_stable():
                 at_rest = self._at_rest(drive.effect(drive.neutral, self._goal))
             self.watchdog = Watchdog(design, design.plant, seen.state, at_rest)

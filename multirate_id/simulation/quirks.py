@@ -62,5 +62,5 @@ QUIRKS = {
     "drops_zeros": Quirk("drops_zero_commands", _with(drops_zeros=True)),
     "outranked": Quirk("does_not_move", _with(outranked=True)),
     "friction": Quirk("", _with("speed", friction=0.06)),
-    "heavy": Quirk("", _heavy),
+    "heavy": Quirk("jerk_limited", _heavy),
 }

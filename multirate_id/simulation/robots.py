@@ -13,6 +13,7 @@ from multirate_id.simulation.driving import Sent, drive_around
 from multirate_id.simulation.room import Room, box
 from multirate_id.simulation.sensors import ImuDesign, LidarDesign, OdometryDesign, SensorDesign
 
+BEYOND = 1.25  # a calibration's largest commands, over the base's top rates
 ROOM = Room.of(
     box(1 + 0.3j, 8 + 5j), box(-1.2 + 0.2j, 0.4 + 0.6j), box(1.2 - 1.7j, 0.9 + 0.4j, 0.5)
 )
@@ -33,6 +34,18 @@ class Robot(NamedTuple):
         if self.base.wheelbase:
             return "car" if self.base.steers_by_yaw_rate else "steering_angle"
         return "holonomic" if self.base.sideways else "differential"
+
+    def bounds(self) -> dict[str, float]:
+        """Return the calibration's settings that an owner who knows the robot would state."""
+        base, turn = self.base, self.base.turn.top
+        if base.steers_by_yaw_rate:
+            turn = base.speed.top * math.tan(turn) / base.wheelbase
+        return {
+            "max_speed": BEYOND * base.speed.top,
+            "max_turn": BEYOND * turn,
+            "radius": 3.0 if base.wheelbase else 1.5,
+            "robot_radius": self.size,
+        }
 
     def changed(self, part: str = "base", **values: Any) -> Robot:
         """Return the robot with other values of its base, its sensors, or a part of either."""

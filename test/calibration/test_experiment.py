@@ -152,3 +152,10 @@ def test_a_folder_in_use_is_left_alone(tmp_path):
     (tmp_path / "robot").mkdir()
     (tmp_path / "robot/model.json").touch()
     assert free_folder(f"{tmp_path}/robot") == tmp_path / "robot-2"
+
+
+def test_a_jerk_limit_is_named_and_not_taken_for_dead_time():
+    base = Rig(QUIRKS["heavy"].spoil(BARE), tolerance=1.0).calibrated().base
+    assert [finding.code for finding in base.findings] == ["jerk_limited"]
+    assert base.figures["vx.dead_time"].value == pytest.approx(0.06, abs=0.04)
+    assert base.figures["vx.speed_up"].value == pytest.approx(0.3, rel=0.1)

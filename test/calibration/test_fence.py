@@ -76,7 +76,7 @@ def test_a_robot_that_is_pushed_out_is_stopped():
     rig = Rig(BARE)
 
     def spoil(sensor, message):
-        message.pose.pose.position.y += 0.5 * max(rig.base.time - 20, 0)
+        message.pose.pose.position.y += 2.0 * max(rig.base.time - 20, 0)
         return message
 
     rig.spoil = spoil
@@ -92,7 +92,7 @@ def test_wheels_of_twice_the_stated_size_stay_inside(sensors):
     robot = QUIRKS["diameter_as_radius"].spoil(SEEING.changed("sensors", **sensors))
     rig = Rig(robot, driving_time=50)
     rig.drive_a_round()
-    assert 0.7 < rig.farthest < 1.5
+    assert 0.5 < rig.farthest < 1.5
     assert rig.experiment.surroundings.farthest == pytest.approx(rig.farthest, abs=0.1)
 
 

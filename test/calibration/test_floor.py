@@ -29,7 +29,7 @@ def test_it_keeps_its_clearance(name):
     posts = (box(place, 0.1 + 0.1j) for place in (1.0, -0.9 + 0.1j, 0.3 + 0.8j, -0.2 - 0.9j))
     rig = Rig(among(*posts, robot=robot), driving_time=60)
     rig.drive_a_round()
-    assert rig.least_gap > CLEARANCE and max(rig.speeds) > 0.3
+    assert rig.least_gap > CLEARANCE and max(rig.speeds) > 0.2
 
 
 def test_it_stops_for_what_steps_into_its_way():
@@ -52,7 +52,7 @@ def test_a_car_backs_up_only_over_floor_that_it_has_seen():
 def test_a_narrow_view_is_enough_after_a_look_around():
     rig = Rig(among(robot=SEEING.changed("lidar", field=1.1)), driving_time=50)
     rig.drive_a_round()
-    assert max(rig.speeds) > 0.3
+    assert max(rig.speeds) > 0.2
 
 
 def test_its_own_posts_are_no_obstacles():

@@ -26,7 +26,7 @@ from multirate_id.model.ranges import Range, is_known
 from multirate_id.model.shared_limits import SharedLimits
 from multirate_id.numerics import Array
 
-ACTIVE, TOGETHER = 0.1, 0.05  # both commands pass this share of their size for this share of ticks
+ACTIVE, TOGETHER = 0.1, 0.5  # both commands pass this share of their size for so many seconds
 TRACKS = 0.2, 0.5, 1.2  # half tracks to start from, in largest speeds over largest turns
 REACHED = 0.3, 0.7  # the shares of the commands that are within a limit to start from
 FIRST_LOOK, STEP = Effort(2, 0.5, 2e-3), Effort(4, 0.2, 5e-4)
@@ -66,7 +66,7 @@ class SharedSearch:
 
     def _act_together(self) -> bool:
         both = (self._speed > ACTIVE * self._speed.max()) & (self._turn > ACTIVE * self._turn.max())
-        return bool(both.mean() > TOGETHER)
+        return bool(both.sum() * self._sent.dt > TOGETHER)
 
     def _trials(self) -> Iterator[Trial]:
         terms = self._own.terms

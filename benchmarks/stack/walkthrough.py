@@ -34,6 +34,7 @@ def calibrate(folder: Path) -> None:
     """Launch the calibration, start it, and end the launch."""
     bounds = f"max_speed:={BEYOND * DESIGN.speed.top}", f"max_turn:={BEYOND * DESIGN.turn.top}"
     launch = ["ros2", "launch", "multirate_id", "calibrate.launch.py", *bounds, "radius:=2"]
+    launch.append("scan:=none")  # this base has scans only on a course
     # A background job ignores Ctrl-C, and so would the launch.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(launch, cwd=folder) as process:

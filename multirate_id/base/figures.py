@@ -58,6 +58,8 @@ def enter_figures(
             )
             continue
         output, limits = checkup.outputs[axis], _well_known(limits)
+        if axis == "vx" and sheet.has("cannot_reverse"):  # shared wheels would mirror its top
+            limits = replace(limits, lower=None)
         enter_times(axis, result, channel, checkup.lateness.get(output.sensor, NONE), sheet)
         if (rise := sheet.figures.get(f"{axis}.rise_time")) and "odometry" in checkup.lateness:
             sheet.enter(f"odometry.{axis}_rise_time", plus(rise, checkup.lateness["odometry"]))

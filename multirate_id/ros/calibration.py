@@ -189,7 +189,8 @@ class Calibration(DrivingNode[CalibrationSettings]):
             self.show_active(active=True)
             return
         if time.monotonic() > goal.deadline or (guards and not guards.may_wait()):
-            raise DoubtError(refusal)
+            is_lidars = plan and plan.scan and plan.scan in refusal
+            raise DoubtError(f"{refusal} Start it, or set scan:=none." if is_lidars else refusal)
 
     def _tick(self) -> None:
         goal, guards = self._goal, self._safety

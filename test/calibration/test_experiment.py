@@ -96,8 +96,11 @@ def test_a_stop_leaves_its_finding_for_the_next_run_to_verify(tmp_path, cli):
 
 @pytest.mark.parametrize("limit", [0.0, 0.15])
 def test_a_base_that_cannot_reverse_turns_round(limit, tmp_path, cli):
-    *_, success, summary = calibrated(BARE.changed(reverse_limit=limit), tmp_path)
+    *_, success, summary = calibrated(
+        BARE.changed(reverse_limit=limit, shares_wheels=True), tmp_path
+    )
     assert success and "[cannot_reverse]" in summary
+    assert "vx.top_negative" not in mid.load(tmp_path / "model.json").base.figures
     cli("calibrate", tmp_path, "--out", tmp_path / "again")
     for folder in (tmp_path, tmp_path / "again"):
         figures = mid.load(folder / "model.json").base.figures

@@ -1,11 +1,12 @@
 """Our parameters in their real consumers, wherever those are sourced. All run in real time."""
 
+import subprocess
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import rclpy
-from geometry_msgs.msg import Twist
-from multirate_id.action import Calibrate
-from rclpy.action import ActionClient
+from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.parameter import Parameter
 
 from benchmarks.stack.bases import BASES, MEDIUM, calibrated
@@ -15,7 +16,7 @@ from multirate_id.ros.qos import LATCHED
 from multirate_id.ros.static_frames import static_frames
 from multirate_id.tuning.request import Request, distribution
 from multirate_id.tuning.user_file import UserFile
-from test.ros.harness import Spec, started
+from test.ros.harness import started
 from test.tuning import models
 
 NAV2 = "nav2_bringup", "nav2_controller", "nav2_velocity_smoother", "nav2_mppi_controller"
@@ -144,23 +145,40 @@ def test_the_sensors_places_come_from_every_publisher_of_tf_static(probe):
     assert frames.parents == {"imu_link": "base_link", "laser": "base_link"}
 
 
-@needs("twist_mux")
-def test_a_calibration_drives_through_twist_mux(probe, tmp_path):
-    from benchmarks.stack.live_base import TwistBase
+@needs(*MANAGER, "diff_drive_controller", "twist_mux", "ros2launch")
+def test_a_calibration_behind_twist_mux_and_the_controller(probe, tmp_path):
+    from benchmarks.stack.live_base import WheelBase
+    from benchmarks.stack.manager import DIFF_DRIVE, diff_drive_file, managing
 
-    topics = {"navigation": {"topic": "cmd_vel_nav", "timeout": 0.5, "priority": 10}}
-    file = {"twist_mux": {"ros__parameters": {"topics": topics, "use_stamped": False}}}
-    base = TwistBase(probe, MEDIUM)
-    base.obey("/cmd_vel_out", Twist)
-    node = Spec("calibration", {"command": "cmd_vel_nav", "out": str(tmp_path)})
-    with running("twist_mux", "twist_mux", file), started(node):
-        wait_for(probe.says("calibration", "Waiting", node="calibration"))
-        client = ActionClient(probe, Calibrate, "/calibrate")
-        wait_for(client.server_is_ready)
-        client.send_goal_async(Calibrate.Goal(max_speed=0.5, max_turn=1.0, radius=1.5))
-        wait_for(lambda: base.body.velocity[0] > 0.05)
-        probe.call("/calibration/stop")
-        wait_for(lambda: not any(base.body.command))
+    inputs = {"cmd_vel_nav": 10, "cmd_vel_joy": 100}
+    topics = {name: {"topic": name, "timeout": 0.5, "priority": inputs[name]} for name in inputs}
+    mux = {"twist_mux": {"ros__parameters": {"topics": topics, "use_stamped": False}}}
+    # Not every release of twist_mux can stamp, and the controller takes nothing else.
+    stamped = probe.create_publisher(TwistStamped, f"/{DIFF_DRIVE}/cmd_vel", 1)
+    probe.create_subscription(
+        Twist, "/cmd_vel_out", lambda m: stamped.publish(TwistStamped(twist=m)), 1
+    )
+    joystick, is_idling = probe.create_publisher(Twist, "/cmd_vel_joy", 1), [True]
+    probe.create_timer(0.05, lambda: is_idling and joystick.publish(Twist()))
+    base = WheelBase(probe, replace(MEDIUM, grip=0.6))
+    words = "command:=cmd_vel_nav", "max_speed:=0.75", "max_turn:=1.6", "radius:=1.5", "scan:=none"
+    send = ["ros2", "action", "send_goal", "/calibrate", "multirate_id/action/Calibrate", "{}"]
+    with (
+        managing(probe, diff_drive_file(wheel_separation_multiplier=1.25)),
+        running("twist_mux", "twist_mux", mux),
+        started(
+            ["ros2", "launch", "multirate_id", "calibrate.launch.py", *words, f"out:={tmp_path}"]
+        ),
+    ):
+        wait_for(probe.says("calibration", f"driver    /{DIFF_DRIVE}", node="calibration"))
+        assert "twist_mux" in subprocess.check_output(send, text=True, timeout=60)
+        is_idling.clear()
+        assert "SUCCEEDED" in subprocess.check_output(send, text=True, timeout=300)
+    assert np.abs(base.positions).max() < 1.5
+    folder = tmp_path.with_name(f"{tmp_path.name}-2")
+    (tuned_file,) = UserFile(folder / "diff_drive.yaml").nodes
+    assert tuned_file.name == DIFF_DRIVE
+    assert tuned_file.get("wheel_separation_multiplier") == pytest.approx(1 / 0.6, rel=0.02)
 
 
 def test_rcl_reads_a_copy_as_we_do(cli, tmp_path):

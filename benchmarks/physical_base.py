@@ -16,26 +16,28 @@ NOISE = 0.01
 def robot_of(design: Design, room: Room | None = None) -> Robot:
     """Return it with odometry at 25 Hz and a gyro at 50 Hz, and in a room, a lidar."""
     turn = design.steering or 2 * design.top_speed / design.track
-    speed, turning = (Response(top, 0, 0, design.lag, 0) for top in (design.top_speed, turn))
+    # Of these, only the tops are the robot's; the rest lets a joystick plan its way.
+    speed, turning = (Response(top, 2 * top, 2 * top, 0.1, 0) for top in (design.top_speed, turn))
     wheelbase = design.wheelbase if design.steering else 0.0
     base = BaseDesign(speed, turning, noise=NOISE, wheelbase=wheelbase)
     return Robot(base, SensorDesign(OdometryDesign(0.04), lidar=LidarDesign()), room=room)
 
 
 class PhysicalBase(SimulatedBase):
-    """Its odometry comes from its wheels, which slip."""
+    """Its odometry comes from its wheels, which slip. Of a `base` it takes the wrong radius."""
 
-    def __init__(self, design: Design, seed: int = 0) -> None:
-        super().__init__(robot_of(design).base, seed)
+    def __init__(self, design: Design, seed: int = 0, base: BaseDesign | None = None) -> None:
+        super().__init__(base or robot_of(design).base, seed)
         self._physics = Physics(design)
 
     def _next(self, told: Twist) -> State:
         physics, last = self._physics, self.past[-1].pose
-        physics.command(told.vx, told.wz)
+        radius, steers = self.design.radius, bool(self.design.wheelbase)
+        physics.command(radius * told.vx, told.wz if steers else radius * told.wz)
         physics.advance(STEP)
         x, y, yaw = physics.pose.tolist()
         pose = Pose(complex(x, y), yaw).unwrapped(last)
         sideways = ((pose.place - last.place) / cmath.exp(0.5j * (pose.yaw + last.yaw))).imag / STEP
         speed, turn = physics.velocity.tolist()
-        wheels_speed, wheels_turn = physics.odometry.tolist()
+        wheels_speed, wheels_turn = (physics.odometry / radius).tolist()
         return State(pose, Twist(speed, sideways, turn), Twist(wheels_speed, 0, wheels_turn), told)

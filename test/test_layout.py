@@ -15,6 +15,7 @@ LAYERS = [
     {"pipeline"},
     {"recordings", "control"},
     {"base"},
+    {"odometry"},
     {"report"},
     {"live", "tuning"},
     {"calibration"},

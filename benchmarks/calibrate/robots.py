@@ -36,7 +36,7 @@ def driven_log(robot: Robot, seed: int, seconds: float = 60.0) -> Log:
 
 
 def truth_of(robot: Robot, witnessed: bool = True) -> dict[str, float]:
-    """Return the figures that a calibration should find. Without a witness, metres are the wheels'."""
+    """Return what a calibration should find. Without a witness, metres are the wheels'."""
     base, sensors = robot.base, robot.sensors
     odometry, imu, lidar = sensors.odometry, sensors.imu, sensors.lidar
     assert odometry

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from multirate_id.base.checkup import Checkup, check_sensors
 from multirate_id.base.dynamics import SENSORS, Dynamics, identify_base
 from multirate_id.base.figures import enter_figures
+from multirate_id.base.fusing import enter_for_fusion
 from multirate_id.base.kinds import CARS, check_wiring, kind_of
 from multirate_id.base.log import Log
 from multirate_id.base.odometry import NAMES
@@ -41,6 +42,7 @@ def calibrate(
         raise ExcitationError(_why_nothing_moves(log, sheet))
     if drive == AUTO:
         drive = kind_of(log, checkup)
+    enter_for_fusion(log, checkup, sheet)
     check_wiring(log, checkup, drive, sheet)
 
     dynamics = identify_base(log, checkup.outputs, drive, rate, progress)

@@ -98,6 +98,8 @@ class Comparisons:
             scales.enter_error(
                 "wz", by_gyro.fit, INTERVAL, odometry.motion["wz"].period, self._sheet
             )
+        if said and said.gyro_turns:
+            scales.enter_slip("gyro.slip", said.gyro_turns.fit, _seconds(said), self._sheet)
         if said and said.wheel_turns:
             period = odometry.motion["wz"].period
             scales.enter_error("wz", said.wheel_turns.fit, _seconds(said), period, self._sheet)

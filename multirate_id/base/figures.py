@@ -133,9 +133,9 @@ def _allow_for_jerk(
             sheet.enter(f"{axis}.{name}", at_least(both, 0.0))
     sheet.warn(
         "jerk_limited",
-        f"The {NAMES[axis]}'s acceleration takes {found.build_up:.1f} s to build up, as under a jerk "
-        "limit. The model takes that for dead time and lag, and Nav2 cannot plan with it. If you "
-        "do not need it, raise the limit in the base's driver.",
+        f"The {NAMES[axis]}'s acceleration takes {found.build_up:.1f} s to build up, as under a "
+        "jerk limit. The model takes that for dead time and lag, and Nav2 cannot plan with it. "
+        "If you do not need it, raise the limit in the base's driver.",
     )
 
 

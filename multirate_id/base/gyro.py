@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.base.fusion import is_fused
 from multirate_id.base.log import Log
 from multirate_id.base.motion import Motion, Travel, intervals
 from multirate_id.base.noise import white_noise
 from multirate_id.base.odometry import Odometry, shows_motion
 from multirate_id.base.regression import DELAYS, follows
+from multirate_id.base.shared_heading import is_fused
 from multirate_id.base.sheet import Sheet
 from multirate_id.model.ranges import Range, around, holds, scaled
 from multirate_id.numerics import Array
@@ -39,6 +39,7 @@ class Gyro(NamedTuple):
     unit: float  # rad/s in one of its own
     bias: float  # rad/s
     travel: Travel  # without the bias
+    up: Array  # the base's vertical in its frame
 
 
 def gyro_of(log: Log, turns: list[Travel], odometry: Odometry, sheet: Sheet) -> Gyro | None:
@@ -63,7 +64,7 @@ def gyro_of(log: Log, turns: list[Travel], odometry: Odometry, sheet: Sheet) -> 
         sheet.fault("gyro_in_degrees", IN_DEGREES)
     factor = unit / float(up[main])
     travel = travels[main].scaled(factor)
-    gyro = Gyro(f"gyro.w{'xyz'[main]}", factor, unit, 0.0, travel)
+    gyro = Gyro(f"gyro.w{'xyz'[main]}", factor, unit, 0.0, travel, up)
     sheet.enter("gyro.noise", scaled(white_noise(axes[main].values), abs(factor)))
     wheels = odometry.motion
     if is_fused(log, gyro.role, factor, odometry, sheet):

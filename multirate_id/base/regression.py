@@ -31,6 +31,7 @@ class Regression:
     errors: Array
     unexplained: float  # the errors' robust size over that of the target
     outlying: float  # the share of the motion whose errors are far beyond that size
+    size: float  # the target's RMS
 
     @property
     def agrees(self) -> bool:
@@ -78,6 +79,7 @@ def regress(design: Design, target: Array) -> Regression | None:
         errors,
         spread / _spread(target, target),
         float(np.average(np.abs(errors) > 2 * CAUCHY * spread, weights=np.abs(target))),
+        size(target),
     )
 
 

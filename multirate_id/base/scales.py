@@ -79,6 +79,13 @@ def enter_error(axis: str, fit: Regression, seconds: float, period: float, sheet
     drift = size(fit.errors) / math.sqrt(seconds * period)
     error = max(drift, noise.value if noise else 0.0)
     sheet.enter(f"odometry.{axis}_error", around(error, 2 * error / math.sqrt(len(fit.errors))))
+    enter_slip(f"odometry.{axis}_slip", fit, seconds, sheet)
+
+
+def enter_slip(name: str, fit: Regression, seconds: float, sheet: Sheet) -> None:
+    """Keep a sensor's random error in a second of motion, as a share of that motion."""
+    slip = size(fit.errors) / fit.size * math.sqrt(seconds)
+    sheet.enter(name, around(slip, 2 * slip / math.sqrt(len(fit.errors))))
 
 
 def turn_by_commands(figures: Mapping[str, Range]) -> Range | None:

@@ -1,5 +1,6 @@
 """What has changed since an earlier calibration, and whether each of its findings is gone."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,7 +10,8 @@ from multirate_id.model.loading import load
 from multirate_id.model.ranges import Range
 
 NOTICEABLE = 0.005  # of a figure; a smaller change is left out, however sure it is
-NOT_FIGURES = "noise", "error"  # names' ends; these vary from run to run
+# These vary from run to run, or serve only the estimator.
+LEFT_OUT = re.compile(r"noise|error|slip|lateness|up_|accelerometer")
 # A finding is gone only if a figure that would show it was measured.
 SHOWN_BY = {
     "odometry_scale": ("odometry.vx_scale", "odometry.vy_scale", "odometry.wz_scale"),
@@ -65,10 +67,11 @@ def _lacking(code: str, before: BaseFigures, after: BaseFigures, was_driven: boo
 
 
 def _of_figures(before: BaseFigures, after: BaseFigures) -> Iterator[str]:
-    names = [n for n in after.figures if n in before.figures and not n.endswith(NOT_FIGURES)]
+    names = [n for n in after.figures if n in before.figures and not LEFT_OUT.search(n)]
     moved = [name for name in names if _differ(before.figures[name], after.figures[name])]
     for name in moved:
-        yield f"{name} went from {before.figures[name].value:.3g} to {after.figures[name].value:.3g}."
+        old, new = before.figures[name], after.figures[name]
+        yield f"{name} went from {old.value:.3g} to {new.value:.3g}."
     if same := len(names) - len(moved):
         yield f"{same} figures are the same, within their ranges."
 

@@ -97,7 +97,7 @@ class Experiment:
         return self.stage if self.driver.is_held else f"paused until {self.deadman} is held"
 
     def sense(self, topic: str, message: Any, received: float) -> None:
-        """Take a message of a sensor or of the dead man. Raise DoubtError if the robot must stop."""
+        """Take a sensor's or the dead man's message. Raise DoubtError if the robot must stop."""
         if self.deadman and topic == self.deadman.topic:
             self.deadman.take(message, received)
         else:
@@ -124,7 +124,7 @@ class Experiment:
         return self._as_sent(command)
 
     def halt(self) -> list[Twist]:
-        """Return the commands that stop the robot at once. `command` then only waits for its rest."""
+        """Return the commands that stop the robot at once. `command` then waits for its rest."""
         self._running, self._first_moves.sends_zeros = self.driver.rest(), False
         self._rounds = self._rounds or [(self.fence.now, self.fence.now)]
         return [self._nearly_zero()] * NEARLY_ZERO_TICKS

@@ -1,4 +1,4 @@
-"""A short, slow drive and a small turn, by which the sensors are checked before the robot goes far."""
+"""A short, slow drive and a small turn, which check the sensors before the robot goes far."""
 
 import math
 from collections.abc import Generator, Iterator, Mapping
@@ -148,7 +148,7 @@ class FirstMoves:
         return [self._tracker.witnessed, readings.wheels, readings.outside]
 
     def _moved_since(self, start: list[Pose | None]) -> tuple[float, float]:
-        """Return the way and the turn. The wheels' way counts only where no scan shows the body's."""
+        """Return the way and the turn. The wheels' way counts where no scan shows the body's."""
         moves = [a.to(b) if a and b else None for a, b in zip(start, self._places(), strict=True)]
         known = [each for each in moves if each]
         ways = [moves[0]] if moves[0] else known

@@ -138,7 +138,7 @@ def _bearings(scan: Any, pose: Pose, mounting: Mounting) -> Places:
 
 
 def _clear_ranges(scan: Any) -> Array:
-    """Return how far each beam shows free floor. By REP 117, +inf is no return and NaN no reading."""
+    """Return how far each beam shows free floor. In REP 117, +inf is no return, NaN no reading."""
     ranges = np.where(scan.ranges == np.inf, scan.range_max, scan.ranges)
     with np.errstate(invalid="ignore"):
         valid = (ranges > max(scan.range_min, 0)) & (ranges <= scan.range_max)

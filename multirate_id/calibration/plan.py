@@ -82,7 +82,7 @@ class Plan(NamedTuple):
             parts["dead man"] = f"{deadman}; the robot moves only while it is held"
         ways = "forwards, backwards and sideways" if "vy" in self.axes else "forwards and backwards"
         turning = {
-            "differential": f"turn on the spot at up to {turn} rad/s (for other kinds, set 'drive')",
+            "differential": f"turn on the spot at up to {turn} rad/s (else set 'drive')",
             "holonomic": f"turn on the spot at up to {turn} rad/s",
             "car": f"steer while it moves, at up to {turn} rad/s",
             "steering_angle": f"steer while it moves, by up to {turn} rad",
@@ -90,8 +90,8 @@ class Plan(NamedTuple):
         seeing = "It has no lidar, so it is blind: it sees no obstacles."
         if self.scan:
             seeing = (
-                f"It keeps {settings.clearance:g} m clear of what {self.scan} sees, around a body of "
-                f"{settings.robot_radius:g} m in radius."
+                f"It keeps {settings.clearance:g} m clear of what {self.scan} sees, around a body "
+                f"of {settings.robot_radius:g} m in radius."
             )
         lines = [
             *(f"  {name:10}{text}" for name, text in parts.items()),

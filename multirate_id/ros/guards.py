@@ -91,7 +91,7 @@ class Guards:
 
 
 class DrivingNode(SettingsNode[SettingsT]):
-    """It shows on `~/active` whether it commands the robot, and keeps a `status` for diagnostics."""
+    """It shows on `~/active` whether it commands the robot, and has a `status` for diagnostics."""
 
     moves = True
 

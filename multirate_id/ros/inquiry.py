@@ -1,4 +1,4 @@
-"""Asking the nodes that publish odometry whether they are drive controllers, and for their values."""
+"""Asking the odometry's publishers whether they are drive controllers, and for their values."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -48,7 +48,7 @@ class Inquiry:
         _call(self._clients[node][0], ListParameters.Request(), on_names)
 
     def _get(self, node: str, groups: list[list[str]], values: dict[str, Any]) -> None:
-        """One parameter without a value empties rclcpp's whole answer, so such a group is halved."""
+        """A parameter without a value empties rclcpp's whole answer, so such a group is halved."""
         if not groups:
             if controller := DriveController.of(node, values):
                 self.controllers[node] = controller

@@ -124,6 +124,7 @@ class SimulatedBase:
         self.command, self._heard = Twist(), 0.0  # the one in force, and when it came
         self._arriving = deque[tuple[float, Twist]]()
         self.time, self._slips, self._backed_up = 0.0, np.zeros(3), 0.0
+        self.carried: Twist | None = None  # the body's motion, whatever the wheels do
         self._linear, self._state = drive(STEP), np.zeros(4)
 
     @property
@@ -197,7 +198,7 @@ class SimulatedBase:
     def _next(self, told: Twist) -> State:
         last, wheels = self.past[-1], self._wheels(told)
         wired = self._wired(wheels)
-        body = self._body(wired)
+        body = self._body(wired) if self.carried is None else self.carried
         self._backed_up = max(self._backed_up - STEP * wheels.vx, 0.0)
         counted = wired if self.design.sees_wiring else wheels
         return State(last.pose.after(last.body, body, STEP), body, counted, told)

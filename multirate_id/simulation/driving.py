@@ -59,14 +59,13 @@ def drive_around(
     """Yield every message of such a drive, by default in a room that is built around it."""
     commands, path = joystick(design, seconds, seed)
     room = room or Room.around(path[::10], np.random.default_rng([seed, 3]))
-    return driven(design, sensors, commands, seed, room)
+    return driven(SimulatedBase(design, seed), sensors, commands, seed, room)
 
 
 def driven(
-    design: BaseDesign, sensors: SensorDesign, commands: Array, seed: int, room: Room | None
+    base: SimulatedBase, sensors: SensorDesign, commands: Array, seed: int, room: Room | None
 ) -> Iterator[Sent]:
     """Yield every message of a drive under these commands (steps, 3)."""
-    base = SimulatedBase(design, seed)
     sensing = Sensors(base, sensors, room, seed)
     yield Sent(EPOCH, "tf_static", sensing.transforms())
     for k, (speed, turn, sideways) in enumerate(commands.tolist()):

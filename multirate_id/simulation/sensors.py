@@ -152,14 +152,20 @@ class Sensors:
         return ages
 
     def _imu(self, imu: ImuDesign, stamp: float, ago: float) -> Any:
-        up, state = _up(imu.rotation), self.base.ago(imu.delay + ago)
+        axes, state = _axes(imu.rotation), self.base.ago(imu.delay + ago)
+        up, before = axes[2], self.base.ago(imu.delay + ago + STEP).body
+        pull = (
+            state.body.velocity - before.velocity
+        ) / STEP + 1j * state.body.wz * state.body.velocity
         rates = (state.body.wz + imu.bias) * up + self._rng.normal(0, self.base.design.noise, 3)
         self._gyro = float(rates @ up)
         return Fields(
             header=_header(stamp - ago, imu.frame),
             orientation=_pose(state.pose if imu.has_heading else Pose()).orientation,
             angular_velocity=_vector(*imu.gain * rates),
-            linear_acceleration=_vector(*GRAVITY * up + self._rng.normal(0, 0.05, 3)),
+            linear_acceleration=_vector(
+                *self._rng.normal((pull.real, pull.imag, GRAVITY) @ axes, 0.05)
+            ),
         )
 
     def _integrate(self, odometry: OdometryDesign) -> None:
@@ -233,8 +239,9 @@ def fill(message: Any, fields: Any) -> Any:
 
 
 @cache
-def _up(rotation: tuple[float, float, float]) -> Array:
-    return np.array(Rotation.from_euler("xyz", rotation).as_matrix()[2])
+def _axes(rotation: tuple[float, float, float]) -> Array:
+    """Return the base's three axes in the sensor's frame, as rows."""
+    return np.array(Rotation.from_euler("xyz", rotation).as_matrix())
 
 
 def _header(time: float, frame: str) -> Any:

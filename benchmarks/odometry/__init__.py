@@ -1,0 +1,1 @@
+"""The fused odometry, beside the raw one and robot_localization."""

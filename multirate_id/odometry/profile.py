@@ -1,0 +1,132 @@
+"""A calibration's figures as the filter needs them, with cautious defaults for the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from multirate_id.base.gyro import DEGREE
+from multirate_id.base.motion import AXES
+from multirate_id.model.base_figures import BaseFigures
+from multirate_id.model.ranges import Range, half_width
+from multirate_id.numerics import Array
+
+UNKNOWN_SCALE, LEAST_SCALE = 0.03, 0.002  # deviations, as shares
+USUAL_SLIP, GYRO_SLIP = 0.03, 0.003  # shares of a second's motion
+USUAL_NOISE, LEAST_NOISE = 0.02, 0.001  # m/s or rad/s
+CLEARLY = 0.8  # the wheels' slip over the gyro's, below which they give the heading
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The truth over a reading, the deviation of that as a share, and the reading's `slip`."""
+
+    value: float
+    deviation: float
+    slip: float
+
+
+@dataclass(frozen=True)
+class WheelAxis:
+    """One axis of the odometry. Its noises are of rates, in the truth's units."""
+
+    scale: Scale
+    twist_noise: float | None  # None where the twist cannot be believed
+    step_noise: float | None  # of the pose's increments; None without a pose
+
+
+@dataclass(frozen=True)
+class Gyro:
+    """The yaw rate is `scale` times its rate about `up`, less the `bias`."""
+
+    up: Array
+    scale: Scale
+    bias: float
+    noise: float
+    lateness: float
+
+
+@dataclass(frozen=True)
+class Profile:
+    """`wheels` has the axes that the odometry measures. Latenesses are in seconds."""
+
+    axes: tuple[str, ...]  # along which the body moves
+    wheels: Mapping[str, WheelAxis]
+    veer: float  # rad per metre that the odometry misses
+    pose_lateness: float
+    twist_lateness: float
+    window: float  # of the twist's rolling mean
+    gyro: Gyro | None
+    heading_by_gyro: bool  # as long as that lives
+    forwards: Array | None  # the accelerometer's axes that give the forward acceleration
+    speed_error: float  # m/s by which that and the wheels differ over half a second
+
+    @classmethod
+    def of(cls, base: BaseFigures) -> Profile:
+        """Return the profile of a calibrated base."""
+        figures = base.figures
+
+        def value(name: str, default: float = 0.0) -> float:
+            return figures[name].value if name in figures else default
+
+        axes = tuple(axis for axis in AXES if axis != "vy" or base.drive == "holonomic")
+        is_echo = base.has("odometry_echoes_commands")
+        wheels = {} if is_echo else {axis: _wheel_axis(base, axis) for axis in axes}
+        gyro, window = _gyro(base), value("odometry.window")
+        if "gyro.slip" in figures and "wz" in wheels:
+            by_wheels = value("odometry.wz_slip", 1.0) < CLEARLY * value("gyro.slip")
+        else:
+            by_wheels = base.has("odometry_uses_gyro") and "wz" in wheels
+        forwards = np.array([value(f"accelerometer.{name}") for name in "xyz"])
+        return cls(
+            axes,
+            wheels,
+            value("odometry.veer"),
+            value("odometry.pose_lateness"),
+            value("odometry.twist_lateness", window / 2),
+            window,
+            gyro,
+            bool(gyro) and not by_wheels,
+            forwards if forwards.any() else None,
+            value("accelerometer.error"),
+        )
+
+
+def _wheel_axis(base: BaseFigures, axis: str) -> WheelAxis:
+    figures = base.figures
+    scale = _scale(figures.get(f"odometry.{axis}_scale"), figures.get(f"odometry.{axis}_slip"))
+    twist, steps = (figures.get(f"odometry.{axis}_{name}") for name in ("noise", "step_noise"))
+    if base.has("odometry_twist_disagrees"):
+        twist = None
+    if not (twist or steps):  # the calibration never saw it move
+        twist = Range(USUAL_NOISE, USUAL_NOISE, USUAL_NOISE)
+    noises = (each and max(each.value * abs(scale.value), LEAST_NOISE) for each in (twist, steps))
+    return WheelAxis(scale, *noises)
+
+
+def _gyro(base: BaseFigures) -> Gyro | None:
+    figures = base.figures
+    if "gyro.noise" not in figures:
+        return None
+    up = [figures[name].value if (name := f"gyro.up_{n}") in figures else n == "z" for n in "xyz"]
+    measured = figures.get("gyro.scale")
+    scale = _scale(measured, figures.get("gyro.slip"), GYRO_SLIP)
+    if not (measured and half_width(measured)):  # only its unit is known
+        scale = Scale(DEGREE if measured else 1.0, UNKNOWN_SCALE / 3, GYRO_SLIP)
+    bias, lateness = (figures.get(f"gyro.{name}") for name in ("bias", "lateness"))
+    return Gyro(
+        np.array(up, dtype=float),
+        scale,
+        bias.value if bias else 0.0,
+        max(figures["gyro.noise"].value, LEAST_NOISE / 10),
+        lateness.value if lateness else 0.0,
+    )
+
+
+def _scale(scale: Range | None, slip: Range | None, usual_slip: float = USUAL_SLIP) -> Scale:
+    own_slip = slip.value if slip else usual_slip
+    if not scale:
+        return Scale(1.0, UNKNOWN_SCALE, own_slip)
+    return Scale(scale.value, max(half_width(scale) / 2 / abs(scale.value), LEAST_SCALE), own_slip)

@@ -1,13 +1,22 @@
-"""The identifier on a robot, and on request the estimator, the excitation and the controller."""
+"""The identifier on a robot, and on request the estimator, excitation and controller."""
 
 from typing import Any
 
 from launch.actions import OpaqueFunction
 
 from launch import LaunchDescription
+from multirate_id.model.loading import load
 from multirate_id.ros.launching import argument, existing, node, shipped_config, switches
 
+DEFAULT = "diff_drive.yaml"
+OWN_SWITCHES = {"estimator": ["publish_tf"], "excitation": ["autostart"]}
 ARGUMENTS = {
+    "calibration": ("", "A calibration's folder. The estimator then publishes ~/odometry."),
+    "publish_tf": ("", "Also publish that odometry's transform. Empty: as in the file."),
+    "identifier": (
+        "",
+        "Run the identifier. Empty: yes, but with `calibration` only for a controller.",
+    ),
     "namespace": ("", "The robot's."),
     "use_sim_time": ("", "Take the time from /clock. Empty: as in the parameter file."),
     "estimator": ("false", "Also run the estimator."),
@@ -21,21 +30,40 @@ ARGUMENTS = {
 
 
 def nodes(context: Any) -> list[Any]:
-    wanted = {"identifier": True} | switches(context, "estimator", "excitation", "controller")
-    wanted["estimator"] = wanted.get("estimator", False) or wanted.get("controller", False)
     config, namespace = existing(context, "config"), context.launch_configurations["namespace"]
-    given = {name: ["use_sim_time"] + ["autostart"] * (name == "excitation") for name in wanted}
-    return [
-        node(name, config, switches(context, *given[name]), namespace=namespace)
+    is_calibrated = bool(context.launch_configurations["calibration"])
+    wanted = switches(context, "identifier", "estimator", "excitation", "controller")
+    controls = wanted.get("controller", False)
+    wanted.setdefault("identifier", controls or not is_calibrated)
+    wanted["estimator"] = wanted.get("estimator", False) or controls or is_calibrated
+    given: dict[str, dict[str, Any]] = {
+        name: switches(context, "use_sim_time", *OWN_SWITCHES.get(name, ()))
         for name in wanted
         if wanted[name]
-    ]
+    }
+    if is_calibrated:
+        for name, values in of_calibration(existing(context, "calibration"), config).items():
+            given.get(name, {}).update(values)
+    return [node(name, config, values, namespace=namespace) for name, values in given.items()]
+
+
+def of_calibration(folder: str, config: str) -> dict[str, dict[str, Any]]:
+    """Return each node's parameters. Without a file of the user's, the model names the signals."""
+    result = load(folder)
+    values: dict[str, dict[str, Any]] = {
+        name: {"model_file": folder} for name in ("estimator", "controller")
+    }
+    if config == shipped_config(DEFAULT) and result.has_live_dynamics:
+        rate = {"control_rate": 1 / result.centroid.dt}
+        values["identifier"] = {"inputs": result.inputs, "outputs": result.outputs} | rate
+        values["estimator"] |= rate
+    return values
 
 
 def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
-            argument("config", shipped_config("diff_drive.yaml"), "Parameter file."),
+            argument("config", shipped_config(DEFAULT), "Parameter file."),
             *(argument(name, *about) for name, about in ARGUMENTS.items()),
             OpaqueFunction(function=nodes),
         ]

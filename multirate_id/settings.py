@@ -232,7 +232,7 @@ class EstimatorSettings(TimingSettings):
     """The `estimator` node."""
 
     identifier: str = setting(str, "multirate_id", "Node whose `centroid` topic gives the model.")
-    model_file: str = setting(str, "", "A saved model to start with.")
+    model_file: str = setting(str, "", "A saved model to start with, or a calibration's folder.")
     max_lateness: float = setting(
         float, 1.0, "Seconds for which a late sample still corrects the past.", 0, 60
     )
@@ -252,7 +252,15 @@ class EstimatorSettings(TimingSettings):
         3_600,
         added=True,
     )
-    base_frame: str = setting(str, "base_link", "Frame of `~/twist`.", added=True)
+    base_frame: str = setting(
+        str, "base_link", "Frame of `~/twist`, and of an odometry that names none.", added=True
+    )
+    publish_tf: bool = setting(
+        bool, False, "Also publish the transform of `~/odometry`.", added=True
+    )
+    control_rate: float | Literal["auto"] = setting(
+        float, AUTO, "Hz of `~/odometry`. `auto` is the model's.", 0.001, MAX_RATE, added=True
+    )
 
 
 @dataclass(frozen=True)

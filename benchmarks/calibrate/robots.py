@@ -41,6 +41,8 @@ def truth_of(robot: Robot, witnessed: bool = True) -> dict[str, float]:
     odometry, imu, lidar = sensors.odometry, sensors.imu, sensors.lidar
     assert odometry
     truth = {"odometry.vx_scale": base.radius, "odometry.wz_scale": base.radius * base.grip}
+    if odometry.source == "gyro" and imu:
+        truth["odometry.wz_scale"] = 1 / imu.gain
     if base.sideways:
         truth["odometry.vy_scale"] = base.radius
     delays = {"odometry": odometry.delay + (base.odometry_window - STEP) / 2}

@@ -82,7 +82,7 @@ def recorded(name: str, path: str) -> Case:
     whole = part()
     wheels = check_sensors(whole, Sheet()).odometry.motion
     # Half of the driving, since many bags begin or end with a long wait.
-    way = sum(np.cumsum(np.abs(np.diff(wheels[a].total))) * w for a, w in (("vx", 1), ("wz", 0.3)))
+    way = np.cumsum(np.abs(np.diff(wheels["vx"].total)) + 0.3 * np.abs(np.diff(wheels["wz"].total)))
     middle = float(wheels["vx"].times[np.searchsorted(way, way[-1] / 2)])
     result, log = calibrate(part(end=middle)).result, part(start=middle)
     checkup = check_sensors(log, Sheet())

@@ -35,7 +35,7 @@ def cases() -> Iterator[Case]:
 
 def tracks(case: Case) -> dict[str, Array]:
     """Return each estimator's rows of time, x, y, yaw, speed and yaw rate."""
-    raw = [row for rows in messages(case.log) for row in rows if row[1] == "odometry"]
+    raw = [row for row in messages(case.result, case.log) if row[1] == "odometry"]
     odometry = np.array([[time, *values[:4], values[5]] for time, _, values in raw])
     ours = [
         [each.time, each.pose.place.real, each.pose.place.imag, each.pose.yaw, *each.twist[::2]]

@@ -1,6 +1,5 @@
 """The real robot_localization on a log, with its stock file and with our tuned one."""
 
-import heapq
 import math
 import time
 from contextlib import ExitStack
@@ -66,7 +65,7 @@ def _play(node: Any, case: Case) -> None:
     wait_for(is_heard)
     time.sleep(0.5)
     began = time.monotonic()
-    for now, source, values in heapq.merge(*messages(case.log), key=lambda each: each[0]):
+    for now, source, values in messages(case.result, case.log):
         time.sleep(max(began + (now - first) / SPEED - time.monotonic(), 0))
         clock.publish(Clock(clock=time_msg(START + now)))
         publishers[source].publish(_message(source, START + now, values))

@@ -45,7 +45,9 @@ class Session:
         self._seconds = self._now = 0.0
         self._save_error: ModelError | None = None
         self.restart()
-        if saved := runs.restore(settings):
+        saved = runs.restore(settings)
+        self._base = saved.base if saved else None  # a calibration's, which saving must not lose
+        if saved:
             self._adopt(Revision(saved, 1, 1, restored=True))
 
     def restart(self) -> None:
@@ -213,6 +215,6 @@ class Session:
         self._save_error = None
         if self.current and self.settings.model_file:
             try:
-                self.current.result.save(self.settings.model_file)
+                replace(self.current.result, base=self._base).save(self.settings.model_file)
             except ModelError as error:
                 self._save_error = error

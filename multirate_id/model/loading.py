@@ -23,7 +23,9 @@ FORMAT = 3  # the newest; a model is written in the oldest format that can hold 
 
 
 def load(path: PathLike) -> Result:
-    """Read a model.json."""
+    """Read a model.json, or the one in a folder."""
+    if Path(path).expanduser().is_dir():
+        path = Path(path, "model.json")
     remedy = "Give the model.json that `multirate-id identify` or the identifier wrote."
     try:
         content = json.loads(Path(path).expanduser().read_bytes())

@@ -114,6 +114,11 @@ class Result:
         return bool(self.base and not set(self.outputs) <= set(self.base.signals.values()))
 
     @property
+    def has_live_dynamics(self) -> bool:
+        """Whether it has dynamics, and all of their outputs are in messages."""
+        return self.method != "none" and not self.has_derived_outputs
+
+    @property
     def unscheduled(self) -> Result:
         """The result for commands that are already multiplied by their scheduling signals."""
         if self.per_unit is None:

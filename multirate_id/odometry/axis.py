@@ -24,7 +24,7 @@ TIMING = 0.01  # seconds by which the model's response may be early or late
 STILL_FOR, STILL = 0.3, 0.01  # seconds; and the rate that may then be noise, at most
 IDLE = 0.001  # a predicted rate that is none
 DRIVEN, STALLED_FOR = 0.03, 0.5  # a predicted rate that must show; and seconds until that is told
-FARTHEST = 0.5  # seconds beyond the last sample for which motion is predicted
+FARTHEST = 1.0  # seconds beyond the last sample for which motion is predicted
 
 
 class Reading(NamedTuple):
@@ -137,8 +137,7 @@ class Axis:
         self._x[GAIN] = min(max(self._x[GAIN], -2.0), 3.0)
 
     def _stands(self, time: float) -> bool:
-        is_lost = time > self.travel.time + FARTHEST
-        return is_lost or self._stalled_since is not None or (self.is_still and self.is_idle(time))
+        return self._stalled_since is not None or (self.is_still and self.is_idle(time))
 
     def _judge_rest(self, time: float, rate: float, noise: float, period: float) -> None:
         """At rest, noise is no travel. A robot that stands against its model is believed to."""

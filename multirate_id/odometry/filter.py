@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,37 +45,32 @@ class OdometryFilter:
         assert result.base
         self.profile = profile = Profile.of(result.base)
         self._response = response = Response(result, time)
-        first = time - FARTHEST / 2
+        first = time - FARTHEST
         self._axes = {a: Axis(response.rates[a], response.travels[a], first) for a in AXES}
         self.wheels = Wheels(profile, first)
-        self.imu = profile.gyro and Imu(profile.gyro, profile.forwards, first)
+        self.imu = Imu(profile.gyro, profile.forwards, first) if profile.gyro else None
         self._troubles, self._compared = Troubles(profile, self.wheels, self._axes), first
         self._reckoning, self._reckoned = Reckoning(), first
         self._totals = Twist()  # each axis's travel up to then
         if earlier:
             self._reckoning = earlier._reckoning
             self._reckoning.pose = earlier._pose
-        self._pose = self._reckoning.pose
+        self._pose: Pose = self._reckoning.pose
+        self._was_lost = False
 
-    def take_command(self, time: float, command: Twist) -> None:
-        """Take a command; a car's `wz` may be its steering angle."""
-        self._response.command(time, command)
-
-    def take_odometry(self, time: float, pose: Pose | None, twist: Twist) -> None:
-        """Take the odometry as it is stated."""
+    def take(self, source: str, time: float, values: Sequence[float]) -> None:
+        """Take a message's values as they are stated, in the order of `roles_by_source`."""
         self._response.advance(time)
-        for name, readings in self.wheels.take(Message(time, pose, twist)).items():
-            if not (name == "wz" and self._heading_gyro(time)):
-                self._axes[name].take(*readings)
-
-    def take_imu(self, time: float, rates: Array, pull: Array) -> None:
-        """Take the IMU's angular velocity and acceleration, in its own frame and units."""
-        if not self.imu:
-            return
-        self._response.advance(time)
-        reading = self.imu.take(time, rates, pull, rests=self._wheels_rest(time))
-        if reading and self._heading_gyro(time):
-            self._axes["wz"].take(reading, reading)
+        if source == "command":
+            self._response.command(time, Twist(*values))
+        elif source == "odometry":
+            x, y, yaw, *twist = values
+            self._take_odometry(Message(time, Pose(complex(x, y), yaw), Twist(*twist)))
+        elif self.imu:
+            rates, pull = np.array(values[:3]), np.array(values[3:])
+            reading = self.imu.take(time, rates, pull, rests=self._wheels_rest(time))
+            if reading and self._heading_gyro(time):
+                self._axes["wz"].take(reading, reading)
 
     def living_imu(self, time: float) -> Imu | None:
         """Return the IMU, unless it is silent or frozen."""
@@ -90,12 +86,18 @@ class OdometryFilter:
         self._compare(now)
         measured = min(self._axes[name].travel.time for name in self.profile.axes)
         self._reckon(min(max(measured, now - FARTHEST), now), now)
-        self._pose = self._reckoning.ahead(self._travel_until(now))
+        self._pose = self._reckoning.ahead(self._travel_until(now, now))
         rates, variances = zip(*(self._rate(name, now) for name in AXES), strict=True)
         along = max(variances[:2])
         ahead = np.diag([along, along, variances[2]]) * (now - self._reckoned) ** 2
         covariance, troubles = self._reckoning.covariance + ahead, self._troubles.at(now)
+        self._was_lost |= not self.wheels.is_alive(now)
         return Estimate(now, self._pose, Twist(*rates), covariance, Twist(*variances), troubles)
+
+    def _take_odometry(self, message: Message) -> None:
+        for name, readings in self.wheels.take(message).items():
+            if not (name == "wz" and self._heading_gyro(message.time)):
+                self._axes[name].take(*readings)
 
     def _heading_gyro(self, time: float) -> Imu | None:
         """Return the IMU if the heading is its to give."""
@@ -120,22 +122,27 @@ class OdometryFilter:
         if name not in self.profile.axes:
             return 0.0, self._rate("vx", now)[1]
         axis, scale = self._axes[name], self._scale(name, now)
-        if now > axis.travel.time + FARTHEST:
+        if self._known_until(name, now) < now:
             return 0.0, UNKNOWN
         rate, variance = axis.rate(now)
         if name != "wz" and self._troubles.spin:
             return rate, variance + rate**2
         return rate, variance + (scale.deviation**2 + scale.slip**2 / SLIP_LASTS) * rate**2
 
-    def _travel_until(self, time: float) -> Twist:
+    def _travel_until(self, time: float, now: float) -> Twist:
         """Return each axis's travel since the last reckoning."""
-        return Twist(*(self._axes[a].total(time) - getattr(self._totals, a) for a in AXES))
+        totals = [self._axes[name].total(min(time, self._known_until(name, now))) for name in AXES]
+        return Twist(*(new - old for new, old in zip(totals, self._totals, strict=True)))
+
+    def _known_until(self, name: str, now: float) -> float:
+        """The commands alone move nothing: without its sensor, an axis stands."""
+        return now if name == "wz" and self._heading_gyro(now) else min(now, self.wheels.deadline)
 
     def _reckon(self, time: float, now: float) -> None:
         seconds = time - self._reckoned
         if seconds <= 0:
             return
-        step = self._travel_until(time)
+        step = self._travel_until(time, now)
         self._reckoned, self._totals = time, Twist(*np.add(self._totals, step).tolist())
         way, turn = self._scale("vx", now), self._scale("wz", now)
         errors = Errors(way.deviation, turn.deviation, way.slip, turn.slip)
@@ -145,8 +152,9 @@ class OdometryFilter:
         else:
             errors = errors._replace(veer=PER_TRACK * way.slip)
         self._reckoning.move(step, seconds, errors)
-        if self._troubles.spin:
+        if self._troubles.spin or self._was_lost:  # a gap's travel comes without its headings
             self._reckoning.doubt(abs(step.velocity) / 2)
+        self._was_lost = False
 
     def _wheels_rest(self, time: float) -> bool:
         """Tell whether they stand, and are not about to move."""
@@ -163,7 +171,7 @@ class OdometryFilter:
             return
         start, self._compared = max(self._compared, stop - SPAN), stop
         was_by_gyro = self._heading_gyro(now)
-        self._troubles.look(now, stop, imu, self._response.told_to_stand(now))
+        self._troubles.look(now, stop, imu, self._response.heard(now))
         if not (imu and "wz" in self.profile.wheels):
             return
         self._follow_bias(imu, start, stop)

@@ -102,8 +102,11 @@ def _wheel_axis(base: BaseFigures, axis: str) -> WheelAxis:
         twist = None
     if not (twist or steps):  # the calibration never saw it move
         twist = Range(USUAL_NOISE, USUAL_NOISE, USUAL_NOISE)
-    noises = (each and max(each.value * abs(scale.value), LEAST_NOISE) for each in (twist, steps))
-    return WheelAxis(scale, *noises)
+
+    def noise(figure: Range | None) -> float | None:
+        return max(figure.value * abs(scale.value), LEAST_NOISE) if figure else None
+
+    return WheelAxis(scale, noise(twist), noise(steps))
 
 
 def _gyro(base: BaseFigures) -> Gyro | None:

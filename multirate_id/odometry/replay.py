@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multirate_id.base.log import Log
-from multirate_id.base.motion import AXES, Path
-from multirate_id.base.roles import POSE
+from multirate_id.base.motion import Path
 from multirate_id.model.result import Result
 from multirate_id.numerics import Array
 from multirate_id.odometry.filter import Estimate, OdometryFilter
-from multirate_id.planar import Pose, Twist
+from multirate_id.odometry.sources import roles_by_source
 
 PERIOD = 0.05  # seconds between estimates
 DISTANCE, TURN = 2.0, math.tau  # the travel over which drift is measured
@@ -27,24 +26,15 @@ class Drift(NamedTuple):
 
 
 def replay(
-    result: Result, log: Log, seconds: float = math.inf, period: float = PERIOD
+    result: Result, log: Log, start: float = -math.inf, stop: float = math.inf
 ) -> list[Estimate]:
-    """Return the estimates that the node would have published, for the first so many seconds."""
-    start = log.spans[0][0]
-    stop, fused = min(log.spans[-1][1], start + seconds), OdometryFilter(result, start)
-    ticks = ((time, "tick", ()) for time in np.arange(start, stop, period).tolist())
-    estimates = []
-    for time, source, values in heapq.merge(*messages(log), ticks, key=lambda each: each[0]):
-        if time > stop:
-            break
-        if source == "command":
-            fused.take_command(time, Twist(*values))
-        elif source == "odometry":
-            x, y, yaw = values[:3]
-            pose = Pose(complex(x, y), yaw) if "odometry.x" in log.roles else None
-            fused.take_odometry(time, pose, Twist(*values[3:]))
-        elif source == "gyro":
-            fused.take_imu(time, np.array(values[:3]), np.array(values[3:]))
+    """Return the estimates that the node would have published, if it ran between these times."""
+    start, stop = max(log.spans[0][0], start), min(log.spans[-1][1], stop)
+    fused, estimates = OdometryFilter(result, start), []
+    ticks = ((time, "", list[float]()) for time in np.arange(start, stop, PERIOD).tolist())
+    for time, source, values in heapq.merge(messages(result, log, start, stop), ticks):
+        if source:
+            fused.take(source, time, values)
         else:
             estimates.append(fused.estimate(time))
     return estimates
@@ -87,22 +77,23 @@ def _rms(errors: Any) -> float:
     return float(np.sqrt(np.mean(np.abs(errors) ** 2))) if len(errors) else math.nan
 
 
-def messages(log: Log) -> Iterator[list[tuple[float, str, Any]]]:
-    """Yield each source's messages, as their time, the source, and its values."""
-    turn = "steering" if "command.steering" in log.roles else "wz"
-    sources = {
-        "command": ("vx", "vy", turn),
-        "odometry": (*POSE, *AXES),
-        "gyro": ("wx", "wy", "wz", "ax", "ay", "az"),
-    }
-    for source, parts in sources.items():
-        columns = [log.raw(f"{source}.{part}") for part in parts]
-        if not (filled := [each for each in columns if each]):
-            continue
-        times = max(filled, key=lambda each: len(each.times)).times
-        rows = np.zeros((len(times), len(parts)))
-        for k, column in enumerate(columns):
-            if column:
-                last = np.searchsorted(column.times, times + 1e-6) - 1
-                rows[:, k] = column.values[last.clip(0)]
-        yield [(time, source, row) for time, row in zip(times.tolist(), rows.tolist(), strict=True)]
+def messages(
+    result: Result, log: Log, start: float = -math.inf, stop: float = math.inf
+) -> Iterator[tuple[float, str, list[float]]]:
+    """Return the messages between two times in order, each as its time, source and values."""
+    sources = roles_by_source(result).items()
+    return heapq.merge(*(_of_source(log, *source, start, stop) for source in sources))
+
+
+def _of_source(
+    log: Log, source: str, roles: list[str], start: float, stop: float
+) -> Iterator[tuple[float, str, list[float]]]:
+    columns = [log.raw(role) for role in roles]
+    times = max((each.times for each in columns if each), key=len, default=np.zeros(0))
+    times = times[(start <= times) & (times <= stop)]
+    rows = np.zeros((len(times), len(roles)))
+    for k, column in enumerate(columns):
+        if column and len(column.times):
+            rows[:, k] = column.values[(np.searchsorted(column.times, times + 1e-6) - 1).clip(0)]
+    for time, row in zip(times.tolist(), rows, strict=True):
+        yield time, source, row.tolist()

@@ -81,10 +81,10 @@ class Response:
         for axis, motor in self._motors.items():
             motor.command(getattr(command, axis))
 
-    def told_to_stand(self, time: float) -> list[str]:
-        """Return the modelled axes whose command is 0, as long as commands come."""
-        is_heard = time < self._heard + HEARD_FOR
-        return [axis for axis in self._motors if is_heard and not getattr(self._command, axis)]
+    def heard(self, time: float) -> dict[str, float]:
+        """Return each modelled axis's command, as long as commands come."""
+        axes = self._motors if time < self._heard + HEARD_FOR else ()
+        return {axis: getattr(self._command, axis) for axis in axes}
 
     def advance(self, time: float) -> None:
         """Predict up to this time, and the dead time beyond it."""

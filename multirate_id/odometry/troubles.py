@@ -28,12 +28,13 @@ class Troubles:
         """Return what has lately been wrong with the robot's motion."""
         return [name for name, seen in self._seen.items() if time < seen + SHOWN_FOR]
 
-    def look(self, now: float, stop: float, imu: Imu | None, idle: list[str]) -> None:
-        """Compare the span that ends at `stop`. The `idle` axes are told to stand."""
+    def look(self, now: float, stop: float, imu: Imu | None, told: Mapping[str, float]) -> None:
+        """Compare the span that ends at `stop`. Each axis that has a model is `told` a command."""
         axes, travels = self._axes, self._wheels.travel.values()
+        is_idle = all(told.get(name) == 0 for name in self._profile.axes)
         found = {
-            BLOCKED: axes["vx"].is_still and any(each.is_blocked for each in axes.values()),
-            PUSHED: set(idle) >= set(self._profile.wheels) and any(axes[a].is_pushed for a in idle),
+            BLOCKED: axes["vx"].is_still and any(axes[name].is_blocked for name in told),
+            PUSHED: is_idle and any(axes[name].is_pushed for name in told),
         }
         self.skid = bool(imu and self._turns_differ(imu, stop))
         if imu:

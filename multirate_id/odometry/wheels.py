@@ -1,14 +1,16 @@
 """The odometry's messages, corrected and placed at the times that they describe."""
 
 import cmath
+import math
 from typing import NamedTuple
 
 from multirate_id.base.motion import AXES
-from multirate_id.odometry.axis import FARTHEST, Reading
+from multirate_id.odometry.axis import Reading
 from multirate_id.odometry.profile import Profile
 from multirate_id.odometry.series import Series
 from multirate_id.planar import Pose, Twist
 
+SILENT_AFTER, MISSED = 0.5, 3  # seconds, and periods
 JUMP, FASTEST = 0.3, 3.0  # m or rad; and times the usual rate, beyond which a step is a reset
 
 
@@ -16,7 +18,7 @@ class Message(NamedTuple):
     """The odometry as it is stated, at the time of its arrival."""
 
     time: float
-    pose: Pose | None
+    pose: Pose
     twist: Twist
 
 
@@ -26,11 +28,12 @@ class Wheels:
     def __init__(self, profile: Profile, time: float) -> None:
         self._profile = profile
         self._last: Message | None = None
+        self._period, self.deadline = math.inf, time  # after which it counts as silent
         self.travel = {axis: Series(time) for axis in AXES}
 
     def is_alive(self, time: float) -> bool:
         """Tell whether the odometry has been heard lately."""
-        return bool(self._last and time < self._last.time + FARTHEST)
+        return time < self.deadline
 
     def lately(self, axis: str, seconds: float) -> float:
         """Return an axis's mean rate over the last seconds that were measured."""
@@ -45,7 +48,13 @@ class Wheels:
         self._last = message
         if not last:
             return {}
-        seconds, steps = message.time - last.time, _steps(last, message)
+        seconds = message.time - last.time
+        has_pose = any(own.step_noise is not None for own in profile.wheels.values())
+        steps = _steps(last, message) if has_pose else None
+        self._period = min(seconds, 1.1 * self._period)  # a gap must not count as one
+        self.deadline = message.time + max(SILENT_AFTER, MISSED * self._period)
+        if not steps:  # a twist says nothing of a gap
+            seconds = min(seconds, max(SILENT_AFTER, self._period))
         readings: dict[str, tuple[Reading, Reading]] = {}
         for name, own in profile.wheels.items():
             by_pose = by_twist = None
@@ -71,8 +80,6 @@ class Wheels:
 
 def _steps(last: Message, new: Message) -> Twist | None:
     """Return the travel along each axis between two poses, unless the odometry was reset."""
-    if not (last.pose and new.pose):
-        return None
     move, seconds = last.pose.to(new.pose.unwrapped(last.pose)), new.time - last.time
     if abs(move.place) > JUMP + FASTEST * seconds * max(abs(new.twist.velocity), 1.0):
         return None

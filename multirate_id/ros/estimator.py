@@ -1,147 +1,79 @@
-"""The `estimator` node: the model's state and outputs at the control rate, from all sensors."""
+"""The `estimator` node: a model's state, and a calibrated base's odometry, from all sensors."""
 
-from contextlib import suppress
-from typing import Any
+from pathlib import Path
 
-import numpy as np
-from geometry_msgs.msg import TwistWithCovarianceStamped
-
-from multirate_id.control.fusion import Fusion
-from multirate_id.control.kalman import Estimate
-from multirate_id.errors import MultirateIdError, SignalError
+from multirate_id.errors import MultirateIdError
 from multirate_id.live.health import Level, Status
-from multirate_id.msg import LimitedModel, OutputEstimate, StateEstimate, StateSpaceModel
-from multirate_id.ros import conversions
-from multirate_id.ros.conversions import flat
-from multirate_id.ros.inbox import Inbox
+from multirate_id.model.loading import load
+from multirate_id.msg import LimitedModel
+from multirate_id.odometry.sources import why_no_odometry, why_not_live
+from multirate_id.ros.fused_odometry import FusedOdometry
 from multirate_id.ros.models import follow_models
 from multirate_id.ros.node import SettingsNode, run
+from multirate_id.ros.state_estimates import StateEstimates
 from multirate_id.settings import EstimatorSettings
-
-REFILTERED = 50  # ticks, at a new model; many more would outlast a controller's delay margin
-STALE_AFTER = 4  # periods of a sensor, at least; fewer are lost by chance
 
 
 class Estimator(SettingsNode[EstimatorSettings]):
-    """Takes its signals, rate and noise from the model."""
+    """Beside an odometry, the state is only estimated once something has subscribed to it."""
+
+    changeable = ("model_file",)
 
     def __init__(self) -> None:
         super().__init__("estimator", EstimatorSettings)
-        self._state = self.create_publisher(StateEstimate, "~/state", 10)
-        self._outputs = self.create_publisher(OutputEstimate, "~/outputs", 10)
-        self._twist = self.create_publisher(TwistWithCovarianceStamped, "~/twist", 10)
-        self._running: tuple[Fusion, Inbox, Any] | None = None
-        self._model = StateSpaceModel()
         settings = self.settings
+        self._states = StateEstimates(self)
+        self._waiting_model: LimitedModel | None = None
+        self._odometry: FusedOdometry | None = None
+        self._no_odometry: dict[str, Status] = {}
+        self._start_odometry()
         follow_models(
             self, self._on_model, settings.identifier, settings.model_file, vertices=False
         )
 
     def upkeep(self) -> None:
-        if self._running:
-            self._running[1].discover()
+        if self._waiting_model and self._states.is_wanted:
+            self._on_model(self._waiting_model)
+        self._states.discover()
+        if self._odometry:
+            self._odometry.discover()
         if self.upkeeps % 10 == 0:
             self.report(self._statuses())
 
+    def reconfigure(self, settings: EstimatorSettings) -> None:
+        """Another `model_file` changes the odometry's calibration, and keeps its pose."""
+        if settings == self.settings:
+            return
+        if self._odometry:
+            self._odometry.adopt(load(settings.model_file))
+        else:
+            self._odometry = FusedOdometry(self, load(settings.model_file))
+        self.settings, self._no_odometry = settings, {}
+
+    def _start_odometry(self) -> None:
+        path, reason = self.settings.model_file, "Give a calibration's folder as 'model_file'."
+        result = load(path) if path and Path(path).expanduser().exists() else None
+        if result and not (reason := why_no_odometry(result) or why_not_live(result)):
+            self._odometry = FusedOdometry(self, result)
+        elif self.settings.publish_tf or (result and result.base):
+            self.get_logger().error(words := f"There is no odometry. {reason}")
+            self._no_odometry = {"odometry": Status(Level.ERROR, words)}
+
     def _on_model(self, message: LimitedModel) -> None:
+        self._waiting_model = None
+        if self._odometry and not (self._states.is_wanted or self._states.is_running):
+            self._waiting_model = message
+            return
         try:
-            self._adopt(message)
+            self._states.adopt(message)
         except (MultirateIdError, ValueError) as error:
             self.get_logger().error(f"Ignoring revision {message.revision}: {error}")
 
-    def _adopt(self, whole: LimitedModel) -> None:
-        message, actuators = whole.dynamics.centroid, conversions.actuators_from_msg(whole)
-        model, noise = conversions.model_from_msg(message), conversions.noise_from_msg(message)
-        old = self._model
-        turns = dict(zip(message.output_names, message.output_turn, strict=True))
-        same = all(
-            getattr(old, f) == getattr(message, f) for f in ("input_names", "output_names", "dt")
-        )
-        if self._running and same:
-            same_basis = old.basis_revision == message.basis_revision and not message.basis_changed
-            needed = int(model.dead_time.max()) + STALE_AFTER * max(message.periods, default=1)
-            self._running[0].filter.forget(max(needed, REFILTERED))
-            self._running[0].filter.switch(model, noise, same_basis=same_basis, actuators=actuators)
-            self._running[0].turns = turns
-        else:
-            fusion = Fusion(model, noise, message.input_names, turns, self.settings, actuators)
-            inbox = Inbox(self, fusion.topics)
-            if self._running:
-                self._running[1].close()
-                self.destroy_timer(self._running[2])
-            self._running = (
-                fusion,
-                inbox,
-                self.create_timer(model.dt, lambda: self._tick(fusion, inbox)),
-            )
-        self._running[0].periods = message.periods or [0] * message.output_count
-        self._model = message
-        self.get_logger().info(
-            f"Estimating with revision {message.revision} at {1 / model.dt:g} Hz."
-        )
-
-    def _tick(self, fusion: Fusion, inbox: Inbox) -> None:
-        now = self.now()
-        inbox.fetch()
-        for topic, message, received in inbox.take():
-            with suppress(SignalError):
-                fusion.add(topic, message, received)
-        if estimate := fusion.advance(now):
-            self._publish(fusion, estimate)
-
-    def _stale(self, fusion: Fusion) -> list[bool]:
-        least = STALE_AFTER * np.array(self._model.periods or [1]) * self._model.dt
-        return list((fusion.ages > np.maximum(least, self.settings.sensor_timeout)).tolist())
-
-    def _publish(self, fusion: Fusion, estimate: Estimate) -> None:
-        """Without any sensor there is only a prediction, and the state is withheld."""
-        model, stale = self._model, self._stale(fusion)
-        outputs = OutputEstimate(
-            names=model.output_names,
-            measured=flat(fusion.measured),
-            estimated=flat(np.where(stale, np.nan, estimate.outputs)),
-            age=flat(fusion.ages),
-            stale=stale,
-        )
-        outputs.header.stamp = conversions.time_msg(fusion.time)
-        self._outputs.publish(outputs)
-        if all(stale):
-            return
-        state = StateEstimate(
-            header=outputs.header,
-            revision=model.revision,
-            basis_revision=model.basis_revision,
-            state_count=model.state_count,
-            state=flat(estimate.state),
-            state_covariance=flat(estimate.covariance),
-            output_names=model.output_names,
-            outputs=flat(estimate.outputs),
-            output_covariance=flat(estimate.output_covariance),
-        )
-        self._state.publish(state)
-        if self._twist.get_subscription_count() and (
-            twist := conversions.twist_to_msg(outputs, estimate.output_covariance)
-        ):
-            twist.header.frame_id = self.settings.base_frame
-            self._twist.publish(twist)
-
     def _statuses(self) -> dict[str, Status]:
-        if not self._running:
-            return {
-                "model": Status(Level.WARN, f"Waiting for a model from {self.settings.identifier}.")
-            }
-        fusion, inbox, _ = self._running
-        statuses = {"model": Status(Level.OK, f"Estimating with revision {self._model.revision}.")}
-        stale = dict(zip(fusion.turns, self._stale(fusion), strict=True))
-        for topic, signals in fusion.topics.items():
-            statuses[topic] = Status(Level.OK, f"{topic} is subscribed.")
-            if any(stale.get(signal.name) for signal in signals):
-                statuses[topic] = Status(
-                    Level.WARN, f"{topic} is silent; its outputs are predicted."
-                )
-        if all(stale.values()):
-            statuses["model"] = Status(Level.WARN, "Estimating nothing: every sensor is silent.")
-        return statuses | inbox.faults
+        if not self._odometry:
+            return self._states.statuses() | self._no_odometry
+        of_states = self._states.statuses() if self._states.is_running else {}
+        return of_states | self._odometry.statuses()
 
 
 if __name__ == "__main__":

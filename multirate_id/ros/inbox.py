@@ -8,6 +8,7 @@ from importlib import import_module
 from itertools import islice
 from typing import Any, NamedTuple
 
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
 from rclpy.node import Node
@@ -57,14 +58,29 @@ def check_topics(node: Node, topics: Iterable[str]) -> None:
             ) from None
 
 
+class Polled(MutuallyExclusiveCallbackGroup):
+    """Its subscriptions never wake the executor, which costs more than taking their messages."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
 class Inbox:
     """Call `discover` from the executor now and then, and `take` from any one thread.
 
-    Messages stay serialised until they are taken, which keeps the executor's share small.
+    Messages stay serialised until they are taken, which keeps the executor's share small. Those of
+    a `polled` inbox wait in the middleware until `fetch`.
     """
 
-    def __init__(self, node: SettingsNode[Any], topics: Mapping[str, Sequence[Signal]]) -> None:
+    def __init__(
+        self,
+        node: SettingsNode[Any],
+        topics: Mapping[str, Sequence[Signal]],
+        *,
+        polled: bool = False,
+    ) -> None:
         check_topics(node, topics)
+        self._group = Polled() if polled and KNOWS_ARRIVAL else None
         self._node, self._topics = node, topics
         self._queue: Queue = deque(maxlen=BACKLOG)
         self._listeners: dict[str, Listener] = {}
@@ -165,7 +181,13 @@ class Inbox:
         # Each event handler costs time at every wake-up, and `discover` reports what they would.
         events = SubscriptionEventCallbacks(use_default_callbacks=False)
         subscription = self._node.create_subscription(
-            kind, topic, callback, SENSOR, raw=True, event_callbacks=events
+            kind,
+            topic,
+            callback,
+            SENSOR,
+            raw=True,
+            event_callbacks=events,
+            callback_group=self._group,
         )
         self._listeners[topic] = Listener(name, subscription, queue)
 

@@ -30,7 +30,10 @@ def follow_models(
     plain = f"{identifier}/{'polytope' if vertices else 'centroid'}"
     check_topics(node, [limits := f"{identifier}/limits", plain])
     if model_file and Path(model_file).expanduser().exists():
-        callback(limits_to_msg(Revision(load(model_file), 0, 0, restored=True), 0.0))
+        if (saved := load(model_file)).has_live_dynamics:
+            callback(limits_to_msg(Revision(saved, 0, 0, restored=True), 0.0))
+        else:
+            node.get_logger().info(f"{model_file} has no model of any topic's response.")
     elif model_file:
         node.get_logger().info(f"{model_file} does not exist yet; waiting for {identifier}.")
     whole = node.create_subscription(LimitedModel, limits, callback, LATCHED)

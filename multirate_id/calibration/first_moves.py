@@ -87,8 +87,11 @@ class FirstMoves:
         def law(elapsed: float) -> Twist | None:
             nonlocal level, held, told, command, last
             way, turned = self._moved_since(start)
-            if not held and (way > BEGUN[AHEAD] or turned > BEGUN[TURN]):
+            begun = max(way / BEGUN[AHEAD], turned / BEGUN[TURN])
+            if not held and begun > 1:
                 driver.least[pushed], held = min(level, top), max(CRAWL[pushed], 1.1 * level)
+            elif begun < 0.5:  # it was a sensor's noise
+                held = 0.0
             if way > self._length(AHEAD) or turned > self._length(TURN):
                 return None
             if not held:
@@ -102,11 +105,14 @@ class FirstMoves:
             told = Twist(*(a + seconds * b for a, b in zip(told, command, strict=True)))
             return command
 
+        fastest = 0.0
         for _ in range(ATTEMPTS):
-            if ended := (yield from driver.follow(law)):
+            ended = yield from driver.follow(law)
+            fastest = max(fastest, level)
+            if ended:
                 break
         if not held:
-            raise self._why_not(axis, min(level, top), ended)
+            raise self._why_not(axis, min(fastest, top), ended)
         if pushed == TURN and ended:
             yield from self._try_zeros(began)
         stopped = driver.clock

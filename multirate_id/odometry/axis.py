@@ -24,6 +24,7 @@ TIMING = 0.01  # seconds by which the model's response may be early or late
 STILL_FOR, STILL = 0.3, 0.01  # seconds; and the rate that may then be noise, at most
 IDLE = 0.001  # a predicted rate that is none
 DRIVEN, STALLED_FOR = 0.03, 0.5  # a predicted rate that must show; and seconds until that is told
+WILD = 25.0  # m/s or rad/s; a TurtleBot3 reports far more as its heading wraps
 FARTHEST = 1.0  # seconds beyond the last sample for which motion is predicted
 
 

@@ -13,7 +13,7 @@ from multirate_id.model.result import Result
 from multirate_id.numerics import Array
 from multirate_id.odometry.axis import FARTHEST, Axis, Reading
 from multirate_id.odometry.imu import FROZEN_FOR, LARGEST, Imu
-from multirate_id.odometry.profile import USUAL_SLIP, Profile, Scale
+from multirate_id.odometry.profile import LONGEST_LEAD, USUAL_SLIP, Profile, Scale
 from multirate_id.odometry.reckoning import Errors, Reckoning
 from multirate_id.odometry.response import Response
 from multirate_id.odometry.troubles import SPAN, Troubles
@@ -23,6 +23,7 @@ from multirate_id.planar import Pose, Twist
 UNKNOWN = 1e6  # a variance
 MODEL_SCALE, MODEL_NOISE = Scale(1.0, 0.1, 0.1), 0.01  # of an axis without a sensor
 SLIP_LASTS = 0.6  # seconds; this turns a second's slip into that of an instant
+SLIDES_FOR = 0.3  # seconds by which a skidding body's course may lag behind its heading
 PER_TRACK = 3.0  # rad/m: a wheel's slip also turns the robot, by about this much
 LEAST_SLIP = 0.02  # rad/s, of wheels that move
 
@@ -44,7 +45,7 @@ class OdometryFilter:
     def __init__(self, result: Result, time: float, earlier: OdometryFilter | None = None) -> None:
         assert result.base
         self.profile = profile = Profile.of(result.base)
-        self._response = response = Response(result, time)
+        self._response = response = Response(result, time, profile.lead)
         first = time - FARTHEST
         self._axes = {a: Axis(response.rates[a], response.travels[a], first) for a in AXES}
         self.wheels = Wheels(profile, first)
@@ -120,14 +121,21 @@ class OdometryFilter:
     def _rate(self, name: str, now: float) -> tuple[float, float]:
         """Return an axis's rate and its variance."""
         if name not in self.profile.axes:
-            return 0.0, self._rate("vx", now)[1]
+            (speed, variance), (turn, _) = self._rate("vx", now), self._rate("wz", now)
+            return 0.0, variance + (self._sliding(turn) * speed) ** 2
         axis, scale = self._axes[name], self._scale(name, now)
         if self._known_until(name, now) < now:
             return 0.0, UNKNOWN
         rate, variance = axis.rate(now)
+        if name == "vx" and self.profile.skid:  # its wheels also lead by more than was measured
+            variance += (2 * LONGEST_LEAD * axis.predicted.mean_rate(now - SPAN / 2, now)) ** 2
         if name != "wz" and self._troubles.spin:
             return rate, variance + rate**2
         return rate, variance + (scale.deviation**2 + scale.slip**2 / SLIP_LASTS) * rate**2
+
+    def _sliding(self, turn: float) -> float:
+        """Return the deviation of a skid-steer's sideways speed in a bend, over its speed."""
+        return SLIDES_FOR * self.profile.skid * abs(turn)
 
     def _travel_until(self, time: float, now: float) -> Twist:
         """Return each axis's travel since the last reckoning."""
@@ -145,7 +153,9 @@ class OdometryFilter:
         step = self._travel_until(time, now)
         self._reckoned, self._totals = time, Twist(*np.add(self._totals, step).tolist())
         way, turn = self._scale("vx", now), self._scale("wz", now)
-        errors = Errors(way.deviation, turn.deviation, way.slip, turn.slip)
+        errors = Errors(
+            way.deviation, turn.deviation, way.slip, turn.slip, self._sliding(step.wz / seconds)
+        )
         if imu := self._heading_gyro(now):
             noise = imu.gyro.noise * math.sqrt(imu.period)
             errors = errors._replace(turn_noise=noise, bias=math.sqrt(imu.bias_variance))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from multirate_id.numerics import Array
-from multirate_id.odometry.axis import FARTHEST, Reading
+from multirate_id.odometry.axis import FARTHEST, WILD, Reading
 from multirate_id.odometry.profile import Gyro
 from multirate_id.odometry.series import Series
 
@@ -30,11 +30,13 @@ class Imu:
         self.turned, self.speed, self.period = Series(time), Series(time), 0.0
         self._heard, self._changed, self._rate, self._count = -math.inf, time, 0.0, 0
         self._usual_pull, self._tilt, self._rise = np.zeros(3), np.zeros(3), 0.0
+        self._upwards = self._shaking = 0.0  # the last acceleration, and its noise's variance
 
     @property
     def is_lifted(self) -> bool:
         """Whether the body has just tilted or risen, as it does not on a floor."""
-        return float(self._tilt @ self._tilt) > TILTED**2 or abs(self._rise) > RISING
+        by_shaking = SURPRISE * math.sqrt(self._shaking * self.period * JOLT_LASTS / 2)
+        return float(self._tilt @ self._tilt) > TILTED**2 or abs(self._rise) > RISING + by_shaking
 
     def is_alive(self, time: float, by_wheels: float) -> bool:
         """Tell whether it has been heard lately, and is not frozen beside the wheels' yaw rate."""
@@ -46,9 +48,10 @@ class Imu:
     def take(self, time: float, rates: Array, pull: Array, *, rests: bool) -> Reading | None:
         """Return the yaw rate, given whether the wheels rest. A first message gives none."""
         gyro, seconds, last = self.gyro, time - self._heard, self._rate
-        if seconds <= 0:
+        stated = gyro.scale.value * float(rates @ gyro.up)
+        if seconds <= 0 or abs(stated) > WILD:
             return None
-        self._heard, self._rate = time, gyro.scale.value * float(rates @ gyro.up)
+        self._heard, self._rate = time, stated
         if self._rate != last:
             self._changed = time
         if seconds > FARTHEST:
@@ -87,4 +90,7 @@ class Imu:
         kept = math.exp(-seconds / JOLT_LASTS)
         self._tilt = kept * self._tilt + seconds * (rates - (rates @ up) * up)
         if weight := float(self._usual_pull @ up):  # in whatever unit it has
-            self._rise = kept * self._rise + GRAVITY * float(change @ up) / weight
+            upwards = GRAVITY * float(change @ up) / weight / seconds
+            self._rise = kept * self._rise + seconds * upwards
+            shake, self._upwards = (upwards - self._upwards) ** 2 / 2, upwards
+            self._shaking += (shake - self._shaking) * max(1 - kept, 1 / self._count)

@@ -13,9 +13,11 @@ from multirate_id.model.base_figures import BaseFigures
 from multirate_id.model.ranges import Range, half_width
 from multirate_id.numerics import Array
 
-UNKNOWN_SCALE, LEAST_SCALE = 0.03, 0.002  # deviations, as shares
+UNKNOWN_SCALE, LEAST_SCALE = 0.03, 0.001  # deviations, as shares
 USUAL_SLIP, GYRO_SLIP = 0.03, 0.003  # shares of a second's motion
 USUAL_NOISE, LEAST_NOISE = 0.02, 0.001  # m/s or rad/s
+# Wheels that achieve less than this share of their turn skid, and lead the body by up to so long.
+SKIDS, LONGEST_LEAD = 0.85, 0.05
 CLEARLY = 0.8  # the wheels' slip over the gyro's, below which they give the heading
 
 
@@ -55,6 +57,8 @@ class Profile:
     axes: tuple[str, ...]  # along which the body moves
     wheels: Mapping[str, WheelAxis]
     veer: float  # rad per metre that the odometry misses
+    skid: float  # the share of a turn that a skid-steer loses
+    lead: float  # seconds of what passes for the gyro's lateness, but is the body's
     pose_lateness: float
     twist_lateness: float
     window: float  # of the twist's rolling mean
@@ -74,7 +78,10 @@ class Profile:
         axes = tuple(axis for axis in AXES if axis != "vy" or base.drive == "holonomic")
         is_echo = base.has("odometry_echoes_commands")
         wheels = {} if is_echo else {axis: _wheel_axis(base, axis) for axis in axes}
-        gyro, window = _gyro(base), value("odometry.window")
+        grip = value("odometry.wz_scale", 1.0) / value("odometry.vx_scale", 1.0)
+        skid = 1 - grip if grip < SKIDS else 0.0
+        lead = min(value("gyro.lateness"), LONGEST_LEAD) if skid else 0.0
+        gyro, window = _gyro(base, lead), value("odometry.window")
         if "gyro.slip" in figures and "wz" in wheels:
             by_wheels = value("odometry.wz_slip", 1.0) < CLEARLY * value("gyro.slip")
         else:
@@ -83,9 +90,11 @@ class Profile:
         return cls(
             axes,
             wheels,
-            value("odometry.veer"),
-            value("odometry.pose_lateness"),
-            value("odometry.twist_lateness", window / 2),
+            _trusted(figures["odometry.veer"], 0.0) if "odometry.veer" in figures else 0.0,
+            skid,
+            lead,
+            value("odometry.pose_lateness") - lead,
+            value("odometry.twist_lateness", window / 2) - lead,
             window,
             gyro,
             bool(gyro) and not by_wheels,
@@ -109,7 +118,7 @@ def _wheel_axis(base: BaseFigures, axis: str) -> WheelAxis:
     return WheelAxis(scale, noise(twist), noise(steps))
 
 
-def _gyro(base: BaseFigures) -> Gyro | None:
+def _gyro(base: BaseFigures, lead: float) -> Gyro | None:
     figures = base.figures
     if "gyro.noise" not in figures:
         return None
@@ -124,7 +133,7 @@ def _gyro(base: BaseFigures) -> Gyro | None:
         scale,
         bias.value if bias else 0.0,
         max(figures["gyro.noise"].value, LEAST_NOISE / 10),
-        lateness.value if lateness else 0.0,
+        lateness.value - lead if lateness else 0.0,
     )
 
 
@@ -132,4 +141,11 @@ def _scale(scale: Range | None, slip: Range | None, usual_slip: float = USUAL_SL
     own_slip = slip.value if slip else usual_slip
     if not scale:
         return Scale(1.0, UNKNOWN_SCALE, own_slip)
-    return Scale(scale.value, max(half_width(scale) / 2 / abs(scale.value), LEAST_SCALE), own_slip)
+    deviation = max(half_width(scale) / 2 / abs(scale.value), LEAST_SCALE)
+    return Scale(_trusted(scale, 1.0), deviation, own_slip)
+
+
+def _trusted(figure: Range, nominal: float) -> float:
+    """Shrink a correction by its doubt (James and Stein), or a poor calibration would do harm."""
+    correction, variance = figure.value - nominal, (half_width(figure) / 2) ** 2
+    return figure.value - variance / correction if correction**2 > variance else nominal

@@ -9,6 +9,7 @@ from multirate_id.numerics import Array
 from multirate_id.planar import Pose, Twist
 
 X, Y, YAW, DISTANCE, TURN, BIAS = range(6)  # the last three are errors that last
+ACROSS = 0.5  # the slip across the way, over that along it
 
 
 class Errors(NamedTuple):
@@ -18,6 +19,7 @@ class Errors(NamedTuple):
     turn_scale: float
     distance_slip: float  # of a second's travel
     turn_slip: float
+    sliding: float = 0.0  # sideways, as a share of the travel
     veer: float = 0.0  # rad per metre, in a second of travel
     turn_noise: float = 0.0  # rad per √s, while it moves
     bias: float = 0.0  # rad/s
@@ -50,10 +52,11 @@ class Reckoning:
         slopes[X, DISTANCE], slopes[Y, DISTANCE] = shift.real, shift.imag
         slopes[YAW, TURN], slopes[YAW, BIAS] = step.wz, seconds
         self._P = slopes @ self._P @ slopes.T
-        sliding = (errors.distance_slip * abs(shift)) ** 2 / seconds
+        along = errors.distance_slip * shift
+        for slip in (along, 1j * (ACROSS * along + errors.sliding * shift)):
+            parts = slip.real, slip.imag
+            self._P[:YAW, :YAW] += np.outer(parts, parts) / seconds
         turning = ((errors.turn_slip * step.wz) ** 2 + (errors.veer * abs(shift)) ** 2) / seconds
-        self._P[X, X] += sliding
-        self._P[Y, Y] += sliding
         self._P[YAW, YAW] += turning + errors.turn_noise**2 * seconds
 
     def doubt(self, metres: float) -> None:

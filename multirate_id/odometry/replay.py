@@ -29,7 +29,8 @@ def replay(
     result: Result, log: Log, start: float = -math.inf, stop: float = math.inf
 ) -> list[Estimate]:
     """Return the estimates that the node would have published, if it ran between these times."""
-    start, stop = max(log.spans[0][0], start), min(log.spans[-1][1], stop)
+    first = min(each.times[0] for each in log.signals.values() if len(each.times))
+    start, stop = max(first, start), min(log.spans[-1][1], stop)
     fused, estimates = OdometryFilter(result, start), []
     ticks = ((time, "", list[float]()) for time in np.arange(start, stop, PERIOD).tolist())
     for time, source, values in heapq.merge(messages(result, log, start, stop), ticks):

@@ -48,7 +48,7 @@ class Motor:
 class Response:
     """`rates` and `travels` have each axis's prediction, which stays 0 if it has no figures."""
 
-    def __init__(self, result: Result, time: float) -> None:
+    def __init__(self, result: Result, time: float, lead: float) -> None:
         assert result.base
         base, figures = result.base, result.base.figures
         self._time, self._command, self._heard = time, Twist(), -math.inf
@@ -64,7 +64,7 @@ class Response:
             if dead and rise and gain:
                 limits = base.command_limits.get(axis, Limits())
                 self._motors[axis] = Motor(limits, gain, rise.value - dead.value)
-                self._dead_times[axis] = dead.value
+                self._dead_times[axis] = dead.value + lead
         self.rates = {axis: Series(time + self._dead_times[axis]) for axis in AXES}
         self.travels = {axis: Series(time + self._dead_times[axis]) for axis in AXES}
 

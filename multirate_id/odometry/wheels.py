@@ -5,7 +5,7 @@ import math
 from typing import NamedTuple
 
 from multirate_id.base.motion import AXES
-from multirate_id.odometry.axis import Reading
+from multirate_id.odometry.axis import WILD, Reading
 from multirate_id.odometry.profile import Profile
 from multirate_id.odometry.series import Series
 from multirate_id.planar import Pose, Twist
@@ -28,7 +28,7 @@ class Wheels:
     def __init__(self, profile: Profile, time: float) -> None:
         self._profile = profile
         self._last: Message | None = None
-        self._period, self.deadline = math.inf, time  # after which it counts as silent
+        self._period, self.deadline = 0.0, time  # after which it counts as silent
         self.travel = {axis: Series(time) for axis in AXES}
 
     def is_alive(self, time: float) -> bool:
@@ -51,7 +51,10 @@ class Wheels:
         seconds = message.time - last.time
         has_pose = any(own.step_noise is not None for own in profile.wheels.values())
         steps = _steps(last, message) if has_pose else None
-        self._period = min(seconds, 1.1 * self._period)  # a gap must not count as one
+        period = self._period or seconds
+        self._period = period + (min(seconds, 2 * period) - period) / 10  # a gap is no period
+        # A message that is out of step may have a wrong time, and so a wrong rate.
+        mistimed = min(abs(seconds - period) / period, 1.0)
         self.deadline = message.time + max(SILENT_AFTER, MISSED * self._period)
         if not steps:  # a twist says nothing of a gap
             seconds = min(seconds, max(SILENT_AFTER, self._period))
@@ -62,8 +65,9 @@ class Wheels:
                 stop = message.time - profile.pose_lateness
                 rate = own.scale.value * getattr(steps, name) / seconds
                 by_pose = Reading(stop - seconds, stop, rate, own.step_noise)
-            if own.twist_noise is not None:
-                middle, rate = message.time - profile.twist_lateness, getattr(message.twist, name)
+            rate = getattr(message.twist, name)
+            if own.twist_noise is not None and abs(own.scale.value * rate) < WILD:
+                middle = message.time - profile.twist_lateness
                 by_twist = Reading.about(middle, seconds, own.scale.value * rate, own.twist_noise)
             if not (travel := by_pose or by_twist):
                 continue
@@ -73,6 +77,7 @@ class Wheels:
             if name == "wz" and "vx" in readings:
                 veer = profile.veer * readings["vx"][0].rate
                 travel, present = (r._replace(rate=r.rate + veer) for r in (travel, present))
+            present = present._replace(noise=math.hypot(present.noise, mistimed * present.rate))
             self.travel[name].add(travel.stop, self.travel[name].last + travel.rate * seconds)
             readings[name] = travel, present
         return readings
@@ -81,9 +86,9 @@ class Wheels:
 def _steps(last: Message, new: Message) -> Twist | None:
     """Return the travel along each axis between two poses, unless the odometry was reset."""
     move, seconds = last.pose.to(new.pose.unwrapped(last.pose)), new.time - last.time
-    if abs(move.place) > JUMP + FASTEST * seconds * max(abs(new.twist.velocity), 1.0):
+    if abs(move.place) > JUMP + FASTEST * seconds * max(abs(last.twist.velocity), 1.0):
         return None
-    if abs(move.yaw) > JUMP + FASTEST * seconds * max(abs(new.twist.wz), 2.0):
+    if abs(move.yaw) > JUMP + FASTEST * seconds * max(abs(last.twist.wz), 2.0):
         return None
     shift = move.place * cmath.exp(-0.5j * move.yaw)
     return Twist(shift.real, shift.imag, move.yaw)

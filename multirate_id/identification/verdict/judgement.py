@@ -30,6 +30,8 @@ from multirate_id.model.result import Checks, Result
 from multirate_id.model.step_figures import channels_of
 from multirate_id.numerics import Array, observed, runs
 
+MOST_HALVINGS = 6
+
 
 def judge_refined(setup: Setup, estimate: Estimate, cyclic: Polytope | str) -> Result:
     """Score a refined model, and give the verdict. `cyclic` is the paper's polytope, or why not."""
@@ -48,11 +50,12 @@ def judge_refined(setup: Setup, estimate: Estimate, cyclic: Polytope | str) -> R
     )
     signs = [] if given.settings.nonlinear else hints.signs(setup, selected)
     hint, refuted = [hints.hint(signs)] if signs else [], any(sign.refutes for sign in signs)
+    training = scores.scores(model, noise, data)
     result = _result(
         given,
         data,
-        training=scores.scores(model, noise, data),
-        held_out=_cross_validated(given, final, noise, data),
+        training=training,
+        held_out=_cross_validated(given, final, noise, data, training),
         checks=replace(
             _with_residuals(checks, residuals, given.place), failures=hint if refuted else []
         ),
@@ -77,22 +80,33 @@ def judge_refined(setup: Setup, estimate: Estimate, cyclic: Polytope | str) -> R
 
 
 def _cross_validated(
-    given: Prepared, final: DenseFit | ChannelFit, noise: Noise, data: Data
+    given: Prepared, final: DenseFit | ChannelFit, noise: Noise, data: Data, training: list[Score]
 ) -> list[Score]:
-    """Score each fold by the model that the others give. A dense model keeps its limits."""
+    """Score each fold by the model that the others give. A dense model keeps its limits.
+
+    One Gauss-Newton step stands for that fit. It is halved while it overshoots on their own data.
+    """
     if not given.settings.validation:
         return []
     if isinstance(final, ChannelFit) and not given.actuators.linear:
         final = joint.with_free_limits(final, given.actuators)
     of_block, by_fold = scores.folds(given.settings.validation), []
+    fold = of_block[final.problem.blocks]
     for held in range(of_block.max() + 1):
         step = final.step_without(of_block == held)
-        if isinstance(final, DenseFit):
-            by_fold.append(scores.scores(final.model_at(step), noise, data))
-        else:
-            other = final.moved(step * [key.kind not in NOISE for key in final.terms.free]) or final
-            by_fold.append(scores.scores(other.model, noise, joint.behind(data, other)))
-    return scores.held_out(by_fold, of_block[final.problem.blocks])
+        for halvings in range(MOST_HALVINGS):
+            scored = _scores_after(final, step / 2**halvings, noise, data)
+            if not scores.is_far_worse(scored, training, fold != held):
+                break
+        by_fold.append(scored)
+    return scores.held_out(by_fold, fold)
+
+
+def _scores_after(fit: DenseFit | ChannelFit, step: Array, noise: Noise, data: Data) -> list[Score]:
+    if isinstance(fit, DenseFit):
+        return scores.scores(fit.model_at(step), noise, data)
+    other = fit.moved(step * [key.kind not in NOISE for key in fit.terms.free]) or fit
+    return scores.scores(other.model, noise, joint.behind(data, other))
 
 
 def _in_output_units(result: Result, fit: ChannelFit) -> Result:

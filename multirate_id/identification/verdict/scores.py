@@ -11,7 +11,7 @@ from multirate_id.identification.fitting.simulation import can_simulate, simulat
 from multirate_id.identification.samples.data import Data
 from multirate_id.model import Model, Noise
 from multirate_id.model.riccati import kalman_gains
-from multirate_id.numerics import Array, Indices
+from multirate_id.numerics import Array, Indices, Mask
 
 STRETCHES = 3  # per fold, at least
 
@@ -49,6 +49,15 @@ def folds(share: float) -> Indices:
     """Return each block's fold. A fold holds about this share, spread over the recording."""
     count = int(np.clip(round(1 / share), 2, BLOCKS))
     return np.arange(BLOCKS) // max(BLOCKS // (STRETCHES * count), 1) % count
+
+
+def is_far_worse(scored: Sequence[Score], than: Sequence[Score], ticks: Mask) -> bool:
+    """Tell whether some output's errors at these ticks are of another order of magnitude."""
+    return any(
+        np.linalg.norm(new.errors[ticks[new.ticks]])
+        > 10 * np.linalg.norm(old.errors[ticks[old.ticks]])
+        for new, old in zip(scored, than, strict=True)
+    )
 
 
 def held_out(by_fold: Sequence[Sequence[Score]], fold: Indices) -> list[Score]:

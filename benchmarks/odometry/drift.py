@@ -18,7 +18,8 @@ from benchmarks.recordings import DATA
 from benchmarks.stack.processes import missing
 from multirate_id.base.motion import Path
 from multirate_id.numerics import Array
-from multirate_id.odometry.replay import drift, messages, replay
+from multirate_id.odometry.drift import drift
+from multirate_id.odometry.replay import messages, replay
 
 SEED = 100  # the filter was tuned on those below
 NAMES = "odometry", "stock", "tuned", "ours"

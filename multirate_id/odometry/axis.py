@@ -21,6 +21,7 @@ GAIN_DRIFT, GAIN_DOUBT = 0.03, 0.1  # per √s, and at the start
 CALMEST, WILDEST, ADAPTS_IN = 0.03, 100.0, 0.1  # the last in seconds
 SURPRISE = 3.0  # deviations
 TIMING = 0.01  # seconds by which the model's response may be early or late
+MODEL_DOUBT = 0.3  # of a change that the model predicts, and no sensor has shown yet
 STILL_FOR, STILL = 0.3, 0.01  # seconds; and the rate that may then be noise, at most
 IDLE = 0.001  # a predicted rate that is none
 DRIVEN, STALLED_FOR = 0.03, 0.5  # a predicted rate that must show; and seconds until that is told
@@ -89,7 +90,8 @@ class Axis:
             return 0.0, max(self._noise, IDLE) ** 2
         row = _transition(ahead)[DEVIATION] + [0.0, 0.0, model]
         variance = row @ self._P @ row + self._process_noise(ahead)[DEVIATION, DEVIATION]
-        return float(row @ self._x), float(variance + self._mistimed(time))
+        unseen = MODEL_DOUBT * (model - self.predicted.at(self._time))
+        return float(row @ self._x), float(variance + self._mistimed(time) + unseen**2)
 
     def total(self, time: float) -> float:
         """Return the travel up to a time: as measured, and beyond that as estimated."""

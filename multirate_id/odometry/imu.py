@@ -22,12 +22,13 @@ GRAVITY = 9.81
 
 
 class Imu:
-    """`turned` is the heading by the gyro. `speed` is by the accelerometer, but for a constant."""
+    """`turned` is the heading by the gyro. `speed` is by the accelerometer, with its offset."""
 
     def __init__(self, gyro: Gyro, forwards: Array | None, time: float) -> None:
         self.gyro, self._forwards = gyro, forwards
         self.bias, self.bias_variance = gyro.bias, FIRST_DOUBT**2
         self.turned, self.speed, self.period = Series(time), Series(time), 0.0
+        self.since = math.inf  # it has been heard without a gap
         self._heard, self._changed, self._rate, self._count = -math.inf, time, 0.0, 0
         self._usual_pull, self._tilt, self._rise = np.zeros(3), np.zeros(3), 0.0
         self._upwards = self._shaking = 0.0  # the last acceleration, and its noise's variance
@@ -55,6 +56,7 @@ class Imu:
         if self._rate != last:
             self._changed = time
         if seconds > FARTHEST:
+            self.since = time
             return None
         stop, rate = time - gyro.lateness, (self._rate + last) / 2 - self.bias
         self.period = 0.9 * (self.period or seconds) + 0.1 * seconds
@@ -80,17 +82,16 @@ class Imu:
         self.bias_variance *= 1 - weight
 
     def _feel(self, time: float, seconds: float, rates: Array, pull: Array, *, rests: bool) -> None:
-        """Integrate all but the turn. Each integral leaks, since its sensor has an offset."""
+        """Integrate all but the turn. The tilt and the rise leak, since sensors have offsets."""
         up, self._count = self.gyro.up, self._count + 1
         share = seconds / (SETTLES_AT_REST_IN if rests else SETTLES_IN)
         self._usual_pull += (pull - self._usual_pull) * min(max(share, 1 / self._count), 1.0)
-        change = seconds * (pull - self._usual_pull)
         if self._forwards is not None:
-            self.speed.add(time, self.speed.last + float(self._forwards @ change))
+            self.speed.add(time, self.speed.last + seconds * float(self._forwards @ pull))
         kept = math.exp(-seconds / JOLT_LASTS)
         self._tilt = kept * self._tilt + seconds * (rates - (rates @ up) * up)
         if weight := float(self._usual_pull @ up):  # in whatever unit it has
-            upwards = GRAVITY * float(change @ up) / weight / seconds
+            upwards = GRAVITY * float((pull - self._usual_pull) @ up) / weight
             self._rise = kept * self._rise + seconds * upwards
             shake, self._upwards = (upwards - self._upwards) ** 2 / 2, upwards
             self._shaking += (shake - self._shaking) * max(1 - kept, 1 / self._count)

@@ -13,6 +13,7 @@ SPAN = 0.5  # seconds over which they are compared
 LEAST_TURN, LEAST_SPEED = 0.15, 0.12  # rad/s and m/s by which they may always differ
 STANDING = 0.01  # m/s or rad/s
 SURPRISE = 4.0  # deviations
+FOLLOWS = 0.15  # the share of a change in the accelerometer's offset, or of a slope, at each look
 SHOWN_FOR = 1.5  # seconds, so that diagnostics at 1 Hz miss no trouble
 
 
@@ -23,6 +24,7 @@ class Troubles:
         self._profile, self._wheels, self._axes = profile, wheels, axes
         self._seen: dict[str, float] = {}  # when each trouble last showed
         self.skid = self.spin = False
+        self._offset: float | None = None  # the accelerometer's, as a change of speed in a span
 
     def at(self, time: float) -> list[str]:
         """Return what has lately been wrong with the robot's motion."""
@@ -59,10 +61,17 @@ class Troubles:
             return False
         travel, blur = self._wheels.travel["vx"], SPAN / 5
         before, after = (travel.mean_rate(time - blur, time) for time in (stop - SPAN, stop))
-        by_imu = imu.speed.change(stop - SPAN - blur / 2, stop - blur / 2)
+        if stop - SPAN - blur < imu.since:
+            self._offset = None
+            return False
+        felt = imu.speed.change(stop - SPAN - blur / 2, stop - blur / 2)
+        excess = felt - (after - before)
+        offset = excess if self._offset is None else self._offset
+        by_imu = felt - offset
         least = LEAST_SPEED + SURPRISE * self._profile.speed_error
         larger = max(abs(after - before), abs(by_imu))
         differs = abs(after - before - by_imu) > max(least, larger / 2)
+        self._offset = offset + (excess - offset) * (FOLLOWS / 4 if differs else FOLLOWS)
         if differs and abs(after) > abs(before + by_imu):
             self.spin = True
         elif abs(after) < STANDING or (not differs and abs(by_imu) > LEAST_SPEED):

@@ -11,6 +11,8 @@ from multirate_id.base.motion import Motion, Mount, Path, Places
 from multirate_id.base.scales import ONE
 from multirate_id.model.ranges import Range
 from multirate_id.numerics import Array, Indices, Mask, runs
+from multirate_id.odometry.assessment import assess
+from multirate_id.odometry.sources import why_no_odometry
 from multirate_id.report.plots import (
     BY_CHANCE,
     LEFT_OUT,
@@ -27,8 +29,8 @@ APART = 2.0  # seconds between the two scans
 HEIGHT = 420
 
 
-def paths(calibrated: Calibrated) -> Figure:
-    """Draw the longest stretch that all records cover, each from the same start."""
+def paths(calibrated: Calibrated) -> tuple[Figure, list[str]]:
+    """Draw the longest stretch that all records cover, and say how the fused odometry does."""
     assert calibrated.result.base
     checkup, figures = calibrated.checkup, calibrated.result.base.figures
     wheels, witness = checkup.odometry.motion, checkup.witness
@@ -38,8 +40,8 @@ def paths(calibrated: Calibrated) -> Figure:
     elif drives:
         times = _longest(wheels["vx"].times, wheels["vx"].broken)
     else:
-        return Figure([])
-    drawn = []
+        return Figure([]), []
+    drawn, sentences = [], []
     if drives:
         own = times + (_wheels_after(calibrated, witness.kind) if witness else 0.0)
         drawn.append(("odometry", _reckoned(wheels, own, {}), Style.DASHED, LEFT_OUT))
@@ -47,6 +49,10 @@ def paths(calibrated: Calibrated) -> Figure:
             drawn.append(
                 ("odometry, corrected", _reckoned(wheels, own, figures), Style.LINE, MODEL)
             )
+    if drives and len(times) > 1 / STEP and not why_no_odometry(calibrated.result):
+        fused = assess(calibrated.result, calibrated.log, checkup, times[0] - 1, times[-1])
+        path, sentences = _reckoned(fused.path.motion, times - fused.late, {}), fused.sentences()
+        drawn.append(("fused odometry", path, Style.LINE, BY_CHANCE))
     if witness:
         drawn.append(
             (
@@ -59,7 +65,8 @@ def paths(calibrated: Calibrated) -> Figure:
     traces = [Trace(p.places.real, p.places.imag, style, colour) for _, p, style, colour in drawn]
     title = f"{times[-1] - times[0]:.0f} s of driving, from {times[0]:.0f} s on"
     plot = Plot(title, traces, "x, m", "y, m", HEIGHT, to_scale=True)
-    return Figure([[plot]], key=tuple((name, style, colour) for name, _, style, colour in drawn))
+    key = tuple((name, style, colour) for name, _, style, colour in drawn)
+    return Figure([[plot]], key=key), sentences
 
 
 def scans(calibrated: Calibrated) -> Figure:

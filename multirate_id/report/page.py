@@ -63,12 +63,14 @@ def render(
 def _of_base(calibrated: Calibrated) -> dict[str, Any]:
     base = calibrated.result.base
     assert base
+    path, on_fusion = base_figures.paths(calibrated)
     return {
         "base": base,
         "outcome": base_summary.outcome(base),
         "kind": base_summary.kind(base),
         "tables": list(base_summary.tables(base)),
-        "path": base_figures.paths(calibrated),
+        "path": path,
+        "on_fusion": on_fusion,
         "scans": base_figures.scans(calibrated),
     }
 

@@ -78,7 +78,11 @@ def test_from_a_bag_to_the_folder_and_from_that_again(calibrate, cli, tmp_path):
     assert {"nav2.yaml", "diff_drive.yaml", "pid.yaml", "model.mat"} < {
         p.name for p in out.iterdir()
     }
-    assert all(words in (out / "report.html").read_text() for words in ("The path", "Two scans"))
+    assert all(
+        words in (out / "report.html").read_text()
+        for words in ("The path", "Two scans", "The fused odometry drifts")
+    )
+    assert "The fused odometry drifts" in cli("validate", out, tmp_path / "bag1")[1]
     content = json.loads((out / "model.json").read_text())["base"]
     assert (content["drive"], content["witness"]) == ("differential", "scan")
     assert content["figures"]["vx.gain"]["value"] == pytest.approx(0.9, rel=0.02)
@@ -100,9 +104,10 @@ def test_a_bag_without_commands_still_gets_its_check_up(calibrate, cli, tmp_path
     assert status == 1 and "There are no commands" in printed and base.witness == "pose"
     model = tmp_path / "out/model.json"
     assert "multiply yours by 0.90" in cli("tune", model, "--for", "diff_drive")[1]
-    assert (
-        cli("tune", model, "--for", "pid")[0] == cli("validate", model, tmp_path / "bag0")[0] == 2
-    )
+    assert cli("tune", model, "--for", "pid")[0] == 2
+    status, printed, _ = cli("validate", model, tmp_path / "bag0", "--json")
+    drift = json.loads(printed)["odometry"]["drift"]
+    assert status == 0 and drift["fused"]["distance"] < drift["stated"]["distance"] / 3
 
 
 def test_a_model_from_a_pose_alone_can_be_validated(calibrate, cli, tmp_path):

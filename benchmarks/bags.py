@@ -7,7 +7,7 @@ import numpy as np
 from rosbags.rosbag2 import CompressionMode, StoragePlugin
 
 from benchmarks.plants import on_drive
-from multirate_id.recordings.simulated import EPOCH, TICK, blank, drive_records, write_bag
+from multirate_id.recordings.bags.simulated import EPOCH, TICK, blank, drive_records, write_bag
 
 
 def write_drive_bag(

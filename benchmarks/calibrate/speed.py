@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks.calibrate.robots import uncalibrated
 from benchmarks.harness import seconds, show
 from benchmarks.recordings import DATA
-from multirate_id.recordings.simulated import base_records, write_bag
+from multirate_id.recordings.bags.simulated import base_records, write_bag
 
 MINUTES = 1, 10, 60
 OUTPUTS = "/odom:twist.twist.linear.x", "/odom:twist.twist.angular.z", "/imu:angular_velocity.z"

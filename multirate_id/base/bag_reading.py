@@ -20,7 +20,7 @@ from multirate_id.signals.clocks import timing
 from multirate_id.signals.grid import usable
 
 if TYPE_CHECKING:  # it needs the packages for bags, and tables do not
-    from multirate_id.recordings.bags import Bag, Listener
+    from multirate_id.recordings.bags.bag import Bag, Listener
 
 FIXED_FRAMES = "map", "world"
 NONE, TF = "none", "/tf"

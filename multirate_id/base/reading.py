@@ -18,11 +18,11 @@ from multirate_id.errors import RecordingError, SettingsError
 from multirate_id.numerics import Array
 from multirate_id.recordings import Recording, open_recordings
 from multirate_id.recordings.recording import Advance
-from multirate_id.recordings.tables import Tables
+from multirate_id.recordings.tables.joined import Tables
 from multirate_id.settings import RecordingSettings
 
 if TYPE_CHECKING:
-    from multirate_id.recordings.bags import Bag
+    from multirate_id.recordings.bags.bag import Bag
 
 SCANS_FILE = "recording.scans.npz"  # beside a calibration's recording.csv
 SPANS = "spans"  # in that file, the times that show the dynamics

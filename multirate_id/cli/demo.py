@@ -70,7 +70,7 @@ def _record(folder: Path, seed: int) -> Path:
 
 def _record_base(path: Path) -> None:
     """Record a minute of a base whose wheels are smaller than its driver assumes."""
-    from multirate_id.recordings.simulated import base_records, write_bag
+    from multirate_id.recordings.bags.simulated import base_records, write_bag
 
     if not path.exists():
         write_bag(path, base_records(drive_around(BASE, SENSORS, 60.0, seed=1)))
@@ -79,7 +79,7 @@ def _record_base(path: Path) -> None:
 def _written(path: Path, u: Array, y: Array) -> Path:
     """Write a bag, or a folder with a table where the package for bags is missing."""
     try:
-        from multirate_id.recordings.simulated import drive_records, write_bag
+        from multirate_id.recordings.bags.simulated import drive_records, write_bag
     except ModuleNotFoundError:
         path.mkdir(parents=True)
         rows, header = (

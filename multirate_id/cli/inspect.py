@@ -12,7 +12,7 @@ from multirate_id.cli.loading import given, reading
 from multirate_id.errors import RecordingError
 from multirate_id.model.content import plain
 from multirate_id.recordings import Topic, open_recordings
-from multirate_id.recordings.suggestion import REASONS, suggest_signals, varying
+from multirate_id.recordings.suggestion.pairs import REASONS, suggest_signals, varying
 from multirate_id.settings import RecordingSettings, TimingSettings
 from multirate_id.signals.clocks import timing
 

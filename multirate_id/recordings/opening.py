@@ -6,8 +6,8 @@ from pathlib import Path
 from multirate_id.errors import RecordingError, suggest
 from multirate_id.optional import install_advice
 from multirate_id.recordings.recording import Recording
-from multirate_id.recordings.table_file import TableFile
-from multirate_id.recordings.tables import Tables
+from multirate_id.recordings.tables.file import TableFile
+from multirate_id.recordings.tables.joined import Tables
 from multirate_id.settings import RecordingSettings
 
 BAG_SUFFIXES = (".mcap", ".db3", ".bag", ".mcap.zstd", ".db3.zstd", ".bag.active")
@@ -80,7 +80,7 @@ def _tables(
 
 def _bag(path: Path, files: list[Path], settings: RecordingSettings) -> Recording:
     try:
-        from multirate_id.recordings.bags import Bag
+        from multirate_id.recordings.bags.bag import Bag
     except ModuleNotFoundError as error:
         advice = install_advice(*BAG_PACKAGES)
         raise RecordingError(f"Reading a bag needs {error.name}; tables do not. {advice}") from None

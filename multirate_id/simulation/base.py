@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,14 +74,13 @@ class Motor:
     """One axis of the wheels."""
 
     def __init__(self, response: Response) -> None:
-        self._response = response
+        self.response = response
         self._pending = deque([0.0] * round(response.dead_time / STEP))
-        self._share = 1 - math.exp(-STEP / response.lag)
         self._ramp = self._change = self.rate = 0.0
 
     def step(self, command: float) -> float:
         """Return the rate after one step."""
-        response = self._response
+        response, share = self.response, 1 - math.exp(-STEP / self.response.lag)
         self._pending.append(command)
         target = self._pending.popleft()
         if abs(target) < response.dead_band:
@@ -89,23 +88,23 @@ class Motor:
         target = _within(target, response.top)
         target -= _within(target, response.friction)
         if response.short_of_torque:
-            self.rate += self._limited(self._share * (target - self.rate), self.rate)
+            self.rate += self._limited(share * (target - self.rate), self.rate)
         else:
             self._change = self._eased(target - self._ramp)
             self._ramp += self._change
-            self.rate += self._share * (self._ramp - self.rate)
+            self.rate += share * (self._ramp - self.rate)
         return self.rate
 
     def _eased(self, gap: float) -> float:
         """Return the ramp's next change. Under a jerk limit it also eases off before its end."""
-        wanted, most = self._limited(gap, self._ramp), self._response.jerk * STEP**2
+        wanted, most = self._limited(gap, self._ramp), self.response.jerk * STEP**2
         if math.isinf(most):
             return wanted
         wanted = _within(wanted, math.sqrt(2 * most * abs(gap)))
         return self._change + _within(wanted - self._change, most)
 
     def _limited(self, change: float, rate: float) -> float:
-        response = self._response
+        response = self.response
         most = response.slow_down if change * rate < 0 else response.speed_up
         if change < 0 and rate <= 0:
             most = response.speed_up_negative or most
@@ -146,6 +145,11 @@ class SimulatedBase:
         """Take a command now, or `at` a later time of its own."""
         if not (self.design.outranked or (self.design.drops_zeros and not any(command))):
             self._arriving.append((max(at, self.time), command))
+
+    def load(self, factor: float) -> None:
+        """Take on a payload that makes driving and turning so many times slower to respond."""
+        for motor in (self._speed, self._turn):
+            motor.response = replace(motor.response, lag=factor * motor.response.lag)
 
     def step(self) -> None:
         """Move on by STEP."""

@@ -8,7 +8,7 @@ import yaml
 
 import multirate_id as mid
 from multirate_id.planar import Pose
-from multirate_id.recordings.simulated import base_records, blank, write_bag
+from multirate_id.recordings.bags.simulated import base_records, blank, write_bag
 from multirate_id.simulation.base import BaseDesign, Response
 from multirate_id.simulation.driving import drive_around
 from multirate_id.simulation.sensors import LidarDesign, SensorDesign

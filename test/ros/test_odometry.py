@@ -1,13 +1,13 @@
 """The estimator's fused odometry."""
 
 import math
-from dataclasses import replace
 
 import pytest
 from geometry_msgs.msg import Twist, Vector3
 from multirate_id.msg import OutputEstimate
 from nav_msgs.msg import Odometry
 
+from benchmarks.odometry.topics import on_topics
 from benchmarks.ros_base import RosBase
 from multirate_id.ros.inbox import message_class
 from multirate_id.signals.names import header_stamp
@@ -42,17 +42,7 @@ class Driven:
 
 @pytest.fixture
 def folder(tmp_path):
-    def renamed(name):
-        topic, colon, field = name.partition(":")
-        return TOPICS.get(topic, topic) + colon + field
-
-    result = calibrated()
-    replace(
-        result,
-        inputs=tuple(map(renamed, result.inputs)),
-        outputs=tuple(map(renamed, result.outputs)),
-        base=replace(result.base, signals={r: renamed(n) for r, n in result.base.signals.items()}),
-    ).save(tmp_path / "model.json")
+    on_topics(calibrated(), TOPICS).save(tmp_path / "model.json")
     return str(tmp_path)
 
 

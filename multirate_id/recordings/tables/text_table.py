@@ -11,9 +11,9 @@ from pathlib import Path
 
 from multirate_id.errors import RecordingError
 from multirate_id.numerics import Array
-from multirate_id.recordings import table_time
-from multirate_id.recordings.binary import refuse_binary
-from multirate_id.recordings.table_numbers import NUMBER, numbers
+from multirate_id.recordings.tables import time_names
+from multirate_id.recordings.tables.binary import refuse_binary
+from multirate_id.recordings.tables.cells import NUMBER, numbers
 from multirate_id.recordings.text import read_text
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -64,7 +64,7 @@ class TextTable:
         """Score a separator by the rows of numbers that it gives, and a header above them."""
         rows = list(_split(self._lines[:SAMPLED], separator))
         data = [row for row in rows if _is_data(row)]
-        headed = any(len(row) > 1 and table_time.time_column(row) is not None for row in rows)
+        headed = any(len(row) > 1 and time_names.time_column(row) is not None for row in rows)
         return headed and bool(data), len(data)
 
     def _header(self, above: list[str], width: int) -> tuple[list[str], list[str], bool]:
@@ -72,14 +72,14 @@ class TextTable:
         rows = [self._names_in(line, width) for line in lines]
         spaced, candidates = self._separator.isspace(), []
         for k, row in enumerate(rows):
-            timed, named = table_time.time_column(row) is not None, sum(map(bool, row))
+            timed, named = time_names.time_column(row) is not None, sum(map(bool, row))
             if len(row) == width or (timed and len(row) > 1 and self._separator != " "):
                 is_units = (
-                    k and len(rows[k - 1]) == width and any(map(table_time.unit_in_cell, row))
+                    k and len(rows[k - 1]) == width and any(map(time_names.unit_in_cell, row))
                 )
                 candidates.append((not is_units, timed, named, k))
         if not candidates:
-            if spaced and lines and table_time.time_column(lines[-1].split()) is not None:
+            if spaced and lines and time_names.time_column(lines[-1].split()) is not None:
                 raise RecordingError(
                     f"{self.path}: the names '{lines[-1].strip()}' do not fit {width} columns. "
                     "Put two spaces or a tab between names, and one space at most within each."
@@ -136,7 +136,7 @@ def _split(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
 
 
 def _is_value(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell) or table_time.CLOCK_TIME.search(cell))
+    return bool(NUMBER.fullmatch(cell) or time_names.CLOCK_TIME.search(cell))
 
 
 def _is_data(row: list[str]) -> bool:
@@ -145,4 +145,4 @@ def _is_data(row: list[str]) -> bool:
     if len(row) < 2 or not (values > 1 or (values == 1 and _is_value(row[0]))):
         return False
     # A row per sample may name a signal such as "loop time".
-    return _is_value(row[0]) or table_time.time_column(row) is None
+    return _is_value(row[0]) or time_names.time_column(row) is None

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multirate_id.numerics import Array
-from multirate_id.recordings import relations
+from multirate_id.recordings.suggestion import relations
 from multirate_id.recordings.recording import Topic
 from multirate_id.settings import TimingSettings
 from multirate_id.signals import holding

@@ -13,7 +13,7 @@ import numpy as np
 from multirate_id.errors import MultirateIdError, RecordingError, SignalError, suggest
 from multirate_id.numerics import Array
 from multirate_id.recordings.recording import Advance, Topic
-from multirate_id.recordings.table_file import Column, TableFile
+from multirate_id.recordings.tables.file import Column, TableFile
 from multirate_id.signals.buffers import Stream
 
 Place = tuple[TableFile, Column]

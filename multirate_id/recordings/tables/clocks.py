@@ -10,9 +10,9 @@ import numpy as np
 from multirate_id.declaration import AUTO
 from multirate_id.errors import MultirateIdError, RecordingError
 from multirate_id.numerics import Array
-from multirate_id.recordings import table_time
-from multirate_id.recordings.table_numbers import NUMBER, bad_cell, numbers
-from multirate_id.recordings.table_time import CLOCK_TIME, ISO_DATE, SECONDS
+from multirate_id.recordings.tables import time_names
+from multirate_id.recordings.tables.cells import NUMBER, bad_cell, numbers
+from multirate_id.recordings.tables.time_names import CLOCK_TIME, ISO_DATE, SECONDS
 from multirate_id.settings import RecordingSettings
 
 RISING = 0.95  # the share of its steps in which a clock does not go back
@@ -53,10 +53,10 @@ class Clocks:
         usual: RecordingSettings,
     ) -> None:
         self._table, self._settings, self._usual = table, settings, usual
-        ranks = table_time.ranks(table.names)
+        ranks = time_names.ranks(table.names)
         # Neighbouring columns may be parts of one time. Vectors have no neighbours but by a unit.
         alone = {
-            k for k in ranks if not table.texts(k) and not table_time.named_unit(table.names[k])
+            k for k in ranks if not table.texts(k) and not time_names.named_unit(table.names[k])
         }
         groups = groupby(range(len(table.names)), lambda k: k in ranks and (1 + k * (k in alone)))
         runs = [sorted(run, key=ranks.__getitem__) for is_time, run in groups if is_time]
@@ -134,7 +134,7 @@ class Clocks:
         table = self._table
         run = [k for k in run if any(table.texts(k)) or not table.texts(k)] or run
         first = {k: next(filter(None, table.texts(k)), "") for k in run}
-        units = {table_time.named_unit(table.names[k]): k for k in reversed(run)}
+        units = {time_names.named_unit(table.names[k]): k for k in reversed(run)}
         hours = next((k for k in run if CLOCK_TIME.search(first[k])), None)
         if hours is not None and not NUMBER.fullmatch(first[run[0]]):
             days = [k for k in run if ISO_DATE.fullmatch(first[k])][:1]
@@ -168,13 +168,13 @@ class Clocks:
     def _plain(self, index: int) -> Clock:
         table, values = self._table, self._values(index)
         name, guess = table.names[index], ""
-        seconds = SECONDS.get(self._settings.time_unit) or table_time.stated_seconds(
+        seconds = SECONDS.get(self._settings.time_unit) or time_names.stated_seconds(
             name, table.units[index]
         )
         if not seconds:
             unit, known = self._usual.time_unit, values[~np.isnan(values)]
             unit = (
-                table_time.guessed_unit(name, known, str(table.path))
+                time_names.guessed_unit(name, known, str(table.path))
                 if unit == AUTO and len(known)
                 else unit
             )
@@ -200,7 +200,7 @@ class Clocks:
             try:
                 if CLOCK_TIME.search(cell):
                     times[row] = (
-                        table_time.parse_date(cell) if iso else table_time.parse_clock(cell)
+                        time_names.parse_date(cell) if iso else time_names.parse_clock(cell)
                     )
             except (ValueError, OverflowError):
                 raise bad_cell(cell, table.place(hours, row)) from None

@@ -9,7 +9,7 @@ import numpy as np
 
 from multirate_id.errors import RecordingError
 from multirate_id.numerics import Array
-from multirate_id.recordings.binary import refuse_binary
+from multirate_id.recordings.tables.binary import refuse_binary
 
 SUFFIXES = ".mat", ".npz"
 WIDEST = 64  # columns of a matrix that count as signals

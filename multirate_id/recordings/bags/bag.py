@@ -12,9 +12,9 @@ import yaml
 import zstandard
 
 from multirate_id.errors import MultirateIdError, RecordingError, SignalError, suggest
-from multirate_id.recordings.decoding import Decoders
+from multirate_id.recordings.bags.decoding import Decoders
 from multirate_id.recordings.recording import Advance, Topic
-from multirate_id.recordings.storage import ZSTD_MAGIC, Channel, Message, open_storage
+from multirate_id.recordings.bags.storage import ZSTD_MAGIC, Channel, Message, open_storage
 from multirate_id.signals.buffers import Buffer, Stream
 from multirate_id.signals.names import Signal, by_topic, numeric_fields
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from multirate_id.errors import RecordingError, suggest
 from multirate_id.numerics import Array, Mask
-from multirate_id.recordings import array_file, table_time
-from multirate_id.recordings.table_clocks import Clocks, Table
-from multirate_id.recordings.table_text import TextTable
+from multirate_id.recordings.tables import array_table, time_names
+from multirate_id.recordings.tables.clocks import Clocks, Table
+from multirate_id.recordings.tables.text_table import TextTable
 from multirate_id.settings import RecordingSettings
 
 _KEY = re.compile(
@@ -36,7 +36,7 @@ class TableFile:
 
     def __init__(self, path: Path, settings: RecordingSettings, usual: RecordingSettings) -> None:
         self.path, self.label, self.settings, self.usual = path, path.stem, settings, usual
-        kind = array_file.ArrayTable if path.suffix.lower() in array_file.SUFFIXES else TextTable
+        kind = array_table.ArrayTable if path.suffix.lower() in array_table.SUFFIXES else TextTable
         self.table: Table = kind(path)
         self.guesses: dict[str, list[str]] = {}  # the signals that were read, by how their time was
 
@@ -98,7 +98,7 @@ class TableFile:
         others = [
             (k, n)
             for k, n in enumerate(table.names)
-            if n and k not in keys and table_time.rank(n) is None
+            if n and k not in keys and time_names.rank(n) is None
         ]
         return [Column(f"{label}:{n}", k, labels == label) for label in distinct for k, n in others]
 

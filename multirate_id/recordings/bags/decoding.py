@@ -9,7 +9,7 @@ from typing import Any
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from multirate_id.errors import RecordingError
-from multirate_id.recordings.storage import Channel
+from multirate_id.recordings.bags.storage import Channel
 
 Decode = Callable[[bytes], Any]
 

@@ -1,0 +1,1 @@
+"""Which signals of a recording are commands, and which sensors answer them."""

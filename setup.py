@@ -35,6 +35,11 @@ setup(
         "tqdm",
         "zstandard",
     ],
-    extras_require={"control": ["clarabel", "control", "cvxpy"]},
+    extras_require={
+        "ardupilot": ["pymavlink"],
+        "control": ["clarabel", "control", "cvxpy"],
+        "px4": ["pyulog"],
+        "wpilib": ["robotpy-wpiutil"],
+    },
     entry_points={"console_scripts": ["multirate-id = multirate_id.cli:main"]},
 )

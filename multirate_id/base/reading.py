@@ -17,8 +17,7 @@ from multirate_id.declaration import AUTO
 from multirate_id.errors import RecordingError, SettingsError
 from multirate_id.numerics import Array
 from multirate_id.recordings import Recording, open_recordings
-from multirate_id.recordings.recording import Advance
-from multirate_id.recordings.tables.joined import Tables
+from multirate_id.recordings.recording import Advance, Columns
 from multirate_id.settings import RecordingSettings
 
 if TYPE_CHECKING:
@@ -38,7 +37,7 @@ def read_log(
 ) -> Log:
     """Read bags, or tables. `topics` are the user's choices by source, and `stated` by role."""
     recordings = open_recordings(paths if stated else paths[:1], how, tuple(stated.values()))
-    if isinstance(first := recordings[0], Tables):
+    if isinstance(first := recordings[0], Columns):
         roles = stated if of_source(stated, "command") else _by_names(first, topics, stated)
         _require_a_base(roles, first.name, paths)
         if len(paths) > 1:
@@ -56,7 +55,7 @@ def read_log(
     return replace(log, warnings=warnings, notes=guesses + log.notes)
 
 
-def _by_names(tables: Tables, topics: Mapping[str, str], stated: Roles) -> Roles:
+def _by_names(tables: Columns, topics: Mapping[str, str], stated: Roles) -> Roles:
     if given := [FLAGS[source] for source, topic in topics.items() if topic != NONE]:
         raise SettingsError(
             f"{given[0]} names a bag's topic. For a table, give --signal ROLE=COLUMN."
@@ -140,7 +139,7 @@ def _within(recorded: Recorded, how: RecordingSettings) -> Recorded:
 
 
 def _require_one_kind(recordings: list[Recording], *, tables: bool) -> None:
-    if any(isinstance(each, Tables) != tables for each in recordings):
+    if any(isinstance(each, Columns) != tables for each in recordings):
         raise RecordingError("Bags and tables name their signals differently. Give only one kind.")
 
 

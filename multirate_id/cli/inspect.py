@@ -3,16 +3,19 @@
 import json
 import shlex
 from argparse import Namespace
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from tabulate import tabulate
 
+from multirate_id.base.recognition import is_mobile_base
 from multirate_id.cli.loading import given, reading
 from multirate_id.errors import RecordingError
 from multirate_id.model.content import plain
 from multirate_id.recordings import Topic, open_recordings
-from multirate_id.recordings.suggestion.pairs import REASONS, suggest_signals, varying
+from multirate_id.recordings.suggestion.pairs import REASONS, suggest_signals
+from multirate_id.recordings.suggestion.signals import varying
 from multirate_id.settings import RecordingSettings, TimingSettings
 from multirate_id.signals.clocks import timing
 
@@ -30,7 +33,7 @@ def run(options: Namespace) -> int:
     recording, *others = open_recordings(options.recordings, RecordingSettings(**flags))
     if others:
         raise RecordingError(
-            "`inspect` takes one bag, or the tables of one run; give one at a time."
+            "`inspect` takes one bag or log, or the tables of one run; give one at a time."
         )
     with reading(recording.name) as advance:
         topics = recording.survey(advance)
@@ -39,15 +42,14 @@ def run(options: Namespace) -> int:
             f"The recording {recording.name} is empty: it holds no messages. "
             + " ".join([*recording.notes, "Record again while the robot is running."])
         )
-    pairs, remarks = suggest_signals(topics)
+    pairs, candidates, remarks = suggest_signals(topics)
     inputs, outputs = [p.command.name for p in pairs], [p.sensor.name for p in pairs]
     certainty = min((pair.certainty for pair in pairs), default=None)
     words = ["multirate-id", "identify", *options.recordings]
     words += [word for name in inputs for word in ("-i", name)]
     words += [word for name in outputs for word in ("-o", name)]
-    for name, value in flags.items():
-        for item in value if isinstance(value, list) else [value]:
-            words += ["--" + name.replace("_", "-"), item]
+    words += [*_as_flags(flags), "--nonlinear", "--out", "model"]
+    calibrate = ["multirate-id", "calibrate", *options.recordings, *_as_flags(flags)]
     last = max(topic.stream.received.max(initial=recording.start) for topic in topics)
     content = {
         "recording": recording.name,
@@ -60,12 +62,23 @@ def run(options: Namespace) -> int:
         "reason": certainty and REASONS[certainty],
         "inputs": inputs,
         "outputs": outputs,
-        "command": shlex.join([*words, "--nonlinear", "--out", "model"]) if outputs else None,
+        "command": shlex.join(words) if outputs else None,
+        "calibrate": shlex.join(calibrate) if is_mobile_base(topics) else None,
+        "candidates": [
+            {"input": each.command.name, "output": each.sensor.name, "score": each.score}
+            for each in candidates
+        ],
     }
     print(
         json.dumps(plain(content), indent=2) if options.json else _text(plain(content), options.all)
     )
     return 0
+
+
+def _as_flags(flags: dict[str, Any]) -> Iterator[str]:
+    for name, value in flags.items():
+        for item in value if isinstance(value, list) else [value]:
+            yield from ("--" + name.replace("_", "-"), str(item))
 
 
 def _facts(topic: Topic) -> dict[str, Any]:
@@ -107,12 +120,29 @@ def _text(content: dict[str, Any], whole: bool) -> str:
         if fields
         else "",
         "\n".join(remarks[: most and most // 3]) + _more(remarks, most and most // 3),
-        f"{HEADINGS[content['certainty']]}, {content['reason']}:\n\n{content['command']}"
-        if content["command"]
-        else "No suggestion: nothing here looks like a command that a sensor follows. Record the "
-        "commands too, or name them yourself with -i.",
+        *_advice(content),
     ]
     return "\n\n".join(filter(None, parts))
+
+
+def _advice(content: dict[str, Any]) -> Iterator[str]:
+    if content["calibrate"]:
+        yield "This is a mobile base. To check its sensors and get its parameters, run:"
+        yield content["calibrate"]
+    if content["certainty"] in (None, "guess") and content["candidates"]:
+        rows = [each.values() for each in content["candidates"]]
+        yield "It is not sure which signals to take. These pairs fit best:"
+        yield tabulate(rows, ["input", "output", "match"], floatfmt=".2f")
+    if content["command"]:
+        yield f"{HEADINGS[content['certainty']]}, {content['reason']}:"
+        yield content["command"]
+    elif content["candidates"]:
+        yield "No suggestion: none of them is clear. Name the signals yourself with -i and -o."
+    elif not content["calibrate"]:
+        yield (
+            "No suggestion: nothing here looks like a command that a sensor follows. Record the "
+            "commands too, or name them yourself with -i."
+        )
 
 
 def _more(items: list[Any], most: int | None) -> str:

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from multirate_id.errors import RecordingError, suggest
 from multirate_id.optional import install_advice
+from multirate_id.recordings.logs.device_log import DeviceLog
+from multirate_id.recordings.logs.formats import format_of
 from multirate_id.recordings.recording import Recording
 from multirate_id.recordings.tables.file import TableFile
 from multirate_id.recordings.tables.joined import Tables
@@ -12,7 +14,7 @@ from multirate_id.settings import RecordingSettings
 
 BAG_SUFFIXES = (".mcap", ".db3", ".bag", ".mcap.zstd", ".db3.zstd", ".bag.active")
 BAG_PACKAGES = "rosbags", "mcap", "zstandard"
-LOG_SUFFIXES = ".ulg", ".wpilog", ".bin"  # opened only to say how to convert them
+LOG_SUFFIXES = ".ulg", ".wpilog", ".bin", ".log", ".json"
 TABLE_SUFFIXES = (".csv", ".tsv", ".dat"), (".txt", ".mat", ".npz")  # the second, without the first
 
 
@@ -44,13 +46,15 @@ def open_recordings(
                 p for p in inside if p.name.lower().endswith(BAG_SUFFIXES) and p.is_file()
             ]:
                 recordings.append(_bag(path, stored, settings))
-            elif not path.is_dir():
+            elif not path.is_dir() and not format_of(path):
                 files.append(TableFile(path, settings, usual))
+            elif logs := _logs(inside):
+                recordings += logs
             elif tables := _tables(inside, settings, usual):
                 recordings.append(Tables(name, tables))
             else:
                 raise RecordingError(
-                    f"The folder {name} holds no .mcap, .db3, .bag, .csv, .tsv or .dat file. "
+                    f"The folder {name} holds no bag, log or table. "
                     "Give the folder that `ros2 bag record` made, or a file."
                 )
         except OSError as error:
@@ -66,7 +70,7 @@ def _tables(
     """Open a folder's tables. One without data does no harm, unless all are so."""
     kinds = ([p for p in inside if p.suffix.lower() in suffixes] for suffixes in TABLE_SUFFIXES)
     files, faults = [], []
-    for path in next(filter(None, kinds), [p for p in inside if p.suffix.lower() in LOG_SUFFIXES]):
+    for path in next(filter(None, kinds), []):
         try:
             files.append(TableFile(path, settings, usual))
         except RecordingError as error:
@@ -76,6 +80,17 @@ def _tables(
     for fault in faults:
         files[0].table.notes.append(f"Skipped a file. {fault}")
     return files
+
+
+def _logs(inside: list[Path]) -> list[Recording]:
+    """Open each log, unless tables stand beside it, as after a conversion."""
+    if len(inside) > 1:
+        if any(path.suffix.lower() in TABLE_SUFFIXES[0] for path in inside):
+            return []
+        inside = [path for path in inside if path.suffix.lower() in LOG_SUFFIXES]
+    return [
+        DeviceLog(path, kind) for path in inside if path.is_file() and (kind := format_of(path))
+    ]
 
 
 def _bag(path: Path, files: list[Path], settings: RecordingSettings) -> Recording:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from multirate_id.signals.buffers import Stream
 
@@ -16,6 +16,7 @@ class Topic:
     type: str
     count: int
     stream: Stream
+    source: str = ""  # a column's file, where there are several
 
 
 class Recording(Protocol):
@@ -31,3 +32,12 @@ class Recording(Protocol):
 
     def survey(self, advance: Advance) -> list[Topic]:
         """Return everything that the recording holds."""
+
+
+@runtime_checkable
+class Columns(Recording, Protocol):
+    """A recording of named numbers, without ROS's types."""
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of all signals."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from multirate_id.errors import MissingElementError
 from multirate_id.numerics import Array
-from multirate_id.signals.names import Signal, header_stamp
+from multirate_id.signals.names import Signal, frames_in, header_stamp
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,25 @@ class Buffer:
             except MissingElementError as error:
                 self.missing = error.with_traceback(None)
                 values.append(math.nan)
-        self._rows.extend((received, header_stamp(message), *values))
+        stamp = header_stamp(message)
+        if frames_in(message) and self.signals:
+            pairs = zip(self.signals, values, strict=True)
+            if not (read := [signal for signal, value in pairs if not math.isnan(value)]):
+                return values  # it is from another publisher of tf
+            stamp = read[0].frame_stamp(message)
+        self._rows.extend((received, stamp, *values))
         self.total += 1
         if self.total % 256 == 0 and min(self.window, self.capacity) < math.inf:
             self.drop_before(received - self.window)
         return values
+
+    def widen(self, signals: Sequence[Signal]) -> None:
+        """Also keep these from now on."""
+        known = {signal.name for signal in self.signals}
+        new = [signal for signal in signals if signal.name not in known]
+        rows = np.array(self._rows).reshape(-1, self._width)
+        self._rows = array("d", np.pad(rows, ((0, 0), (0, len(new))), constant_values=np.nan).flat)
+        self.signals, self._width = (*self.signals, *new), self._width + len(new)
 
     def drop_before(self, time: float) -> None:
         """Forget older messages, but for the last of them."""

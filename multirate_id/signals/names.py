@@ -32,6 +32,7 @@ class Signal:
                 "/odom:twist.twist.linear.x or /joint_states:velocity[0]."
             )
         self._steps: list[tuple[str, str | None]] = [(m[1], m[2]) for m in matches]
+        self._frame = ""  # of tf, which its index gave first
 
     def read(self, message: Any) -> float:
         """Return the signal's value in this message."""
@@ -39,6 +40,10 @@ class Signal:
         if type(value) is float or isinstance(value, Real | np.bool_):
             return float(value)
         raise SignalError(f"{self.name} is not a number. {self._suggestion(message)}")
+
+    def frame_stamp(self, message: Any) -> float:
+        """Return the stamp of its own transform in a message of tf."""
+        return header_stamp(self._walk(message, self._steps[:1]))
 
     def write(self, message: Any, value: float) -> None:
         """Set the signal in a message, and lengthen an array that is too short for it."""
@@ -51,7 +56,7 @@ class Signal:
             setattr(parent, name, kind(value if kind is float else round(value)))
             return
         items, names = getattr(parent, name), _element_names(parent)
-        if not index.isdigit():
+        if not index.isdigit() or index in (names or ()):
             if names is None:
                 raise SignalError(f"{self.name}: these elements have no names; give a number.")
             names += [index] * (index not in names)
@@ -77,17 +82,32 @@ class Signal:
     def _element(self, parent: Any, items: Any, index: str) -> Any:
         if isinstance(items, str) or not hasattr(items, "__len__"):
             raise SignalError(f"{self.name}: that field is no array; leave out [{index}].")
-        names = _element_names(parent) or []
-        if not index.isdigit() and index not in names:
+        frames = frames_in(parent)
+        names = frames or _element_names(parent) or []
+        wanted = index.lstrip("/") if frames else index
+        if wanted in names:  # a joint may be called "1"
+            position = names.index(wanted)
+        elif index.isdigit():
+            position = int(index)
+            self._require_one_frame(frames[position : position + 1])
+        else:
             raise MissingElementError(
                 f"{self.name}: no element is named '{index}'. {suggest(index, names)}"
             )
-        position = int(index) if index.isdigit() else names.index(index)
         if position >= len(items):
             raise MissingElementError(
                 f"{self.name}: the array has only {len(items)} elements. Choose one that it has."
             )
         return items[position]
+
+    def _require_one_frame(self, frames: list[str]) -> None:
+        for frame in frames:
+            self._frame = self._frame or frame
+            if frame != self._frame:
+                raise SignalError(
+                    f"{self.name} is now of the frame '{self._frame}', and now of '{frame}'. Name "
+                    f"the one that you mean, as in {self.topic}:transforms[{self._frame}]."
+                )
 
     def _suggestion(self, message: Any) -> str:
         fields = list(numeric_fields(message))
@@ -125,11 +145,17 @@ def header_stamp(message: Any) -> float:
     return math.nan if stamp is None else float(stamp.sec + 1e-9 * stamp.nanosec)
 
 
+def frames_in(message: Any) -> list[str]:
+    """Return the frames that a message of tf places; none for any other message."""
+    transforms = getattr(message, "transforms", ())
+    return [t.child_frame_id.lstrip("/") for t in transforms if hasattr(t, "child_frame_id")]
+
+
 def numeric_fields(message: Any, prefix: str = "") -> Iterator[str]:
     """List the fields that can be signals."""
     if _is_quaternion(message):
         yield from (prefix + angle for angle in ANGLES)
-    names = _element_names(message) or []
+    names = frames_in(message) or _element_names(message) or []
     for name in _field_names(message):
         value = getattr(message, name)
         if name == "header" or "covariance" in name or isinstance(value, str | bytes):

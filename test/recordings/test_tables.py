@@ -214,7 +214,7 @@ def test_files_of_named_vectors(suffix, table, rows, tmp_path):
 @pytest.mark.parametrize(
     ("start", "words"),
     [
-        (b"ULog\1\x125\1", "PX4 ULog.*ulog2csv"),
+        (b"ULog\1\x125\1", "PX4 ULog"),
         (b"WPILOG\0\1", "WPILib"),
         (b"", "binary file of an unknown"),
     ],

@@ -13,10 +13,10 @@ import zstandard
 
 from multirate_id.errors import MultirateIdError, RecordingError, SignalError, suggest
 from multirate_id.recordings.bags.decoding import Decoders
-from multirate_id.recordings.recording import Advance, Topic
 from multirate_id.recordings.bags.storage import ZSTD_MAGIC, Channel, Message, open_storage
+from multirate_id.recordings.recording import Advance, Topic
 from multirate_id.signals.buffers import Buffer, Stream
-from multirate_id.signals.names import Signal, by_topic, numeric_fields
+from multirate_id.signals.names import Signal, by_topic, frames_in, numeric_fields
 
 BULKY = 20_000  # bytes; a survey only counts such messages, which are images, scans and maps
 MOST_FIELDS = 200  # per topic, in a survey
@@ -70,6 +70,8 @@ class Bag:
                 + " ".join([*self.notes, "Record again while the robot is running."])
             )
         for topic, buffer in buffers.items():
+            if buffer.missing and not len(buffer):
+                raise buffer.missing
             self._check(topic, len(buffer), broken[topic.lstrip("/")])
         return [buffer.stream() for buffer in buffers.values()]
 
@@ -77,6 +79,7 @@ class Bag:
         """Return every topic, with each numeric field of those that can be decoded."""
         buffers: dict[str, Buffer] = {}
         unread: dict[str, str] = {}
+        frames: dict[str, set[str]] = {}
         for channel, time, data in self._messages(lambda topic: True, advance):
             topic, message = channel.topic, None
             if len(data) < BULKY and topic not in unread:
@@ -84,8 +87,13 @@ class Bag:
                     message = self._decode(channel, data)
                 except RecordingError as error:
                     unread[topic] = str(error)
+            # Each publisher of tf has frames of its own.
+            news = {*frames_in(message)} - frames.setdefault(topic, set())
             if topic not in buffers:
                 buffers[topic] = Buffer(topic, _signals_in(topic, message))
+            elif news:
+                buffers[topic].widen(_signals_in(topic, message))
+            frames[topic] |= news
             with suppress(SignalError):
                 buffers[topic].add(message, time / 1e9)
         types, counts = {c.topic: c.type for c in self._counts}, Counter[str]()

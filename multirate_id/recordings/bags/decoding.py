@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from contextlib import suppress
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,9 @@ from multirate_id.errors import RecordingError
 from multirate_id.recordings.bags.storage import Channel
 
 Decode = Callable[[bytes], Any]
+# Bags have held definitions since Iron. Some standard types, such as Range, were shorter before.
+RELEASES = Stores.LATEST, Stores.ROS2_HUMBLE
+PADDING = 12  # bytes beyond the usual three; rclpy sizes an empty array as if it were aligned
 
 
 class Decoders:
@@ -37,23 +41,29 @@ class Decoders:
                 f"{channel.topic} is encoded as '{channel.encoding}'; only ROS messages are read."
             )
         name = channel.type if channel.type.count("/") != 1 else channel.type.replace("/", "/msg/")
-        for embedded in (True, False):
-            store = get_typestore(Stores.EMPTY)
-            try:
-                own = _parse(channel.definition, name) if embedded else self._from_folders
-                store.register(_needed(name, self._standard | own))
-            except Exception:  # an embedded definition may be absent, partial or malformed
-                continue
-            read = store.deserialize_cdr if channel.encoding == "cdr" else store.deserialize_ros1
-            return partial(read, typename=name)
-        raise RecordingError(
-            f"{channel.topic} has the type {channel.type}, which the bag does not define in full. "
-            "Give the folders of its .msg files, and of those that they use, with --msg-path."
-        )
+        with suppress(Exception):  # an embedded definition may be absent, partial or malformed
+            own = _parse(channel.definition, name)
+            return _decoder(name, channel.encoding, _standard(RELEASES[0]) | own)
+        try:
+            newest = _decoder(name, channel.encoding, _standard(RELEASES[0]) | self._from_folders)
+        except Exception:  # so may the user's
+            raise RecordingError(
+                f"{channel.topic} has the type {channel.type}, which the bag does not define in "
+                "full. Give the folders of its .msg files, and of those that they use, with "
+                "--msg-path."
+            ) from None
 
-    @cached_property
-    def _standard(self) -> dict[str, Any]:
-        return dict(get_typestore(Stores.LATEST).fielddefs)
+        @cache
+        def older() -> Decode:
+            return _decoder(name, channel.encoding, _standard(RELEASES[1]) | self._from_folders)
+
+        def decode(data: bytes) -> Any:
+            try:
+                return newest(data)
+            except Exception:  # generated code fails in many ways on wrong bytes
+                return older()(data)
+
+        return decode
 
     @cached_property
     def _from_folders(self) -> dict[str, Any]:
@@ -69,6 +79,26 @@ class Decoders:
                 except Exception:  # it matters only if a needed type turns out to be missing
                     continue
         return types
+
+
+@cache
+def _standard(release: Stores) -> dict[str, Any]:
+    return dict(get_typestore(release).fielddefs)
+
+
+def _decoder(name: str, encoding: str, known: dict[str, Any]) -> Decode:
+    store = get_typestore(Stores.EMPTY)
+    store.register(_needed(name, known))
+    if encoding == "ros1":
+        return partial(store.deserialize_ros1, typename=name)
+
+    def decode(data: bytes) -> Any:
+        for padding in range(0, PADDING, 4):
+            with suppress(Exception):
+                return store.deserialize_cdr(data[: len(data) - padding], name)
+        return store.deserialize_cdr(data[:-PADDING], name)
+
+    return decode
 
 
 def _parse(text: str, name: str) -> dict[str, Any]:

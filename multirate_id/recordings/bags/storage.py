@@ -17,6 +17,7 @@ import zstandard
 from mcap import records
 from mcap.reader import SeekingReader
 from mcap.stream_reader import StreamReader
+from mcap.summary import Summary
 from rosbags import rosbag1
 
 from multirate_id.errors import RecordingError
@@ -142,8 +143,9 @@ class _Mcap:
             summary = SeekingReader(self._file).get_summary()
         except Exception:  # a cut-off file ends in arbitrary bytes
             return False
-        if not (summary and summary.statistics and summary.chunk_indexes and summary.channels):
+        if not (summary and _is_complete(summary)):
             return False
+        assert summary.statistics
         for key, channel in summary.channels.items():
             self._describe(channel, summary.schemas)
             self.counts[self._channels[key]] += summary.statistics.channel_message_counts.get(
@@ -171,3 +173,15 @@ class _Mcap:
                     yield self._channels[record.channel_id], record.log_time, record.data
         except Exception:  # whatever the cut falls into
             self.damage = "is truncated, and was read as far as it goes"
+
+
+def _is_complete(summary: Summary) -> bool:
+    """A writer may leave out any part of the summary, and its file must then be read through."""
+    counts = summary.statistics.channel_message_counts if summary.statistics else {}
+    schemas = {channel.schema_id for channel in summary.channels.values()} - {0}
+    return (
+        bool(counts and summary.chunk_indexes)
+        and counts.keys() <= summary.channels.keys()
+        and schemas <= summary.schemas.keys()
+        and all(chunk.message_index_offsets for chunk in summary.chunk_indexes)
+    )

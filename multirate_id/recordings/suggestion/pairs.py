@@ -1,53 +1,24 @@
-"""Which signals of a recording are commands, which sensors answer them, and how sure that is.
+"""Pairs of a command and the sensor that answers it, and how sure each is.
 
-Message types and ROS's conventions come first, then names, and last which signal leads which.
+Types and names say what may be a command. The data says what is a sensor, and what it follows.
 """
 
 import re
 from collections.abc import Iterator
-from enum import IntEnum, auto
+from enum import IntEnum
+from itertools import islice, product
 from typing import NamedTuple
 
-import numpy as np
-
-from multirate_id.numerics import Array
-from multirate_id.recordings.suggestion import relations
 from multirate_id.recordings.recording import Topic
-from multirate_id.settings import TimingSettings
-from multirate_id.signals import holding
-from multirate_id.signals.buffers import Stream
-from multirate_id.signals.cleaning import clean
-from multirate_id.signals.clocks import timing
-from multirate_id.signals.grid import Samples, usable
+from multirate_id.recordings.suggestion import naming, relations
+from multirate_id.recordings.suggestion.naming import Role
+from multirate_id.recordings.suggestion.signals import USUAL, Signal, Signals
 from multirate_id.signals.names import twist_field
 
-
-def _any_of(parts: str, words: str) -> re.Pattern[str]:
-    """Match the `parts` anywhere in a name, and the `words` only whole."""
-    return re.compile(rf"{parts}|(^|[\W_])({words})\d*($|[\W_])", re.IGNORECASE)
-
-
-_COMMAND = _any_of("cmd|command|throttle|pwm|duty|actuator_(controls|motors)", "u|ctrl")
-_TARGET = _any_of("setpoint|set_point|target|desired", "ref|reference|sp")
-_EFFORT = _any_of("torque|force|thrust|steer|input|volt|effort|motor|drive|servo", "in|gas|power")
-_MEASURED = _any_of(
-    "measur|actual|feedback|sensor|encoder|odom|imu|gyro|accel|state|estimat|output",
-    "y|out|meas|enc|acc|fb",
-)
-_MOTION = _any_of("vel|speed|wheel|angle|rate|pos|rpm|current|yaw|pitch|roll|tick|count", "v|w")
-_NO_SIGNAL = _any_of(
-    r"^/?(tf|tf_static|clock|rosout|diagnostics|joy)\b|stamp|layout|battery|magnetic|rssi",
-    "seq|time|id|index|gear|mode|status",
-)
-_SWITCH = _any_of("enable|safety|flag|armed|valid|active|button|stop", "ok|on")
-_COMMAND_TYPES = re.compile(r"/(Twist(Stamped)?|AckermannDrive(Stamped)?)$")
-_SENSOR_TYPES = re.compile(r"^(nav|sensor|tf2|diagnostic)_msgs/|/Pose|WithCovariance")
-# A twist's usual sensors, the better first: a gyro sees the slip that odometry does not.
-_USUAL = "sensor_msgs/msg/Imu", "nav_msgs/msg/Odometry"
-MOST_PAIRS = 3
-FOLLOWS, CLOSELY = 0.3, 0.6  # the `following` that a named command needs, and a nameless one
-LEADS = 2 / 3  # of what its future leaves unexplained, the past of a nameless command may leave
-HELD = 0.93  # the share of repeats in a command that is set by hand
+MOST_PAIRS, MOST_CANDIDATES, MOST_TRIED = 3, 8, 400
+FOLLOWS, CLOSELY = 0.3, 0.6  # the `following` that every pair needs, and that is enough
+CLEARLY = 0.8  # the same, for a name that is no plain command's
+CROWD = 80  # sensors, among which some fit any command by chance
 PEER = 0.7  # of the best pair's score, for a further pair
 
 
@@ -62,28 +33,8 @@ class Certainty(IntEnum):
 REASONS = {
     Certainty.SURE: "by the messages' types and ROS's conventions",
     Certainty.LIKELY: "by the command's name, and since the sensor follows it",
-    Certainty.GUESS: "only since the one leads the other; check that it is a command",
+    Certainty.GUESS: "since the names or the data leave doubt; check that the input is a command",
 }
-
-
-class Role(IntEnum):
-    """What a signal's type and name make of it; the later, the more surely a command."""
-
-    SENSOR = auto()
-    UNKNOWN = auto()
-    TARGET = auto()  # beside any of the next, an outer loop's
-    EFFORT = auto()  # such as a torque, which may be commanded or measured
-    COMMAND = auto()
-    MOTION_COMMAND = auto()  # a twist or an Ackermann drive
-
-
-class Signal(NamedTuple):
-    """A varying signal."""
-
-    name: str
-    type: str
-    samples: Samples
-    role: Role
 
 
 class Pair(NamedTuple):
@@ -94,141 +45,97 @@ class Pair(NamedTuple):
     certainty: Certainty
     score: float
 
+    @property
+    def are_twins(self) -> bool:
+        """Whether they are named as the wanted and the measured value of one quantity."""
+        return self.command.role >= Role.TARGET and self.command.quantity == self.sensor.quantity
+
 
 class Suggestion(NamedTuple):
-    """The pairs to identify, and remarks on signals that were left out."""
+    """The pairs to identify, the best of all that fit, and remarks on what was left out."""
 
     pairs: list[Pair]
+    candidates: list[Pair]
     remarks: list[str]
 
 
-def varying(stream: Stream) -> dict[str, Samples]:
-    """Return the signals of a stream that are not constant."""
-    times = timing(stream, TimingSettings()).times
-    found = {name: usable(times, c) for name, c in zip(stream.names, stream.values.T, strict=True)}
-    return {name: s for name, s in found.items() if len(s.values) and np.ptp(s.values) > 0}
-
-
 def suggest_signals(topics: list[Topic]) -> Suggestion:
-    """Pair commands with the sensors that answer them, the surest first."""
-    signals = [each for topic in topics for each in _signals(topic)]
-    commands = [s for s in signals if s.role > Role.SENSOR and not _is_stand_in(s, signals)]
-    least = min(max((each.role for each in commands), default=Role.UNKNOWN), Role.EFFORT)
-    commands = [each for each in commands if each.role >= least]
-    sensors = [_as_sensor(each) for each in signals if _may_be_measured(each)]
-    options = [pair for c in commands for s in sensors if (pair := _pair(c, s))]
-    options = options or _by_coherence(commands, sensors)
+    """Pair commands with the sensors that answer them."""
+    signals = Signals(topics)
+    every = sorted(_all_pairs(signals), key=_preference, reverse=True)
+    following = [pair for pair in every if pair.score > FOLLOWS][:MOST_TRIED]
+    options = list(filter(None, map(_judged, following))) or list(_merely_driven(every))
+    if len(signals.sensors) > CROWD:
+        options = [
+            each if _is_by_name(each) else each._replace(certainty=Certainty.GUESS)
+            for each in options
+        ]
     options.sort(key=_preference, reverse=True)
-    chosen, remarks = list[Pair](), list[str]()
-    for pair in options:
-        command, sensor = pair.command, pair.sensor
-        taken = {name for each in chosen for name in (each.command.name, each.sensor.name)}
-        if taken & {command.name, sensor.name} or (chosen and not _is_peer(pair, chosen[0])):
+    chosen, remarks, rest = list[Pair](), list[str](), list(options)
+    while rest and len(chosen) < MOST_PAIRS:
+        pair = rest.pop(0)
+        if not _may_join(pair, chosen):
             continue
-        if source := next(
-            (
-                c
-                for c in commands
-                if relations.copies(sensor.samples, c.samples) and c.name != sensor.name
-            ),
-            None,
-        ):
-            remarks.append(f"{sensor.name} only echoes {source.name}.")
-        elif relations.collinear(command.samples, _given(command, chosen, commands)):
-            remarks.append(f"{command.name} only moves together with the other commands.")
-        elif not _is_stand_in(sensor, sensors) and len(chosen) < MOST_PAIRS:
-            chosen.append(pair)
-    order = [each.name for each in signals]
-    chosen.sort(key=lambda pair: order.index(pair.command.name))
-    return Suggestion(chosen, list(dict.fromkeys(remarks)))
+        if remark := _objection(pair, chosen, signals):
+            remarks.append(remark)
+            continue
+        chosen.append(pair)
+        # Forces go with forces, and not with the PWM that is worked out from them.
+        rest.sort(key=lambda each: each.command.role is not chosen[0].command.role)
+    chosen.sort(key=lambda pair: signals.names.index(pair.command.name))
+    named = [pair for pair in following if pair.command.role > Role.UNKNOWN]
+    real = (pair for pair in options or named if not signals.why_no_sensor(pair.sensor))
+    return Suggestion(chosen, list(islice(real, MOST_CANDIDATES)), list(dict.fromkeys(remarks)))
 
 
-def _given(command: Signal, chosen: list[Pair], commands: list[Signal]) -> list[Samples]:
-    """Return the chosen commands, and all of their kinds but this one's: forces beside a PWM."""
-    roles = {pair.command.role for pair in chosen} - {command.role}
-    kin = [each for each in commands if each.role in roles]
-    return [each.samples for each in (*(pair.command for pair in chosen), *kin)]
-
-
-def _signals(topic: Topic) -> Iterator[Signal]:
-    for name, samples in varying(topic.stream).items():
-        two_valued = set(np.unique(samples.values)) <= {0, 1}
-        is_flag = two_valued and (_SWITCH.search(name) or not _COMMAND.search(name))
-        if not (is_flag or _NO_SIGNAL.search(name) or topic.type.endswith("/Bool")):
-            yield Signal(name, topic.type, samples, _role(name, topic.type, samples.values))
-
-
-def _role(name: str, type: str, values: Array) -> Role:
-    field = name.rpartition(":")[2]
-    if _COMMAND_TYPES.search(type) and (_COMMAND.search(name) or "Ackermann" in type):
-        return Role.MOTION_COMMAND
-    if _COMMAND.search(field if _MEASURED.search(field) else name):
-        return Role.COMMAND
-    if _TARGET.search(name):
-        return Role.TARGET
-    if _SENSOR_TYPES.search(type) or _MEASURED.search(name) and not _EFFORT.search(field):
-        return Role.SENSOR
-    if _EFFORT.search(name) and not _MEASURED.search(field):
-        return Role.EFFORT
-    # A speed that is set, unlike one that is measured, stays the same for long.
-    is_set = (
-        np.mean(np.diff(values[values != 0]) == 0) > HELD if np.count_nonzero(values) > 1 else False
-    )
-    return (
-        Role.SENSOR
-        if (_MOTION.search(name) or _MEASURED.search(name)) and not is_set
-        else Role.UNKNOWN
-    )
-
-
-def _may_be_measured(signal: Signal) -> bool:
-    is_motion = signal.role is Role.EFFORT and _MOTION.search(signal.name)
-    return bool(signal.role <= Role.UNKNOWN or is_motion)
-
-
-def _as_sensor(signal: Signal) -> Signal:
-    real = holding.real_samples(signal.samples.values)
-    values, spikes, _ = clean(signal.samples.values[real])
-    return signal._replace(samples=Samples(signal.samples.times[real][~spikes], values[~spikes]))
-
-
-def _is_stand_in(signal: Signal, signals: list[Signal]) -> bool:
-    """Tell whether a signal only copies another. A named command may, as from a multiplexer."""
-    return signal.role < Role.TARGET and any(
-        relations.copies(signal.samples, other.samples)
-        and not relations.copies(other.samples, signal.samples)
-        for other in signals
-        if other.name != signal.name
-    )
-
-
-def _pair(command: Signal, sensor: Signal) -> Pair | None:
-    if command.name == sensor.name:
-        return None
-    score = relations.following(command.samples, sensor.samples)
-    if score < (FOLLOWS if command.role >= Role.COMMAND else CLOSELY):
-        return None
-    usual = sensor.type in _USUAL and twist_field(sensor.name) == _meaning(command.name) != ""
-    if usual and command.role is Role.MOTION_COMMAND:
-        return Pair(command, sensor, Certainty.SURE, score)
-    backwards = relations.foreseeing(command.samples, sensor.samples)
-    if command.role is Role.UNKNOWN:
-        leads = 1 - score < LEADS * (1 - backwards)
-        return Pair(command, sensor, Certainty.GUESS, score) if leads else None
-    if backwards > score and command.role < Role.COMMAND:
-        return None
-    # Under feedback a command also follows sensors that it does not drive.
-    return Pair(command, sensor, Certainty.LIKELY, score * (PEER if backwards > score else 1))
-
-
-def _by_coherence(commands: list[Signal], sensors: list[Signal]) -> list[Pair]:
-    pairs = [
-        Pair(c, s, Certainty.LIKELY, relations.coherence(c.samples, s.samples))
-        for c in commands
-        for s in sensors
-        if c.role >= Role.COMMAND
+def _all_pairs(signals: Signals) -> Iterator[Pair]:
+    """An outer loop's targets count beside the commands only where they have a twin."""
+    twins = [
+        (c, s) for c, s in product(signals.targets, signals.sensors) if c.quantity == s.quantity
     ]
-    return [pair for pair in pairs if pair.score > CLOSELY]
+    for command, sensor in [*twins, *product(signals.commands, signals.sensors)]:
+        if command.name != sensor.name:
+            score = relations.following(command.samples, sensor.samples)
+            yield Pair(command, sensor, Certainty.GUESS, score)
+
+
+def _judged(pair: Pair) -> Pair | None:
+    """Return a pair whose sensor follows its command, with the certainty that the evidence gives.
+
+    Signals may resemble each other by chance, so `likely` takes two signs.
+    """
+    command, sensor, _, score = pair
+    usual = sensor.type in USUAL and twist_field(sensor.name) == _meaning(command.name) != ""
+    if usual and command.role is Role.MOTION_COMMAND:
+        return pair._replace(certainty=Certainty.SURE)
+    drives = relations.drives(command.samples, sensor.samples)
+    if command.role is Role.UNKNOWN:
+        return pair if drives else None
+    # Under feedback a command also follows sensors that it does not drive.
+    leads = score >= relations.foreseeing(command.samples, sensor.samples)
+    is_named = command.role >= Role.COMMAND or pair.are_twins
+    resembles = score > CLOSELY and (leads or pair.are_twins)
+    if (drives and (leads or is_named)) or (resembles and (is_named or _is_clear(pair))):
+        return pair._replace(certainty=Certainty.LIKELY)
+    return pair if is_named or resembles else None
+
+
+def _is_by_name(pair: Pair) -> bool:
+    return pair.are_twins or pair.command.role is Role.MOTION_COMMAND
+
+
+def _is_clear(pair: Pair) -> bool:
+    return pair.score > CLEARLY and naming.names_a_motion(pair.sensor.name.rpartition(":")[2])
+
+
+def _merely_driven(pairs: list[Pair]) -> Iterator[Pair]:
+    """Yield the pairs of a named command and a sensor that it drives, but does not resemble."""
+    for pair in [each for each in pairs if each.command.role > Role.UNKNOWN][:MOST_TRIED]:
+        if score := relations.drives(pair.command.samples, pair.sensor.samples):
+            is_named = pair.command.role >= Role.COMMAND and score > CLOSELY
+            yield pair._replace(
+                certainty=Certainty.LIKELY if is_named else Certainty.GUESS, score=score
+            )
 
 
 def _meaning(name: str) -> str:
@@ -237,20 +144,36 @@ def _meaning(name: str) -> str:
     return twist_field(name) or ackermann.get(re.split("[:.]", name)[-1], "")
 
 
-def _preference(pair: Pair) -> tuple[int, bool, bool, float]:
+def _preference(pair: Pair) -> tuple[int, bool, bool, bool, float]:
     """Of the topics along a command's way, the one that is plainly `cmd_vel` is the base's."""
     plain = bool(re.search(r"(^|/)cmd_vel(_unstamped)?:", pair.command.name))
-    is_gyro = pair.certainty is Certainty.SURE and pair.sensor.type == _USUAL[0]
+    is_gyro = pair.certainty is Certainty.SURE and pair.sensor.type == USUAL[0]
     # A name that also suits a measurement counts for a little less.
-    doubts = (pair.command.role < Role.COMMAND) + bool(_MOTION.search(pair.command.name))
-    score = pair.score * (1.1 if pair.sensor.type in _USUAL else 1) * 0.95**doubts
-    return pair.certainty, plain, is_gyro, score
+    doubts = (pair.command.role < Role.COMMAND) + naming.names_a_motion(pair.command.name)
+    score = pair.score * (1.1 if pair.sensor.type in USUAL else 1) * 0.95**doubts
+    score *= 1.1 ** naming.share_a_part(pair.command.name, pair.sensor.name)
+    return pair.certainty, plain, is_gyro, pair.are_twins, score
 
 
-def _is_peer(pair: Pair, best: Pair) -> bool:
-    """A twist has told what its commands are, and one guess is enough."""
+def _may_join(pair: Pair, chosen: list[Pair]) -> bool:
+    """A twist has told what its commands are, twins go with twins, and one guess is enough."""
+    taken = {signal.name for each in chosen for signal in (each.command, each.sensor)}
+    if not chosen or taken & {pair.command.name, pair.sensor.name}:
+        return not chosen
+    best = chosen[0]
     if pair.certainty is not Certainty.LIKELY:
         return pair.certainty is Certainty.SURE
     if best.certainty is Certainty.SURE:
         return pair.command.role is Role.MOTION_COMMAND and pair.score > CLOSELY
-    return pair.score > PEER * best.score
+    is_outer = pair.command.role is Role.TARGET
+    return is_outer == (best.command.role is Role.TARGET) and pair.score > PEER * best.score
+
+
+def _objection(pair: Pair, chosen: list[Pair], signals: Signals) -> str:
+    if reason := signals.why_no_sensor(pair.sensor):
+        return reason
+    roles = {each.command.role for each in chosen} - {pair.command.role}
+    given = [each.command for each in chosen] + [c for c in signals.commands if c.role in roles]
+    if relations.collinear(pair.command.samples, [each.samples for each in given]):
+        return f"{pair.command.name} only moves together with the other commands."
+    return ""

@@ -1,13 +1,17 @@
 """How two signals of a recording relate: one follows the other, repeats it, or moves with it."""
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
+from multirate_id.numerics import Array
 from multirate_id.signals.grid import Samples
 
 POINTS, FEWEST = 2_000, 20  # samples that are compared
 COPY_LAG, COPY_SAMPLES = 0.5, 12  # seconds and samples within which a copy comes
 COPIED = 0.8  # the share of a copy's new values that its source has just had
+LAGS, LEAST_DRIVEN = 4, 0.1
+CHANCE = 13.0  # the χ² of so many lags that one pair in a hundred exceeds
+SETTLED = 0.5  # the share of its samples in which no sensor would agree exactly
 TOGETHER = 0.95  # the correlation above which two commands' effects cannot be told apart
 
 
@@ -41,19 +45,38 @@ def foreseeing(command: Samples, sensor: Samples) -> float:
     return following(held, Samples(-sensor.times[::-1], sensor.values[::-1]))
 
 
-def coherence(command: Samples, sensor: Samples) -> float:
-    """Return the coherence in the best band, which also shows integrators and resonances."""
-    from scipy import signal  # slow to import, and seldom needed
+def drives(command: Samples, sensor: Samples) -> float:
+    """Return the share of the sensor's surprises that the command's past explains (Granger).
 
-    start = max(command.times[0], sensor.times[0])
-    times = np.linspace(start, sensor.times[-1], min(len(sensor.times), 4 * POINTS))
-    if len(times) < 10 * FEWEST or times[-1] <= start:
-        return 0.0
-    u = command.values[np.searchsorted(command.times, times, "right") - 1]
-    y = np.diff(np.interp(times, *sensor), prepend=np.interp(start, *sensor))
-    with np.errstate(all="ignore"):
-        values = signal.coherence(u, y, nperseg=len(times) // 10, detrend="linear")[1]
-    return float(ndimage.uniform_filter1d(np.nan_to_num(values), 7).max())
+    That also shows integrators and resonances. It is 0 unless the reverse is far weaker.
+    """
+    forwards = _granger(command, sensor)
+    return forwards if forwards > LEAST_DRIVEN and forwards > 2 * _granger(sensor, command) else 0.0
+
+
+def _granger(cause: Samples, effect: Samples) -> float:
+    start, stop, best = max(cause.times[0], effect.times[0]), effect.times[-1], 0.0
+    period = max(float(np.median(np.diff(effect.times))), (stop - start) / (4 * POINTS), 1e-9)
+    for step in period * 4.0 ** np.arange(3):
+        if len(times := np.arange(start, stop, step)) < 5 * FEWEST:
+            break
+        y = sliding_window_view(np.interp(times, *effect), LAGS + 1)
+        u = sliding_window_view(_held(cause, times), LAGS + 1)
+        own = np.column_stack([np.ones(len(y)), y[:, :-1] - y.mean()])
+        both = np.column_stack([own, u[:, :-1] - u.mean()])
+        alone, together = (_rest(y[:, -1], basis).var() for basis in (own, both))
+        by_chance = CHANCE / len(y)
+        best = max(best, 1 - together / alone - by_chance if alone > 0 else 0.0)
+    return float(best)
+
+
+def _held(signal: Samples, times: Array) -> Array:
+    return signal.values[(np.searchsorted(signal.times, times, "right") - 1).clip(0)]
+
+
+def _rest(values: Array, basis: Array) -> Array:
+    basis = basis / np.abs(basis).max(axis=0).clip(1e-300)
+    return values - basis @ np.linalg.lstsq(basis, values, rcond=None)[0]
 
 
 def copies(copy: Samples, source: Samples) -> bool:
@@ -69,13 +92,36 @@ def copies(copy: Samples, source: Samples) -> bool:
     return bool(np.mean(same.any(axis=1) & (last >= 0)) > COPIED)
 
 
+def is_computed_from(signal: Samples, source: Samples) -> bool:
+    """Tell whether a signal is worked out from the source, and so is no sensor.
+
+    It then repeats the source's values or its steps, or settles at its very values as a ramp does.
+    """
+    steps = (Samples(each.times[1:], np.diff(each.values)) for each in (signal, source))
+    if copies(signal, source) or _has_its_steps(*steps):
+        return True
+    held = _held(source, signal.times)
+    driven = held != 0
+    settled = np.isclose(signal.values, held, rtol=1e-6, atol=0)[driven]
+    return bool(driven.any() and settled.mean() > SETTLED)
+
+
+def _has_its_steps(steps: Samples, source: Samples) -> bool:
+    """In one table, an offset copy has the source's steps, but for the rounding of its cells."""
+    if len(steps.times) != len(source.times) or (steps.times != source.times).any():
+        return False
+    moves = steps.values[1:] != 0
+    if len(np.unique(steps.values[1:][moves].round(5))) < FEWEST / 2:
+        return False
+    return any(
+        np.isclose(steps.values[1:], other, rtol=1e-3, atol=0)[moves].mean() > SETTLED
+        for other in (source.values[1:], source.values[:-1])
+    )
+
+
 def collinear(command: Samples, others: list[Samples]) -> bool:
     """Tell whether a command is nearly a combination of the others."""
     times = np.linspace(command.times[0], command.times[-1], POINTS)
-    own, *columns = (
-        each.values[(np.searchsorted(each.times, times, "right") - 1).clip(0)]
-        for each in (command, *others)
-    )
-    basis = np.column_stack([np.ones(POINTS), *columns])
-    rest = own - basis @ np.linalg.lstsq(basis, own, rcond=None)[0]
+    own, *columns = (_held(each, times) for each in (command, *others))
+    rest = _rest(own, np.column_stack([np.ones(POINTS), *columns]))
     return bool(others and rest.var() < (1 - TOGETHER**2) * own.var())

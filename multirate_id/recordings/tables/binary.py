@@ -6,12 +6,6 @@ from multirate_id.errors import RecordingError
 
 _EXPORT = "Export it as CSV"
 KINDS = {
-    b"ULog\1\x125": (
-        "a PX4 ULog",
-        "Convert it with pyulog's `ulog2csv -o FOLDER`, and give the folder",
-    ),
-    b"WPILOG": ("a WPILib data log", f"{_EXPORT} with WPILib's DataLogTool or AdvantageScope"),
-    b"\xa3\x95": ("an ArduPilot log", f"{_EXPORT} with pymavlink's `mavlogdump.py --format csv`"),
     b"H Product:Blackbox": ("a Betaflight log", f"{_EXPORT} with `blackbox_decode`"),
     b"#ROSBAG": ("a ROS 1 bag", "Let its name end in .bag"),
     b"\x89MCAP": ("an MCAP file", "Let its name end in .mcap"),

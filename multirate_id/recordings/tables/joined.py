@@ -43,20 +43,23 @@ class Tables:
 
     def survey(self, advance: Advance) -> list[Topic]:
         """Return every column. Of several files, one that cannot be read is only noted."""
-        streams, faults = list[Stream](), []
+        topics, faults = list[Topic](), []
         for done, file in enumerate(self._files):
             advance(done, len(self._files))
             try:
-                streams += [
+                streams = [
                     _stream(self._name(file, c), *file.read(c, strict=False)) for c in file.signals
                 ]
             except MultirateIdError as error:
                 faults.append(error)
-        if faults and not streams:
+                continue
+            source = file.label if len(self._files) > 1 else ""
+            topics += [Topic("column", len(each.received), each, source) for each in streams]
+        if faults and not topics:
             raise faults[0]
-        self._conclude(streams, advance)
+        self._conclude([each.stream for each in topics], advance)
         self.notes += [f"Skipped a file. {error}" for error in faults]
-        return [Topic("column", len(stream.received), stream) for stream in streams]
+        return topics
 
     def _name(self, file: TableFile, column: Column) -> str:
         alone = self._uses[column.name] <= 1 and not self._px4

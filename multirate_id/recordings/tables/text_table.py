@@ -17,6 +17,7 @@ from multirate_id.recordings.tables.cells import NUMBER, numbers
 from multirate_id.recordings.text import read_text
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
+STRAY = 5  # rows of data that may stand above the header
 SAMPLED = 300  # lines that decide the layout
 _COMMENT = re.compile(r"\s*(#|%|//)+\s*")
 _UNIT = r"\s*[\[(][^\])]*[\])]"
@@ -46,7 +47,13 @@ class TextTable:
                 "numbers, best under a row of column names."
             )
         self._first, width = data[0], Counter(len(rows[k]) for k in data).most_common(1)[0][0]
-        self.names, self.units, self.headed = self._header(top[: self._first], width)
+        # A logger may have written a few rows before it came to its header.
+        late = (k for k in range(self._first, self._first + STRAY) if k not in data)
+        late_header = next((k for k in late if k < len(rows) and _is_header(rows[k], width)), 0)
+        above = [top[late_header]] if late_header and not self._first else top[: self._first]
+        self.names, self.units, self.headed = self._header(above, width)
+        if len(self.names) == width - 1 and _counts_rows([rows[k][0] for k in data]):
+            self.names, self.units = ["", *self.names], ["", *self.units]  # as R writes them
 
     def texts(self, index: int) -> list[str]:
         """Return a column's cells."""
@@ -73,11 +80,16 @@ class TextTable:
         spaced, candidates = self._separator.isspace(), []
         for k, row in enumerate(rows):
             timed, named = time_names.time_column(row) is not None, sum(map(bool, row))
-            if len(row) == width or (timed and len(row) > 1 and self._separator != " "):
+            lacks_one = len(row) == width - 1 > 1 and k == len(rows) - 1 and not spaced
+            if (
+                len(row) == width
+                or lacks_one
+                or (timed and len(row) > 1 and self._separator != " ")
+            ):
                 is_units = (
                     k and len(rows[k - 1]) == width and any(map(time_names.unit_in_cell, row))
                 )
-                candidates.append((not is_units, timed, named, k))
+                candidates.append((not is_units, timed, len(row) == width, named, k))
         if not candidates:
             if spaced and lines and time_names.time_column(lines[-1].split()) is not None:
                 raise RecordingError(
@@ -114,7 +126,8 @@ class TextTable:
                 continue
             if any(row[width:]):
                 raise RecordingError(
-                    f"{self.path}, line {number}: {len(row)} cells stand under {width} names. If "
+                    f"{self.path}, line {number}: {len(row)} cells stand under {width} names, so "
+                    "it is not known which is which. Add the missing names to the header; or if "
                     "commas are both the separator and the decimal mark, export with semicolons."
                 )
             if number == len(self._lines) and len(row) < width:  # as when a logger was killed
@@ -133,6 +146,14 @@ def _split(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
         except csv.Error:
             row = [line]
         yield [cell.strip() for cell in row]
+
+
+def _is_header(row: list[str], width: int) -> bool:
+    return len(row) == width and time_names.time_column(row) is not None
+
+
+def _counts_rows(cells: list[str]) -> bool:
+    return len(cells) > 2 and cells == [str(k + 1) for k in range(len(cells))]
 
 
 def _is_value(cell: str) -> bool:

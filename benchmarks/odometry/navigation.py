@@ -150,7 +150,7 @@ def main() -> None:
     if reason := missing("nav2_bringup", "nav2_controller", "nav2_velocity_smoother", "ros2launch"):
         raise SystemExit(f"This benchmark {reason}.")
     topics = {"/odometry": "/odom"}
-    with multiprocessing.get_context("spawn").Pool(2, maxtasksperchild=1) as pool:
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         if only != "payload":
             results = {name: on_topics(calibrated(each), topics) for name, each in DESIGNS.items()}
             cases = list(product(DESIGNS, FILES, (False, True)))

@@ -67,7 +67,6 @@ def enter_figures(
         sheet.enter(f"{axis}.gain", _with_friction(gain, limits, result.checks.command_range[k]))
         if gain.value > 0:
             sheet.figures |= {f"{axis}.{name}": each for name, each in achieved(gain, limits)}
-            _allow_for_two_ramps(axis, gain, result.limits[k] if result.limits else Limits(), sheet)
             others = [each for each in log.commanded if each != axis and drive not in CARS]
             _allow_for_jerk(log, axis, others, checkup, limits, channel, sheet)
             _allow_for_frictions_place(axis, limits, result.checks.command_range[k], sheet)
@@ -106,13 +105,6 @@ def _with_friction(slope: Range, limits: Limits, recorded: list[float]) -> Range
     largest = np.abs(limits.target(np.array(recorded))).max()
     gain = scaled(slope, float(1 - (limits.friction or 0.0) / largest))
     return Range(gain.value, min(gain.low, slope.low), max(gain.high, slope.high))
-
-
-def _allow_for_two_ramps(axis: str, gain: Range, own: Limits, sheet: Sheet) -> None:
-    """Where a command's own ramp and the wheels' torque both fit, the range covers either."""
-    for name, each in achieved(gain, own):
-        if name in RATES and (old := sheet.figures.get(f"{axis}.{name}")):
-            sheet.figures[f"{axis}.{name}"] = replace(old, high=max(old.high, each.high))
 
 
 def _allow_for_jerk(

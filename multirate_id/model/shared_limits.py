@@ -49,6 +49,13 @@ class SharedLimits:
             self.half_track is not None or not needs_track
         )
 
+    @property
+    def without_torque(self) -> SharedLimits:
+        """Only the wheels' top speed."""
+        ranges = {name: each for name, each in self.ranges.items() if name in TOP}
+        top = self.half_track, self.wheel_top, self.keeps_curvature
+        return SharedLimits(self.speed, self.turn, *top, ranges=ranges)
+
     def applied(
         self, speed: Array, turn: Array, dt: float, *, from_rest: bool = True
     ) -> tuple[Array, Array]:

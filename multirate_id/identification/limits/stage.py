@@ -10,6 +10,7 @@ from multirate_id.identification.channels.fit import ChannelFit
 from multirate_id.identification.channels.stages import SelectedChannels
 from multirate_id.identification.channels.starts import POOR
 from multirate_id.identification.faults.cleaning import without_faults
+from multirate_id.identification.fitting.comparison import clearly_beats
 from multirate_id.identification.fitting.gauss_newton import ROUGH
 from multirate_id.identification.fitting.setup import Setup
 from multirate_id.identification.limits import joint, schedules, search
@@ -18,6 +19,7 @@ from multirate_id.identification.limits.ranges import limits_of
 from multirate_id.identification.limits.shared import SharedSearch
 from multirate_id.identification.samples.structure import Sharing
 from multirate_id.model.actuators import Actuators, Limits, Schedule
+from multirate_id.model.shared_limits import SharedLimits
 
 MOST_ROUNDS = 3  # of limits, then dynamics; each shows more of the other
 
@@ -38,6 +40,20 @@ def _behind_shared_limits(setup: Setup, own: ChannelFit) -> tuple[Setup, Selecte
         return None
     if not (shared := SharedSearch(setup, own).best()):
         return None
+    found = _behind(setup, shared)
+    if (
+        shared.speed_up
+        and shared.wheel_top
+        and all(each.speed_up for each in found[0].given.actuators.limits)
+    ):
+        # Each input has a ramp of its own after all, which the torque may have stood in for.
+        simpler = _behind(setup, shared.without_torque)
+        return found if clearly_beats(found[1].fit, simpler[1].fit) else simpler
+    return found
+
+
+def _behind(setup: Setup, shared: SharedLimits) -> tuple[Setup, SelectedChannels]:
+    given = setup.given
     actuators = replace(given.actuators, limits=(Limits(),) * len(given.inputs), shared=shared)
     setup = replace(setup, given=given.behind(actuators))
     return _limits_and_dynamics(setup, channel_stages.search(setup, setup.given.data))

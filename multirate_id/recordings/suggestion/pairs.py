@@ -114,10 +114,12 @@ def _judged(pair: Pair) -> Pair | None:
     # Under feedback a command also follows sensors that it does not drive.
     leads = score >= relations.foreseeing(command.samples, sensor.samples)
     is_named = command.role >= Role.COMMAND or pair.are_twins
-    resembles = score > CLOSELY and (leads or pair.are_twins)
-    if (drives and (leads or is_named)) or (resembles and (is_named or _is_clear(pair))):
+    if not (leads or pair.are_twins):
+        certainty = Certainty.LIKELY if drives > CLOSELY else Certainty.GUESS
+        return Pair(command, sensor, certainty, score * PEER) if is_named else None
+    if drives or (score > CLOSELY and is_named) or _is_clear(pair):
         return pair._replace(certainty=Certainty.LIKELY)
-    return pair if is_named or resembles else None
+    return pair if is_named or score > CLOSELY else None
 
 
 def _is_by_name(pair: Pair) -> bool:

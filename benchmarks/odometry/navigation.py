@@ -4,7 +4,6 @@ Run it under scripts/on-loopback, with Nav2 and `ros2 launch` sourced.
 """
 
 import multiprocessing
-import signal
 import subprocess
 import tempfile
 import time
@@ -32,7 +31,7 @@ from multirate_id.ros import LATCHED
 from multirate_id.ros.conversions import model_from_msg
 
 DESIGNS = {name: (BASES | UNSEEN)[name] for name in ("late odometry", "fast, on a slow link")}
-FILES = "stock", "raised, no open_loop", "raised"
+FILES = "stock", "tuned, no open_loop", "tuned"
 DRIVEN = [course for course in COURSES.values() if not course.sudden]
 FUSED = "/estimator/odometry"
 WEAKER, SLOWER = 0.7, 2.5  # a payload's factors on the gains and on the lags
@@ -82,7 +81,7 @@ def our_nodes(result: Result, parameters: dict[str, Any], *arguments: str) -> It
         try:
             yield
         finally:
-            process.send_signal(signal.SIGINT)
+            process.terminate()
             process.wait()
 
 
@@ -95,19 +94,19 @@ def nav2_on(base: Relayed, file: dict[str, Any], *, fused: bool) -> Any:
 
 
 def with_odometry(domain: int, result: Result, name: str, variant: str, fused: bool) -> list[Score]:
-    """Drive each course twice."""
-    file = stock_file() if variant == "stock" else tuned_file(result, stock_file(), raised=True)
+    """Drive the bends and the corner twice."""
+    file = stock_file() if variant == "stock" else tuned_file(result, stock_file(), raised=False)
     if variant.endswith("no open_loop"):
         follow_path(file)["open_loop"] = False
     with spinning(domain) as node:
         base = Relayed(node, DESIGNS[name])
         nodes = our_nodes(result, {"control_rate": 50.0}) if fused else nullcontext()
         with nodes, nav2_on(base, file, fused=fused) as navigator:
-            return [navigator.drive(course, seed) for course, seed in product(DRIVEN, range(2))]
+            return [navigator.drive(course, seed) for course, seed in product(DRIVEN[:2], range(2))]
 
 
 def with_payload(domain: int, result: Result, ours: bool) -> tuple[list[Score], list[str]]:
-    """Drive the courses once before the payload, and three times from the drive that takes it."""
+    """Drive the courses once before the payload, and twice from the drive that takes it."""
     parameters = {
         "inputs": result.inputs,
         "outputs": result.outputs,
@@ -121,9 +120,10 @@ def with_payload(domain: int, result: Result, ours: bool) -> tuple[list[Score], 
         base = Relayed(node, MEDIUM, controlled=ours)
         node.create_subscription(StateSpaceModel, "/multirate_id/centroid", models.append, LATCHED)
         nodes = our_nodes(result, parameters, "controller:=true") if ours else nullcontext()
-        with nodes, nav2_on(base, stock_file(), fused=ours) as navigator:
-            time.sleep(20 * ours)  # for the controller's first design
-            for lap in range(4):
+        file = tuned_file(result, stock_file(), raised=False)
+        with nodes, nav2_on(base, file, fused=ours) as navigator:
+            time.sleep(10 * ours)  # for the controller's first design
+            for lap in range(3):
                 if lap == 1:
                     Timer(LOADED_AFTER, base.load).start()
                 scores += [navigator.drive(course, lap) for course in DRIVEN]
@@ -150,7 +150,7 @@ def main() -> None:
     if reason := missing("nav2_bringup", "nav2_controller", "nav2_velocity_smoother", "ros2launch"):
         raise SystemExit(f"This benchmark {reason}.")
     topics = {"/odometry": "/odom"}
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+    with multiprocessing.get_context("spawn").Pool(2, maxtasksperchild=1) as pool:
         if only != "payload":
             results = {name: on_topics(calibrated(each), topics) for name, each in DESIGNS.items()}
             cases = list(product(DESIGNS, FILES, (False, True)))
@@ -160,9 +160,8 @@ def main() -> None:
             show("Time and path error", ["base", "file", "on its odometry", "on the fused"], rows)
         if only != "odometry":
             result = on_topics(calibrated(MEDIUM), topics)
-            (plain, _), (ours, gains) = pool.starmap(
-                with_payload, [(1, result, False), (2, result, True)], chunksize=1
-            )
+            plain, _ = pool.apply(with_payload, (1, result, False))
+            ours, gains = pool.apply(with_payload, (2, result, True))
             laps = [slice(k, k + len(DRIVEN)) for k in range(0, len(plain), len(DRIVEN))]
             rows = [
                 [str(k + 1), _cell(plain[lap]), _cell(ours[lap]), gains[k]]

@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>multirate_id</name>
-  <version>0.1.0</version>
+  <version>0.3.0</version>
   <description>State-space models of a robot, and their uncertainty, from topics at different rates.</description>
   <maintainer email="maintainers@multirate-id.example">The multirate_id maintainers</maintainer>
   <license>Apache-2.0</license>

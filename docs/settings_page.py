@@ -1,9 +1,10 @@
 """Prints docs/settings.md: `python -m docs.settings_page > docs/settings.md`."""
 
 import json
+import math
 
 from multirate_id import settings
-from multirate_id.declaration import Group
+from multirate_id.declaration import Group, Rule
 
 INTRODUCTION = """\
 # Settings
@@ -11,6 +12,7 @@ INTRODUCTION = """\
 A setting has one name everywhere: `max_delay` is a keyword of `identify`, a ROS parameter, and
 the flag `--max-delay`. Only `inputs`, `outputs` and `control_rate` have other flags: `-i`, `-o`
 and `--rate`. One parameter file can serve all nodes and `--config`; flags win over it.
+A default in brackets means that the setting is a list.
 
 This page is generated from `multirate_id/settings.py` by `docs/settings_page.py`.
 """
@@ -30,6 +32,13 @@ Past these, input is refused before memory is allocated for it.
 """
 
 
+def values(rule: Rule) -> str:
+    """Return the allowed values briefly. The default shows their type, and whether it is a list."""
+    if rule.choices:
+        return ", ".join(rule.choices)
+    return f"{rule.low:g}–{rule.high:g}" if math.isfinite(rule.low) else ""
+
+
 def section(group: type[Group]) -> str:
     """Return a table of the settings that a group adds to those that it builds on."""
     bases = [base for base in group.__bases__ if base is not Group and issubclass(base, Group)]
@@ -42,7 +51,7 @@ def section(group: type[Group]) -> str:
     for name, rule in group.rules().items():
         if not any(name in base.rules() for base in bases):
             default = json.dumps(rule.default)
-            lines.append(f"| `{name}` | `{default}` | {rule.allowed} | {rule.description} |")
+            lines.append(f"| `{name}` | `{default}` | {values(rule)} | {rule.description} |")
     return "\n".join(lines) + "\n"
 
 

@@ -10,5 +10,5 @@ from multirate_id.model.result import Result
 
 # colcon generates `multirate_id.msg` elsewhere; this keeps it importable from a checkout.
 __path__ = pkgutil.extend_path(__path__, __name__)
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = ["Model", "MultirateIdError", "Noise", "Polytope", "Result", "identify", "load"]

@@ -49,7 +49,7 @@ def turn(request, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def data():
-    from benchmarks.recordings import DATA
+    from benchmarks.public.recordings import DATA
 
     if not DATA.is_dir():
         reason = f"no public recordings in {DATA}; set MULTIRATE_ID_TEST_DATA"
@@ -65,7 +65,7 @@ def root():
 @pytest.fixture(scope="session")
 def drive_result():
     import multirate_id as mid
-    from benchmarks.plants import on_drive
+    from benchmarks.shared.plants import on_drive
 
     names = (
         ("cmd_vel:linear.x", "cmd_vel:angular.z"),
@@ -78,7 +78,7 @@ def drive_result():
 @pytest.fixture(scope="session")
 def car_result():
     import multirate_id as mid
-    from benchmarks.limits import DT, car
+    from benchmarks.identification.limits import DT, car
 
     return mid.identify(*car(0), DT, nonlinear=True)
 
@@ -113,7 +113,7 @@ def cli(capsys):
 
 @pytest.fixture(scope="session")
 def bag(tmp_path_factory):
-    from benchmarks.bags import write_drive_bag
+    from benchmarks.shared.bags import write_drive_bag
 
     return write_drive_bag(tmp_path_factory.mktemp("bags") / "drive", seconds=20)
 

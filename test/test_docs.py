@@ -11,22 +11,34 @@ import pytest
 
 from docs.settings_page import page
 
+SMOOTHER = "velocity_smoother:\n  ros__parameters:\n    max_velocity: [2.0, 0.0, 5.0]\n"
 
-@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md"])
-def test_commands_and_code_run(name, root, bag, cli, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "my_bag").symlink_to(bag)
-    ran = 0
-    for language, block in re.findall(
-        r"```(bash|python)\n(.*?)```", (root / name).read_text(), re.S
-    ):
+
+def follow(path, cli):
+    """Run a page's code and its `multirate-id` commands, and return their exit statuses."""
+    statuses = []
+    for language, block in re.findall(r"```(bash|python)\n(.*?)```", path.read_text(), re.S):
         if language == "python":
             exec(block, {})
-            ran += 1
         for line in re.findall(r"^multirate-id (.*)", block.replace("\\\n", ""), re.M):
-            assert cli(*shlex.split(line, comments=True))[0] == 0, line
-            ran += 1
-    assert ran >= 3
+            statuses.append(cli(*shlex.split(line, comments=True))[0])
+    return statuses
+
+
+def test_the_readme_and_the_tutorials_run(root, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert follow(root / "docs/tutorial.md", cli) == [0] * 5
+    (tmp_path / "my_nav2.yaml").write_text(SMOOTHER)
+    assert follow(root / "docs/calibration.md", cli) == [0]
+    assert "max_velocity" in (tmp_path / "tuned.yaml").read_text()
+    (tmp_path / "my_bag").symlink_to(tmp_path / "demo/base")
+    assert follow(root / "README.md", cli) == [0, 0]
+
+
+def test_the_cars_tutorial_runs(root, data, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "car").symlink_to(data / "car")
+    assert follow(root / "docs/car.md", cli) == [1, 0, 0]
 
 
 def test_the_settings_page_is_current(root):
@@ -34,7 +46,7 @@ def test_the_settings_page_is_current(root):
 
 
 def test_links_lead_somewhere(root):
-    for path in (root / "README.md", *root.glob("docs/*.md")):
+    for path in (*root.glob("*.md"), *root.glob("docs/*.md")):
         for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", path.read_text()):
             assert (path.parent / target).exists(), (path, target)
             if anchor:

@@ -1,8 +1,10 @@
 import ast
+import re
 from graphlib import TopologicalSorter
 from xml.etree import ElementTree
 
 import multirate_id
+from benchmarks.__main__ import available
 from multirate_id import identification
 
 # A module imports only from its own layer and those below it.
@@ -93,3 +95,15 @@ def test_no_modules_import_each_other_in_a_circle(root):
         for module, path in paths.items()
     }
     assert len(list(TopologicalSorter(uses).static_order())) > 150
+
+
+def test_one_command_lists_every_benchmark_that_the_manual_names(root):
+    named = re.findall(
+        r"^`([a-z]+\.[a-z_2]+|corpus)`", (root / "docs/benchmarks.md").read_text(), re.M
+    )
+    assert len(named) > 20 and set(named) <= set(available())
+
+
+def test_the_changelog_begins_with_this_version(root):
+    versions = re.findall(r"^(\d+\.\d+\.\d+)", (root / "CHANGELOG.rst").read_text(), re.M)
+    assert versions[0] == multirate_id.__version__

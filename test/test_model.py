@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import multirate_id as mid
-from benchmarks.plants import MIMO, SISO, random_plant
+from benchmarks.shared.plants import MIMO, SISO, random_plant
 from multirate_id.numerics import fit_percent, propagate
 from multirate_id.planar import Twist
 from multirate_id.simulation import DRIVE_A, DRIVE_B, drive

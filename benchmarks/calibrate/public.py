@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from benchmarks.harness import run, show
-from benchmarks.recordings import DATA
+from benchmarks.public.recordings import DATA
 from multirate_id.base.calibration import calibrate
 from multirate_id.base.log import Log
 from multirate_id.base.reading import read_log

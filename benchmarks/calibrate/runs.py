@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from benchmarks.calibrate.robots import sound, truth_of
 from benchmarks.harness import run, show
-from benchmarks.rig import Rig
+from benchmarks.shared.rig import Rig
 from multirate_id.calibration.agenda import CHECK
 from multirate_id.calibration.stops import FaultError
 from multirate_id.errors import MultirateIdError

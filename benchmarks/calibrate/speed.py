@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.calibrate.robots import uncalibrated
 from benchmarks.harness import seconds, show
-from benchmarks.recordings import DATA
+from benchmarks.public.recordings import DATA
 from multirate_id.recordings.bags.simulated import base_records, write_bag
 
 MINUTES = 1, 10, 60

@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 
 import multirate_id as mid
-from benchmarks import physics
 from benchmarks.harness import listed, run, show
-from benchmarks.mujoco_robots import DIFFERENTIAL, SKID_STEER, Design
+from benchmarks.identification import physics
+from benchmarks.shared.mujoco_robots import DIFFERENTIAL, SKID_STEER, Design
 from multirate_id.base.calibration import calibrate
 from multirate_id.base.log import Log, Recorded
 from multirate_id.numerics import Array, fit_percent

@@ -10,9 +10,10 @@ import numpy as np
 from scipy import signal
 
 import multirate_id as mid
-from benchmarks import limits, plants, poor
 from benchmarks.corpus.truth import Case, Response, Run, Truth
-from benchmarks.limits import DT, Axis
+from benchmarks.identification import limits, poor
+from benchmarks.identification.limits import DT, Axis
+from benchmarks.shared import plants
 from multirate_id.numerics import Array
 from multirate_id.simulation import held_commands
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import partial
 
 from benchmarks.corpus.truth import Case, Response, Run, Truth
-from benchmarks.robots import CAR, CAR_BAG, FLIGHTS, GYRO, SPEED, TURN, TURTLEBOT, YAW_RATE
-from benchmarks.robots import Recording as Source
+from benchmarks.public.robots import CAR, CAR_BAG, FLIGHTS, GYRO, SPEED, TURN, TURTLEBOT, YAW_RATE
+from benchmarks.public.robots import Recording as Source
 from multirate_id import Result
 from multirate_id.pipeline import identify_aligned
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.calibrate.robots import log_of
-from benchmarks.mujoco_robots import Design
-from benchmarks.physical_base import PhysicalBase, robot_of
-from benchmarks.rig import Rig
+from benchmarks.shared.mujoco_robots import Design
+from benchmarks.shared.physical_base import PhysicalBase, robot_of
+from benchmarks.shared.rig import Rig
 from multirate_id.base.calibration import calibrate
 from multirate_id.base.checkup import check_sensors
 from multirate_id.base.delays import NONE

@@ -10,11 +10,11 @@ from pathlib import PurePath
 import numpy as np
 
 from benchmarks.harness import listed, run, show
-from benchmarks.mujoco_robots import DESIGNS
 from benchmarks.odometry import peer
 from benchmarks.odometry.cases import Case, physical, recorded
 from benchmarks.odometry.scores import pose_coverage, twist_coverage, twist_error
-from benchmarks.recordings import DATA
+from benchmarks.public.recordings import DATA
+from benchmarks.shared.mujoco_robots import DESIGNS
 from benchmarks.stack.processes import missing
 from multirate_id.base.motion import Path
 from multirate_id.numerics import Array

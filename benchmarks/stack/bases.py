@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from benchmarks.rig import Rig
+from benchmarks.shared.rig import Rig
 from multirate_id.result import Result
 from multirate_id.simulation.base import BaseDesign, Response
 from multirate_id.simulation.robots import Robot

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 
 from multirate_id.base.calibration import Calibrated
@@ -32,7 +32,7 @@ OURS = "# For ROS 2 "  # how each of the parameter files begins
 def free_folder(name: str) -> Path:
     """Return the folder, or a numbered one beside it if it is in use."""
     first = Path(name).expanduser().absolute()
-    folders = (first.with_name(first.name + f"-{n}" * (n > 1)) for n in count(1))
+    folders = chain([first], (first.with_name(f"{first.name}-{n}") for n in count(2)))
     return next(f for f in folders if not f.exists() or (f.is_dir() and not any(f.iterdir())))
 
 

@@ -18,10 +18,10 @@ from multirate_id.settings import (
 )
 from multirate_id.tuning.targets import TARGETS
 
-SHORT_FLAGS = {
+FLAGS_OF = {
     "inputs": ["-i", "--input"],
     "outputs": ["-o", "--output"],
-    "control_rate": ["--rate"],
+    "control_rate": ["--rate", "--control-rate"],
 }
 
 
@@ -125,7 +125,7 @@ def _add_settings(
     for name, rule in group.rules().items():
         if name in without:
             continue
-        flags = SHORT_FLAGS.get(name, []) + ["--" + name.replace("_", "-")] * (name[-4:] != "puts")
+        flags = FLAGS_OF.get(name, ["--" + name.replace("_", "-")])
         text = rule.description.replace("`", "").replace("%", "%%")
         if rule.many:
             text += " Give the flag once for each."

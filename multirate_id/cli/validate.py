@@ -62,13 +62,15 @@ def run(options: Namespace) -> int:
         }
         print(json.dumps(plain(content | _content_of(odometry)), indent=2))
         return 0 if passed else 1
-    here = [percent(value) + f" ({ONE_STEP})" * one_step for value in fit]
+    here = [f"{percent(value)} ({ONE_STEP})" if one_step else percent(value) for value in fit]
     rows = zip(settings.outputs, here, fits(result), strict=True)
     print(tabulate(rows, ["output", "FIT here", "held-out FIT when identified"]))
     if diverges:
         finding = "does not hold on this recording: it was rejected, and its free run diverges"
+    elif passed and one_step:
+        finding = f"holds on this recording, {ONE_STEP}; it is unstable"
     elif passed:
-        finding = "holds on this recording" + f", {ONE_STEP}; it is unstable" * one_step
+        finding = "holds on this recording"
     else:
         finding = f"does not hold (FIT below {settings.min_fit:g}%) on this recording"
     heading = f"\nThe model {finding}.\nWhen identified: {verdict(result)}."

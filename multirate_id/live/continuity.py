@@ -44,8 +44,11 @@ class Revision:
 
 def robust_size(errors: Array) -> Array:
     """Return the RMS of each column's finite values, capped so that spikes do not count."""
-    sizes = (np.minimum(e, np.quantile(e, 0.95)) if len(e) else 0 for e in observed(np.abs(errors)))
-    return np.sqrt([np.mean(np.square(size)) for size in sizes])
+    sizes = np.zeros(errors.shape[1])
+    for k, column in enumerate(observed(np.abs(errors))):
+        if len(column):
+            sizes[k] = np.sqrt(np.mean(np.minimum(column, np.quantile(column, 0.95)) ** 2))
+    return sizes
 
 
 def timing_error(modelled: Array, seconds: float, dt: float) -> Array:
@@ -116,7 +119,9 @@ def successor(
         matched = current.result.structure == "channels" and _same_states(old, new)
     else:
         T = _matching_basis(old, new) if old.dt == new.dt else None
-        matched, result = T is not None, result if T is None else result.in_basis(T)
+        matched = T is not None
+        if T is not None:
+            result = result.in_basis(T)
     # The state's delay lines hold commands that are multiplied by the scheduling signals.
     matched &= {*current.result.actuators.scheduled()} == {*result.actuators.scheduled()}
     basis = current.basis_number if matched and _same_structure(old, new) else number
@@ -129,8 +134,13 @@ def _same_structure(old: Model, new: Model) -> bool:
 
 def _same_states(old: Model, new: Model) -> bool:
     """Tell whether two channel models have the same motions, each first read by the same output."""
-    layouts = ((m.dt, *(np.diag(m.A, 1) != 0), *(m.C != 0).argmax(axis=0)) for m in (old, new))
-    return len(set(layouts)) == 1
+
+    def layout(model: Model) -> tuple[float, list[bool], list[int]]:
+        continues_a_motion = np.diag(model.A, 1) != 0
+        first_reader = (model.C != 0).argmax(axis=0)
+        return model.dt, continues_a_motion.tolist(), first_reader.tolist()
+
+    return layout(old) == layout(new)
 
 
 def _matching_basis(old: Model, new: Model) -> Array | None:

@@ -44,9 +44,8 @@ def topic_status(stream: Stream, settings: AlignSettings, now: float) -> Status:
     values |= {"clock": repaired.timing.clock, "clock_offset": round(repaired.timing.offset, 4)}
     # A command that is sent only when it changes may rightly say nothing for long.
     regular = len(repaired.timing.times) > FEWEST and facts["jitter"] * facts["rate"] < REGULAR
-    if (is_sensor or regular) and silence > max(
-        settings.max_gap, MISSED / (facts["rate"] or np.inf)
-    ):
+    longest = max(settings.max_gap, MISSED / facts["rate"] if facts["rate"] else 0.0)
+    if (is_sensor or regular) and silence > longest:
         held = "" if is_sensor or settings.command_timeout else " Its last command counts as held."
         level = Level.ERROR if is_sensor else Level.WARN
         return Status(level, f"{topic} has been silent for {silence:.0f} s.{held}", values)

@@ -82,9 +82,8 @@ class Monitor:
             return
         turned, self._contrary = self._contrary[0], []
         # A nonlinear robot strays now and then, and a run itself leaves out a short stall.
-        if self.alarm and turned - self.alarm.since >= BRIEF * (
-            now - max(oldest, self.plant_since)
-        ):
+        data_span = now - max(oldest, self.plant_since)
+        if self.alarm and turned - self.alarm.since >= BRIEF * data_span:
             self.plant_since = turned
         self.alarm = None if self.alarm else Alarm(turned, description)
 
@@ -93,9 +92,8 @@ def _compare(current: Revision, usual: Array, aligned: Aligned) -> tuple[Finding
     """Simulate the model on the data, and describe the first output that strays."""
     data, result, model = as_data(aligned), current.result, current.result.centroid
     judged = _judged_ticks(result)
-    if data.spans[-1].length < (1 + LEAST_LEAD_IN) * max(judged) + model.dead_time.max() or not len(
-        usual
-    ):
+    needed = (1 + LEAST_LEAD_IN) * max(judged) + model.dead_time.max()
+    if data.spans[-1].length < needed or not len(usual):
         return Finding.UNCLEAR, ""
     modelled = model_outputs(result, data)
     by_delay = timing_error(modelled, aligned.lateness - current.lateness, model.dt)
@@ -107,7 +105,8 @@ def _compare(current: Revision, usual: Array, aligned: Aligned) -> tuple[Finding
         errors[i] = min(robust_size(half).item() for half in halves)
         motions[i] = robust_size(expected - model.output_offset[i]).item()
         excused[i] = robust_size(by_delay[-ticks:, [i]]).item()
-    limits = np.maximum(_by_chance(result, usual), AGREES * motions * model.is_stable()) + excused
+    tolerated = AGREES * motions if model.is_stable() else 0.0
+    limits = np.maximum(_by_chance(result, usual), tolerated) + excused
     strays = (motions > usual) & (errors > limits)
     i = int(strays.argmax())
     # A changed plant also stays near the model while it is barely driven.

@@ -48,12 +48,8 @@ def identify(
     began, previous = time.monotonic(), current.result if current else None
     aligned = align([take], settings)
     result = identify_aligned(aligned, settings, progress, previous)
-    if (
-        previous
-        and previous.structure == "dense"
-        and settings.order == AUTO
-        and settings.structure != "channels"
-    ):
+    may_be_dense = settings.order == AUTO and settings.structure != "channels"
+    if previous and previous.structure == "dense" and may_be_dense:
         order = previous.centroid.order
         if result.centroid.order < order and continuity.less_excited(result, previous):
             # The robot still has the states that these weaker commands do not excite.

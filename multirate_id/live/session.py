@@ -71,12 +71,9 @@ class Session:
 
     def finish(self) -> None:
         """Wait for the running job, and then for a last one on the newest data."""
-        for last in (False, True):
-            if last:
-                self.start()
-            if job := self._job:
-                wait([job.future])
-                self._collect()
+        self._await_job()
+        self.start()
+        self._await_job()
 
     def close(self) -> None:
         """End the running job."""
@@ -105,7 +102,8 @@ class Session:
         if silent := [stream.topic for stream in take.streams if not len(stream.received)]:
             self.last_run = Status(Level.WARN, f"Waiting for data on {', '.join(silent)}.")
         elif not runs.commands_moved(take, self.settings, max(start, since)):
-            level, self._seconds = Level.OK if self.current else Level.WARN, 0.0
+            level = Level.OK if self.current else Level.WARN
+            self._seconds = 0.0
             idle = "No excitation: the commands stand still, so the robot is idle."
             self.last_run = Status(level, idle)
         else:
@@ -140,7 +138,9 @@ class Session:
             values |= {"restored": self.current.restored, "warnings": " ".join(result.warnings)}
             values |= {"bounded": result.bounded, "notes": " ".join(result.notes)}
             values |= {"channels": "\n".join(log_lines(result))}
-        return Status(max(level, Level.WARN) if parts[1:] else level, " ".join(parts), values)
+        if len(parts) > 1:  # each further part is a warning
+            level = max(level, Level.WARN)
+        return Status(level, " ".join(parts), values)
 
     def _take(self, start: float) -> Take:
         for buffer in self.buffers.values():
@@ -166,6 +166,11 @@ class Session:
             if self._job:
                 self._job.cancel()
 
+    def _await_job(self) -> None:
+        if self._job:
+            wait([self._job.future])
+            self._collect()
+
     def _collect(self) -> None:
         if self._job and self._job.future.done():
             job, self._job = self._job, None
@@ -185,7 +190,8 @@ class Session:
             self.last_run = Status(Level.ERROR, f"{stays}. The run failed: {error!r}", values)
             return
         if not result.accepted:
-            self.findings = self.findings if self.current else (result, aligned)
+            if not self.current:
+                self.findings = result, aligned
             self.last_run = Status(Level.WARN, f"{stays}. {' '.join(result.checks.failures)}")
             return
         self._learnt = window[1]

@@ -35,7 +35,7 @@ def tick_times(aligned: Aligned) -> Array:
             shift, take = parts[-1][-1] + 1 - segment.start, segment.take
         parts.append(segment.start + shift + aligned.dt * np.arange(len(segment.u)))
     times = np.concatenate(parts)
-    return times - times[0] * (times[0] > 1e6)  # a live node counts from 1970
+    return times - times[0] if times[0] > 1e6 else times  # a live node counts from 1970
 
 
 def span_of(values: Array, margin: float = 0.08) -> tuple[float, float]:
@@ -72,7 +72,7 @@ def signals(result: Result, aligned: Aligned) -> Figure:
             Trace(times[spikes], data.y[spikes, i].clip(*shown), Style.CROSSES, COMMAND),
         ]
         beyond = np.fmax.reduce(np.abs(modelled[:, i] - np.mean(shown)), initial=0) > np.ptp(shown)
-        remark = "The model leaves the picture." * bool(beyond)
+        remark = "The model leaves the picture." if beyond else ""
         plots.append(
             replace(
                 base,

@@ -88,7 +88,7 @@ def limit_texts(limits: Limits) -> dict[str, str]:
     """Describe each limit by its title: its value, or else how far the commands tested it."""
     texts = {}
     for name, title in TITLES.items():
-        unit = " s" if name == "lead" else " per s" * (name in RATES)
+        unit = " s" if name == "lead" else " per s" if name in RATES else ""
         if found := figure(limits, name):
             texts[title] = ranged(found, unit) if limits.is_known(name) else UNKNOWN
             if name == "drag":
@@ -144,7 +144,8 @@ def log_lines(result: Result) -> list[str]:
     for name, limits in zip(result.inputs, result.limits, strict=True):
         texts = limit_texts(limits)
         found = [f"{TITLES[key]} {texts[TITLES[key]]}" for key in limits.found]
-        lines += [f"{name}: {', '.join(found)}"] * bool(found)
+        if found:
+            lines.append(f"{name}: {', '.join(found)}")
     return lines
 
 
@@ -180,7 +181,7 @@ def verdict(result: Result) -> str:
 def headline(result: Result) -> str:
     """Return the model's kind, size and score in one line."""
     model = result.centroid
-    kind = result.method + " channel" * (result.structure == "channels")
+    kind = f"{result.method} channel" if result.structure == "channels" else result.method
     return (
         f"{kind} model, order {model.order}, {1 / model.dt:g} Hz, "
         f"{len(result.polytope.vertices)} vertices, FIT {', '.join(fits(result))}"
@@ -191,9 +192,8 @@ def describe(result: Result) -> str:
     """Return the result for a terminal."""
     lines = [f"{verdict(result)}: {headline(result)}"]
     for output, fit, most in zip(result.outputs, fits(result), ceilings(result), strict=True):
-        lines.append(
-            f"\n{output}: FIT {fit}" + f", where its noise allows about {most}" * bool(most)
-        )
+        ceiling = f", where its noise allows about {most}" if most else ""
+        lines.append(f"\n{output}: FIT {fit}{ceiling}")
         for c in (each for each in channel_texts(result) if each.output == output):
             lines.append(f"  from {c.input}: gain {c.gain}, rise time {c.rise_time}")
             lines.append(f"    dead time {c.dead_time}, time constant {c.time_constant}")
@@ -202,4 +202,4 @@ def describe(result: Result) -> str:
             lines += [f"\nLimits of {name}", *(f"  {k}: {text}" for k, text in texts.items())]
     lines += [f"\n{schedule_text(each)}" for each in result.schedules]
     remarks = [f"Warning: {w}" for w in result.warnings] + [f"Note: {n}" for n in result.notes]
-    return "\n".join(lines + [""] * bool(remarks) + remarks)
+    return "\n".join([*lines, "", *remarks] if remarks else lines)

@@ -76,7 +76,7 @@ class Commands:
             passive = sum(info.node_name in listeners for info in fitting)
             if min(len(fitting), publisher.get_subscription_count()) <= passive:
                 others = listeners - {self._node.get_name()}
-                but = f", but for {', '.join(sorted(others))}, which only listen" * bool(others)
+                but = f", but for {', '.join(sorted(others))}, which only listen" if others else ""
                 return f"Nothing subscribes to {topic} as {kind}{but}. Start the robot's base."
         return ""
 

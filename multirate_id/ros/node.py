@@ -20,7 +20,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
-from multirate_id.declaration import Group
+from multirate_id.declaration import Group, Rule
 from multirate_id.errors import MultirateIdError, SettingsError
 from multirate_id.live.health import Status
 from multirate_id.live.worker import Job
@@ -55,8 +55,7 @@ class SettingsNode(Node, Generic[SettingsT]):
             )
             default = list(rule.default) or None if rule.many else rule.default
             value = self.declare_parameter(key, default, about).value
-            # `ros2 param dump` writes an empty list as null, which rcl reads as text.
-            if value is not None and not (rule.many and value == "null"):
+            if not _is_unset(value, rule):
                 given[key] = value
         self._refuse_misspellings(group)
         self.settings = group(**given)
@@ -152,9 +151,7 @@ class SettingsNode(Node, Generic[SettingsT]):
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         rules = self.settings.rules()
         changes = {
-            p.name: rules[p.name].default
-            if p.value in (None, *["null"] * rules[p.name].many)
-            else p.value
+            p.name: rules[p.name].default if _is_unset(p.value, rules[p.name]) else p.value
             for p in parameters
             if p.name in rules
         }
@@ -172,6 +169,11 @@ class SettingsNode(Node, Generic[SettingsT]):
         except MultirateIdError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
+
+
+def _is_unset(value: Any, rule: Rule) -> bool:
+    """`ros2 param dump` writes an empty list as null, which rcl reads as text."""
+    return value is None or (rule.many and value == "null")
 
 
 def run(make_node: Callable[[], SettingsNode[Any]]) -> int:
@@ -198,7 +200,8 @@ def run(make_node: Callable[[], SettingsNode[Any]]) -> int:
         node = make_node()
         executor.add_node(node)
         gc.freeze()  # collections then skip the libraries' objects, and pause callbacks for less
-        catch(ABRUPT * node.moves)
+        if node.moves:
+            catch(ABRUPT)
         while not (node.finished or parent.has_gone(any_parent=node.moves)):
             if signals:
                 node.on_signal(signals.pop(0))

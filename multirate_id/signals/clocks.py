@@ -70,9 +70,10 @@ def timing(stream: Stream, settings: TimingSettings) -> Timing:
     if choice == "auto" and not is_latency:
         clock, shift = "shifted header", envelope
         wander = np.ptp(envelope)
+        drifting = f", and drift or jump by {wander:.3f} s" if wander > 0.02 else ""
         notes.append(
             f"{topic}: its stamps run {abs(offset):.3f} s {'ahead of' if offset > 0 else 'behind'} "
-            f"the receive clock{f', and drift or jump by {wander:.3f} s' * bool(wander > 0.02)}; "
+            f"the receive clock{drifting}; "
             "they were moved onto it."
         )
     delivery = stream.received - stream.stamps - envelope

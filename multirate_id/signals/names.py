@@ -59,7 +59,8 @@ class Signal:
         if not index.isdigit() or index in (names or ()):
             if names is None:
                 raise SignalError(f"{self.name}: these elements have no names; give a number.")
-            names += [index] * (index not in names)
+            if index not in names:
+                names.append(index)
             index = str(names.index(index))
         while len(items) <= int(index):
             items.append(0)

@@ -48,6 +48,6 @@ def repair(stream: Stream, settings: AlignSettings) -> Repaired:
         aside[name] = Samples(times[spikes], values[spikes])
         if count := int(spikes.sum()):
             notes.append(
-                f"{name}: ignored {count} spike{'s' * (count > 1)} beyond its whole range."
+                f"{name}: ignored {count} spike{'s' if count > 1 else ''} beyond its whole range."
             )
     return Repaired(signals, turns, clock, notes, aside, remarks)

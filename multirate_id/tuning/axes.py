@@ -70,8 +70,9 @@ class Axis:
 
     def gain_off(self, tolerance: float) -> float | None:
         """Return the gain, if it is usable and farther than that from 1."""
-        is_off = self.gain and not self.unusable and abs(self.gain.value - 1) > tolerance
-        return self.gain.value if self.gain and is_off else None
+        if self.gain and not self.unusable and abs(self.gain.value - 1) > tolerance:
+            return self.gain.value
+        return None
 
     def limit(self, name: str, factor: float = 1.0, *, below_zero: bool = False) -> Known | Missing:
         """Return the command beyond which the robot does no more, times `factor`."""
@@ -81,11 +82,8 @@ class Axis:
         found = figure(self.limits, name)
         if below_zero and (own := figure(self.limits, f"{name}_negative")):
             found, origin = own, f"{origin} in the negative direction"
-        if (
-            not found
-            and self.key == "vy"
-            and (other := figure(self.limits, MIRRORED.get(name, name)))
-        ):
+        other = figure(self.limits, MIRRORED[name]) if name in MIRRORED else None
+        if not found and other and self.key == "vy":
             found, origin = scaled(other, -1), f"{origin}, as to the other side"
         if found is None and name not in self.limits.tested:
             searched = self.limits.tested or self.limits.found
@@ -111,10 +109,8 @@ class Axis:
         """Return the dead time plus the lag, which the data tells far better than either."""
         if self.unusable:
             return self.unusable
-        rise, remedy = (
-            self.figures.get(f"{self.key}.rise_time"),
-            f"command small, quick steps of the {self.name}",
-        )
+        rise = self.figures.get(f"{self.key}.rise_time")
+        remedy = f"command small, quick steps of the {self.name}"
         if not rise:
             return Missing(f"the {self.name}'s lag is not known; {remedy}")
         return rise if is_known(rise, PROMPT) else self._not_known("lag", rise, remedy)

@@ -8,7 +8,7 @@ import pytest
 import multirate_id as mid
 from benchmarks.calibrate import public, wheels
 from benchmarks.calibrate.robots import driven_log
-from benchmarks.mujoco_robots import DIFFERENTIAL, SKID_STEER
+from benchmarks.shared.mujoco_robots import DIFFERENTIAL, SKID_STEER
 from multirate_id.base.calibration import calibrate
 from multirate_id.simulation.base import BaseDesign, Response
 from multirate_id.simulation.robots import Robot

@@ -3,7 +3,7 @@ from types import SimpleNamespace as Fields
 import numpy as np
 import pytest
 
-from benchmarks.rig import Rig
+from benchmarks.shared.rig import Rig
 from multirate_id.calibration.deadman import DeadMan
 from multirate_id.errors import DoubtError, SettingsError
 from multirate_id.planar import Twist

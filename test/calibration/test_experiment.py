@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import multirate_id as mid
-from benchmarks.rig import Rig
+from benchmarks.shared.rig import Rig
 from multirate_id.calibration import results
 from multirate_id.calibration.drive_controller import DriveController
 from multirate_id.calibration.experiment import Experiment

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from benchmarks.rig import Rig
+from benchmarks.shared.rig import Rig
 from multirate_id.simulation.base import Response
 from multirate_id.simulation.quirks import QUIRKS
 from test.calibration.robots import BARE, SEEING, car, stopped

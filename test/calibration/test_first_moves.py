@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from benchmarks.rig import Rig
+from benchmarks.shared.rig import Rig
 from multirate_id.planar import Pose
 from multirate_id.simulation.quirks import QUIRKS
 from test.calibration.robots import BARE, SEEING, car, checked, stopped

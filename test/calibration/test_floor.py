@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks.rig import Rig
+from benchmarks.shared.rig import Rig
 from multirate_id.planar import Pose
 from multirate_id.simulation.room import Room, box
 from test.calibration.robots import SEEING, car, stopped

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import multirate_id as mid
-from benchmarks.bags import write_drive_bag
-from benchmarks.plants import on_drive
-from benchmarks.recordings import CASES
+from benchmarks.public.recordings import CASES
+from benchmarks.shared.bags import write_drive_bag
+from benchmarks.shared.plants import on_drive
 
 PAIR = "-i", "/cmd_vel:angular.z", "-o", "/imu:angular_velocity.z"
 COLUMNS = "-i", "cmd", "-o", "speed"

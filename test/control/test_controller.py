@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import multirate_id as mid
-from benchmarks.closed_loop import Rig
+from benchmarks.shared.closed_loop import Rig
 from multirate_id.control import Controller, Designer, Plant, design_controller
 from multirate_id.errors import DesignError
 from multirate_id.model.actuators import Actuators, Limits, Schedule

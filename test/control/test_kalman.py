@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import multirate_id as mid
-from benchmarks.limits import car
-from benchmarks.plants import MIMO, mimo, on_drive
+from benchmarks.identification.limits import car
+from benchmarks.shared.plants import MIMO, mimo, on_drive
 from multirate_id.control import MultirateKalmanFilter
 from multirate_id.model.riccati import kalman_gains
 
@@ -63,7 +63,7 @@ def test_innovations_are_consistent_on_an_identified_model(test):
 
 
 def test_fusion_beats_holding_slow_odometry():
-    from benchmarks.control import fusion_ratio
+    from benchmarks.control.designs import fusion_ratio
 
     assert fusion_ratio(7) <= 1 / 3
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import multirate_id as mid
-from benchmarks.control import true_cost
-from benchmarks.coverage import in_plane
+from benchmarks.control.designs import true_cost
+from benchmarks.identification.coverage import in_plane
 from multirate_id.control import (
     MultirateKalmanFilter,
     centroid_gain,

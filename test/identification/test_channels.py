@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import multirate_id as mid
-from benchmarks import plants, poor
+from benchmarks.identification import poor
+from benchmarks.shared import plants
 from multirate_id.identification import gather
 from multirate_id.identification.channels.realisation import additive_delays, realised, terms_like
 from multirate_id.identification.channels.responses import Commands, OutputSimulator

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import multirate_id as mid
-from benchmarks.dense import cycled_model, dense_polytope
-from benchmarks.plants import MIMO, mimo, on_drive, siso
+from benchmarks.cyclic.dense import cycled_model, dense_polytope
+from benchmarks.shared.plants import MIMO, mimo, on_drive, siso
 from multirate_id.identification.diagnostics import best_point, best_vertex, block_diagonal_residual
 from multirate_id.numerics import fit_percent
 from multirate_id.simulation import measure

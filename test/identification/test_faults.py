@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 import multirate_id as mid
-from benchmarks.plants import on_drive
+from benchmarks.shared.plants import on_drive
 from multirate_id.numerics import fit_percent
 from multirate_id.pipeline import as_data, compare, identify_aligned
 from multirate_id.settings import IdentifierSettings

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import multirate_id as mid
-from benchmarks import limits, physics, robots
-from benchmarks.limits import DT, Axis
+from benchmarks.identification import limits, physics
+from benchmarks.identification.limits import DT, Axis
+from benchmarks.public import robots
 from multirate_id.model.actuators import LIMITS
 from multirate_id.numerics import fit_percent
 from multirate_id.pipeline import as_data, compare, identify_aligned

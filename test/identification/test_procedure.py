@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import multirate_id as mid
-from benchmarks.accuracy import against_limit
-from benchmarks.plants import MIMO, STANDARD, mimo, on_drive, random_plant
+from benchmarks.identification.accuracy import against_limit
+from benchmarks.shared.plants import MIMO, STANDARD, mimo, on_drive, random_plant
 
 
 @pytest.mark.parametrize(

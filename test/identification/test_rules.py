@@ -4,8 +4,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 import multirate_id as mid
-from benchmarks import limits
-from benchmarks.limits import Axis
+from benchmarks.identification import limits
+from benchmarks.identification.limits import Axis
 from multirate_id.model.actuators import RATES
 from multirate_id.simulation import drive, held_commands, true_fit
 from test.identification.test_channels import DT, inside, plant, record

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 import multirate_id as mid
-from benchmarks.plants import on_drive
+from benchmarks.shared.plants import on_drive
 from multirate_id.simulation import drive, held_commands, measure, true_fit
 
 DRIVE = on_drive((5, 2))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import multirate_id as mid
-from benchmarks.coverage import holds
-from benchmarks.plants import on_drive, siso
+from benchmarks.identification.coverage import holds
+from benchmarks.shared.plants import on_drive, siso
 from multirate_id.identification.uncertainty.polytope import Axes, calibrated_polytope, radius
 from multirate_id.simulation import held_commands, measure
 

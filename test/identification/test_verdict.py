@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import multirate_id as mid
-from benchmarks.plants import on_drive, siso
+from benchmarks.shared.plants import on_drive, siso
 from multirate_id.simulation import measure
 
 DRIVE = on_drive((5, 2))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import multirate_id as mid
-from benchmarks.plants import on_drive
+from benchmarks.shared.plants import on_drive
 from multirate_id.identification import Prepared, gather, run_stages
 from multirate_id.settings import IdentifySettings
 

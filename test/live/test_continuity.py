@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 import multirate_id as mid
-from benchmarks.plants import on_drive
+from benchmarks.shared.plants import on_drive
 from multirate_id.identification import gather
 from multirate_id.live.continuity import Revision, Ruling, error_ratio, ruling, successor
 from multirate_id.simulation import measure

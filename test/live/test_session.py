@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.continuity import (
+from benchmarks.live.continuity import (
     DISTURBED,
     DRIVE,
     ROBOTS,

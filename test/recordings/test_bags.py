@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from rosbags.rosbag2 import CompressionMode, StoragePlugin
 
-from benchmarks.bags import write_drive_bag
+from benchmarks.shared.bags import write_drive_bag
 from multirate_id import MultirateIdError
 from multirate_id.recordings import open_recordings
 from multirate_id.settings import RecordingSettings

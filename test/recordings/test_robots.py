@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import multirate_id as mid
-from benchmarks import configs, physics, robots
-from benchmarks.mujoco_robots import ACKERMANN
-from benchmarks.poor import designable
+from benchmarks.identification import configs, physics
+from benchmarks.identification.poor import designable
+from benchmarks.public import robots
+from benchmarks.shared.mujoco_robots import ACKERMANN
 from multirate_id.cli.config import read_config
 from multirate_id.numerics import fit_percent
 from multirate_id.simulation.linear import held_commands

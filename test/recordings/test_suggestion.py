@@ -1,6 +1,7 @@
 """What `inspect` takes for commands and sensors."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -33,6 +34,19 @@ def table(path, **columns):
         ({"left": Y[:, 0], "right": CLEAN[:, 0] + 0.2 * Y[:, 1]}, ([], [], None)),
         ({"wheel_speed": Y[:, 0], "distance": np.cumsum(Y[:, 0])}, ([], [], None)),
         ({"u": U[:, 0], "y": np.cumsum(np.cumsum(U[:, 0]))}, (["u"], ["y"], "likely")),
+        (
+            {"des_q": U[:, 0], "motor_torque": U[:, 0] - Y[:, 0], "q": Y[:, 0]},
+            (["des_q"], ["q"], "likely"),
+        ),
+        (
+            {
+                "v_cmd": U[:, 0],
+                "window_low": np.roll(U[:, 0], 1) - 0.1,
+                "v": Y[:, 0] + 0.2 * Y[:, 1],
+            },
+            (["v_cmd"], ["v"], "likely"),
+        ),
+        ({"accel_x": np.gradient(CLEAN[:, 0]), "speed": Y[:, 0]}, ([], [], None)),
         ({"cmd": U[:, 0], "speed": Y[:, 1]}, ([], [], None)),
         (
             {"cmd": U[:, 0], "odom": np.roll(U[:, 0], 1), "gyro": Y[:, 0]},
@@ -65,11 +79,28 @@ def test_tables(columns, expected, cli, tmp_path):
             ["/odom:twist.twist.linear.x", "/imu:angular_velocity.z"],
         ),
         ("car/run2.csv", ["throttle", "steering"], ["vel encoder", "W (IMU)"]),
+        ("wheelchair/run2.csv", ["v_cmd", "w_cmd"], ["v_real", "w_real"]),
+        ("f1tenth/run1", ["V", "delta"], ["vx", "imuData:wz"]),
+        ("go2/run1.csv", ["cmd_wz"], ["pose_yaw"]),
+        ("frc/drivetrain.json", ["left_voltage"], ["left_velocity"]),
         ("car/run1.csv", ["throttle", "steering"], ["vel encoder", "W (IMU)"]),
     ],
 )
 def test_real_robots(path, inputs, outputs, data, cli):
     assert suggested(cli, data / path)[:2] == (inputs, outputs)
+
+
+@pytest.mark.parametrize(
+    ("path", "is_base"),
+    [("raspimouse/run1.bag", True), ("go2/run1.csv", True), ("crazyflie/run1.bag", False)],
+)
+def test_a_mobile_base_is_sent_to_calibrate(path, is_base, data, cli):
+    assert (f"multirate-id calibrate {data / path}" in cli("inspect", data / path)[1]) == is_base
+
+
+def test_when_it_is_unsure_it_lists_the_candidates(cli, tmp_path):
+    printed = cli("inspect", table(tmp_path / "run.csv", a=U[:, 0], b=Y[:, 0], c=CLEAN[:, 0]))[1]
+    assert "not sure" in printed and re.search(r"^a +b +0.9", printed, re.M)
 
 
 def test_copies_are_neither_commands_nor_sensors(data, cli):

@@ -238,3 +238,21 @@ def test_guesses_are_stated_and_flags_remembered(table, cli, tmp_path):
     assert cli("validate", tmp_path / "model.json", other)[0] == 0
     table.write_text(table.read_text().replace("time", "time_s"))
     assert cli("validate", tmp_path / "model.json", table)[0] == 0
+
+
+@pytest.mark.parametrize("header", ["time,cmd,speed", "when,cmd,speed"])
+def test_a_header_that_is_shorter_than_its_rows_is_refused(header, table):
+    rows = [f"{row},1" for row in table.read_text().splitlines()[1:]]
+    table.write_text("\n".join([header, *rows]))
+    with pytest.raises(MultirateIdError, match="4 cells stand under 3 names"):
+        read(table, row_rate=50)
+
+
+@pytest.mark.parametrize("quirk", ["numbered rows", "late header"])
+def test_a_header_that_is_out_of_place(quirk, table, tmp_path):
+    header, *rows = table.read_text().splitlines()
+    lines = [rows[0], header, *rows[1:]]
+    if quirk == "numbered rows":
+        lines = [header, *(f'"{k}",{row}' for k, row in enumerate(rows, 1))]
+    (other := tmp_path / "other.csv").write_text("\n".join([*lines, ""]))
+    assert np.allclose(read(other), read(table))

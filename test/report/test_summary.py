@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.limits import DT, car
+from benchmarks.identification.limits import DT, car
 from multirate_id.model.ranges import Range
 from multirate_id.report.summary import describe, ranged
 

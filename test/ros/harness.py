@@ -18,7 +18,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
-from benchmarks.ros_drive import PATIENCE, RosDrive
+from benchmarks.shared.ros_drive import PATIENCE, RosDrive
 from benchmarks.stack.processes import spun
 from multirate_id.ros import LATCHED, polytope_from_msg
 from multirate_id.signals.names import header_stamp

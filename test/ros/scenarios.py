@@ -8,7 +8,7 @@ from multirate_id.msg import StateEstimate, StateSpaceModel
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from benchmarks.ros_drive import SIM_START
+from benchmarks.shared.ros_drive import SIM_START
 from multirate_id.ros import LATCHED, model_from_msg, polytope_from_msg
 from multirate_id.signals.names import header_stamp
 from test.ros.harness import (

@@ -15,11 +15,12 @@ from sensor_msgs.msg import Joy
 from visualization_msgs.msg import MarkerArray
 
 import multirate_id as mid
-from benchmarks import calibration, downstream
-from benchmarks.calibration import GOALS, Trial
-from benchmarks.mujoco_robots import DIFFERENTIAL
-from benchmarks.ros_base import RosBase
-from benchmarks.ros_drive import PATIENCE
+from benchmarks.calibrate import downstream
+from benchmarks.calibrate import node as calibration
+from benchmarks.calibrate.node import GOALS, Trial
+from benchmarks.shared.mujoco_robots import DIFFERENTIAL
+from benchmarks.shared.ros_base import RosBase
+from benchmarks.shared.ros_drive import PATIENCE
 from multirate_id.ros.qos import LATCHED
 from multirate_id.simulation.room import Room, box
 from test.calibration.robots import SEEING

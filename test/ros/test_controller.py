@@ -12,7 +12,7 @@ from geometry_msgs.msg import Twist, TwistStamped
 from multirate_id.msg import OutputEstimate
 from std_msgs.msg import Bool
 
-from benchmarks.ros_drive import RosDrive
+from benchmarks.shared.ros_drive import RosDrive
 from multirate_id.model.actuators import Limits
 from multirate_id.model.ranges import Range
 from multirate_id.ros import LATCHED

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from std_msgs.msg import Bool
 
-from benchmarks.ros_drive import PATIENCE, RosDrive
+from benchmarks.shared.ros_drive import PATIENCE, RosDrive
 from multirate_id import MultirateIdError
 from multirate_id.ros import LATCHED, MultirateSynchronizer
 from multirate_id.ros.qos import SENSOR

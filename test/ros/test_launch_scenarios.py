@@ -10,9 +10,9 @@ import pytest
 import yaml
 from geometry_msgs.msg import Twist
 
-from benchmarks.mujoco_robots import DIFFERENTIAL
-from benchmarks.ros_base import RosBase
-from benchmarks.ros_drive import PATIENCE
+from benchmarks.shared.mujoco_robots import DIFFERENTIAL
+from benchmarks.shared.ros_base import RosBase
+from benchmarks.shared.ros_drive import PATIENCE
 from test.ros.harness import SIGNALS, WARN, learn, started, wait_for
 from test.ros.scenarios import SCENARIOS
 
@@ -149,3 +149,12 @@ def test_released_launch_arguments_stay(name, released):
     shown = subprocess.check_output([*LAUNCH, f"{name}.launch.py", "--show-args"], text=True)
     assert set(released.split()) <= set(re.findall(r"^    '(\w+)':$", shown, re.M))
     assert "no description" not in shown
+
+
+def test_the_manual_gives_only_arguments_that_exist(root):
+    text = "".join(path.read_text() for path in (root / "README.md", *root.glob("docs/*.md")))
+    commands = re.findall(r"ros2 launch multirate_id (\S+)(.*)", text)
+    assert len(commands) > 3
+    for name, arguments in commands:
+        shown = subprocess.check_output([*LAUNCH, name, "--show-args"], text=True)
+        assert all(f"'{each}':" in shown for each in re.findall(r"(\w+):=", arguments))

@@ -10,7 +10,7 @@ from geometry_msgs.msg import Twist, TwistWithCovarianceStamped
 from multirate_id.msg import LimitedModel, OutputEstimate, StateEstimate
 
 import multirate_id as mid
-from benchmarks.ros_drive import PATIENCE
+from benchmarks.shared.ros_drive import PATIENCE
 from multirate_id.cli.config import read_config
 from multirate_id.model.actuators import Limits, Schedule
 from multirate_id.ros import LATCHED, actuators_from_msg, model_from_msg, polytope_from_msg

@@ -8,7 +8,7 @@ from multirate_id.msg import OutputEstimate
 from nav_msgs.msg import Odometry
 
 from benchmarks.odometry.topics import on_topics
-from benchmarks.ros_base import RosBase
+from benchmarks.shared.ros_base import RosBase
 from multirate_id.ros.inbox import message_class
 from multirate_id.signals.names import header_stamp
 from test.odometry.drives import ROBOT, calibrated

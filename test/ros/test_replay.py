@@ -6,7 +6,7 @@ from dataclasses import replace
 from rosgraph_msgs.msg import Clock
 
 import multirate_id as mid
-from benchmarks.ros_drive import hold
+from benchmarks.shared.ros_drive import hold
 from multirate_id.recordings.bags.storage import open_storage
 from multirate_id.ros import noise_from_msg, polytope_from_msg
 from multirate_id.ros.conversions import time_msg

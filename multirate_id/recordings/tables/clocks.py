@@ -1,7 +1,6 @@
 """Which times each column of a table belongs to."""
 
 import re
-from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -58,8 +57,13 @@ class Clocks:
         alone = {
             k for k in ranks if not table.texts(k) and not time_names.named_unit(table.names[k])
         }
-        groups = groupby(range(len(table.names)), lambda k: k in ranks and (1 + k * (k in alone)))
-        runs = [sorted(run, key=ranks.__getitem__) for is_time, run in groups if is_time]
+        runs: list[list[int]] = []
+        for k in sorted(ranks):
+            if k - 1 in ranks and not alone & {k - 1, k}:
+                runs[-1].append(k)
+            else:
+                runs.append([k])
+        runs = [sorted(run, key=ranks.__getitem__) for run in runs]
         runs.sort(key=lambda run: ranks[run[0]])
         self._runs = runs if chosen is None else [[chosen]]
         self._guessed = chosen is None and len(ranks) > 1

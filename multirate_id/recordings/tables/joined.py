@@ -100,9 +100,8 @@ class Tables:
         for file in self._files:
             for guess, signals in file.guesses.items():
                 names = list(dict.fromkeys(signals))
-                which = f" of {', '.join(names[:3])}{', ...' * (len(names) > 3)}" * (
-                    len(file.guesses) > 1
-                )
+                shown = names if len(names) <= 3 else [*names[:3], "..."]
+                which = f" of {', '.join(shown)}" if len(file.guesses) > 1 else ""
                 where = f"{file.path.name}: the" if len(self._files) < 4 else "The"
                 yield f"{where} time{which} was taken from {guess}."
 

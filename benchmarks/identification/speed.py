@@ -11,9 +11,9 @@ import numpy as np
 
 import multirate_id as mid
 from benchmarks.harness import run, seconds, show
-from benchmarks.plants import joints, servo
-from benchmarks.recordings import DATA
-from benchmarks.robots import RECORDINGS, TURTLEBOT
+from benchmarks.public.recordings import DATA
+from benchmarks.public.robots import RECORDINGS, TURTLEBOT
+from benchmarks.shared.plants import joints, servo
 
 RELEASE = "5fba919"
 # Run in a checkout, this identifies each record that it is sent, and prints the time taken.
@@ -32,7 +32,7 @@ def _beside_release(old: Path) -> None:
         command, pipe = [sys.executable, "-c", TIMER], subprocess.PIPE
         return subprocess.Popen(command, stdin=pipe, stdout=pipe, cwd=checkout)
 
-    with start(old) as before, start(Path(__file__).parents[1]) as now:
+    with start(old) as before, start(Path(__file__).parents[2]) as now:
 
         def timed(process: subprocess.Popen[bytes], record: object) -> float:
             assert process.stdin and process.stdout
@@ -54,7 +54,7 @@ def _whole_command(old: Path) -> None:
     signals = [("-i", name) for name in TURTLEBOT.inputs] + [("-o", y) for y in TURTLEBOT.outputs]
     command = [sys.executable, "-m", "multirate_id.cli", "identify", str(DATA / TURTLEBOT.path)]
     command += [*(word for pair in signals for word in pair), "--out", str(old / "out")]
-    checkouts = old, Path(__file__).parents[1]
+    checkouts = old, Path(__file__).parents[2]
     before, now = seconds(*(partial(subprocess.check_output, command, cwd=c) for c in checkouts))
     rows = [[f"{now:.1f} s", f"{now / before:.2f}"]]
     show("The whole command on the TurtleBot3", ["time", f"over {RELEASE}'s"], rows)

@@ -5,7 +5,7 @@ from scipy import optimize
 
 import multirate_id as mid
 from benchmarks.harness import listed, run, show
-from benchmarks.plants import STANDARD, Experiment, jittered_drive, on_drive, random_plant
+from benchmarks.shared.plants import STANDARD, Experiment, jittered_drive, on_drive, random_plant
 from multirate_id.identification import gather
 from multirate_id.identification.dense.predictor import Prediction, Predictor, pieces_of
 from multirate_id.identification.dense.realisation import tangent_directions

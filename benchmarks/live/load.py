@@ -1,6 +1,6 @@
 """What the identifier costs, beside a bare subscriber.
 
-Run it as `scripts/with-ros scripts/on-loopback python -m benchmarks.live`.
+Run it as `scripts/with-ros scripts/on-loopback python -m benchmarks.live.load`.
 """
 
 import json
@@ -23,13 +23,13 @@ from rclpy.node import Node
 from sensor_msgs.msg import Imu
 
 from benchmarks.harness import show
-from benchmarks.ros_drive import RosDrive
+from benchmarks.shared.ros_drive import RosDrive
 from multirate_id.ros.identifier import Identifier
 from multirate_id.ros.inbox import Inbox
 from multirate_id.ros.node import run
 from multirate_id.ros.qos import LATCHED, SENSOR
 
-CONFIG = Path(__file__).parents[1] / "config" / "diff_drive.yaml"
+CONFIG = Path(__file__).parents[2] / "config" / "diff_drive.yaml"
 SECONDS = 40
 IDENTIFY_PERIOD = 8.0  # leaves idle time between the runs, so both see the same machine
 RATE = 1_000 / (1 / 7 + 1 / 5 + 1 / 2)  # ticks per second that give 1,000 messages
@@ -124,9 +124,9 @@ def _costs(robot: RosDrive) -> list[list[str]]:
     """Drive for each kind of subscriber in turn."""
     seconds = []
     for command in (
-        ["benchmarks.live", "bare"],
+        ["benchmarks.live.load", "bare"],
         ["multirate_id.ros.identifier"],
-        ["benchmarks.live", "watched"],
+        ["benchmarks.live.load", "watched"],
     ):
         with started(robot, command, f"identify_period:={IDENTIFY_PERIOD}") as process:
             before, robot.sent = executor_seconds(process.pid), 0

@@ -20,7 +20,7 @@ from multirate_id.msg import StateEstimate
 
 from benchmarks.harness import run, show
 
-CONFIG = Path(__file__).parents[1] / "config/demo.yaml"
+CONFIG = Path(__file__).parents[2] / "config/demo.yaml"
 NODES = "sim_robot", "identifier", "estimator", "excitation", "controller", "demo"
 CASES = [("estimates", ms) for ms in (0, 50, 80, 100, 150)] + [("commands", 80), ("commands", 150)]
 SWING = 0.2  # of a command; the reference alone turns each about three times in a run

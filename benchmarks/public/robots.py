@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import multirate_id as mid
 from benchmarks.harness import run, show
-from benchmarks.poor import designable
-from benchmarks.recordings import DATA
+from benchmarks.identification.poor import designable
+from benchmarks.public.recordings import DATA
 from multirate_id.declaration import AUTO
 from multirate_id.model.ranges import Range
 from multirate_id.model.step_figures import Channel

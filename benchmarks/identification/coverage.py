@@ -5,7 +5,7 @@ from scipy import linalg, optimize
 
 import multirate_id as mid
 from benchmarks.harness import run, show
-from benchmarks.plants import mimo, on_drive, siso
+from benchmarks.shared.plants import mimo, on_drive, siso
 from multirate_id.numerics import Array, gramian
 
 TRIALS = 100

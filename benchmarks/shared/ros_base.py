@@ -8,9 +8,9 @@ from geometry_msgs import msg
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
-from benchmarks.mujoco_robots import Design
-from benchmarks.physical_base import PhysicalBase, robot_of
-from benchmarks.ros_drive import SIM_START
+from benchmarks.shared.mujoco_robots import Design
+from benchmarks.shared.physical_base import PhysicalBase, robot_of
+from benchmarks.shared.ros_drive import SIM_START
 from multirate_id.planar import Twist
 from multirate_id.ros.conversions import time_msg
 from multirate_id.ros.sim_topics import SimTopics

@@ -13,9 +13,9 @@ import numpy as np
 from rosbags.rosbag2 import StoragePlugin
 
 import multirate_id as mid
-from benchmarks.bags import write_drive_bag
 from benchmarks.harness import run, seconds, show
-from benchmarks.plants import on_drive
+from benchmarks.shared.bags import write_drive_bag
+from benchmarks.shared.plants import on_drive
 from multirate_id.cli import main as command
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import linalg
 
 import multirate_id as mid
-from benchmarks.coverage import in_plane
 from benchmarks.harness import run, seconds, show
-from benchmarks.plants import on_drive
+from benchmarks.identification.coverage import in_plane
+from benchmarks.shared.plants import on_drive
 from multirate_id.control import MultirateKalmanFilter, RobustGain, check_loop, robust_gain
 from multirate_id.errors import DesignError
 from multirate_id.numerics import spectral_radius

@@ -2,8 +2,8 @@
 
 import cmath
 
-from benchmarks.mujoco_robots import Design
-from benchmarks.mujoco_robots import Robot as Physics
+from benchmarks.shared.mujoco_robots import Design
+from benchmarks.shared.mujoco_robots import Robot as Physics
 from multirate_id.planar import Pose, Twist
 from multirate_id.simulation.base import STEP, BaseDesign, Response, SimulatedBase, State
 from multirate_id.simulation.robots import Robot

@@ -21,7 +21,7 @@ from sysidentpy.parameter_estimation import LeastSquares
 
 import multirate_id as mid
 from benchmarks.harness import listed, run, show
-from benchmarks.robots import RECORDINGS
+from benchmarks.public.robots import RECORDINGS
 from multirate_id.identification.samples.sent import filled
 from multirate_id.numerics import Array, fit_percent
 from multirate_id.pipeline import as_data, compare

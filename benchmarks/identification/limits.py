@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 import multirate_id as mid
-from benchmarks import poor
 from benchmarks.harness import run, seconds, show
-from benchmarks.plants import on_drive, random_plant, servo
+from benchmarks.identification import poor
+from benchmarks.shared.plants import on_drive, random_plant, servo
 from multirate_id.model.actuators import LIMITS, SIGNED
 from multirate_id.numerics import Array, fit_percent
 

@@ -18,10 +18,10 @@ from multirate_id.action import Calibrate
 from rclpy.action import ActionClient
 
 import multirate_id as mid
-from benchmarks import downstream
+from benchmarks.calibrate import downstream
 from benchmarks.harness import listed, run, show
-from benchmarks.mujoco_robots import ACKERMANN, DESIGNS, DIFFERENTIAL, SKID_STEER, Design
-from benchmarks.ros_base import RosBase
+from benchmarks.shared.mujoco_robots import ACKERMANN, DESIGNS, DIFFERENTIAL, SKID_STEER, Design
+from benchmarks.shared.ros_base import RosBase
 
 SEEDS = 4
 # A quarter beyond what each robot can do, so that its own limits show.

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from benchmarks.mujoco_robots import STEP, Design, Robot, drive
+from benchmarks.shared.mujoco_robots import STEP, Design, Robot, drive
 from multirate_id.numerics import Array
 from multirate_id.result import Result
 from multirate_id.tuning.parameters import Known

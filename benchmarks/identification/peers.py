@@ -9,9 +9,9 @@ from sippy_unipi import system_identification
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 import multirate_id as mid
-from benchmarks.dense import interpolated
+from benchmarks.cyclic.dense import interpolated
 from benchmarks.harness import listed, run, seconds, show
-from benchmarks.plants import STANDARD, on_drive
+from benchmarks.shared.plants import STANDARD, on_drive
 from multirate_id.identification.fitting.impulse import stabilised
 from multirate_id.numerics import Array
 

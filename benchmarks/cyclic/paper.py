@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 import multirate_id as mid
-from benchmarks.dense import cycled_model, interpolated, moesp
+from benchmarks.cyclic.dense import cycled_model, interpolated, moesp
 from benchmarks.harness import listed, run, show
-from benchmarks.plants import Experiment, mimo, siso
+from benchmarks.shared.plants import Experiment, mimo, siso
 from multirate_id.identification.diagnostics import best_point, best_vertex, block_diagonal_residual
 from multirate_id.numerics import Array
 

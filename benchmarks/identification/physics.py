@@ -7,7 +7,7 @@ import numpy as np
 
 import multirate_id as mid
 from benchmarks.harness import listed, run, show
-from benchmarks.mujoco_robots import DESIGNS, Design, drive
+from benchmarks.shared.mujoco_robots import DESIGNS, Design, drive
 from multirate_id.numerics import Array, fit_percent
 
 DT, TICKS, SEEDS = 0.02, 3_000, 5

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from rosbags.rosbag2 import CompressionMode, StoragePlugin
 
-from benchmarks.plants import on_drive
+from benchmarks.shared.plants import on_drive
 from multirate_id.recordings.bags.simulated import EPOCH, TICK, blank, drive_records, write_bag
 
 

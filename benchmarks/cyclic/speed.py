@@ -4,9 +4,9 @@ import math
 from functools import partial
 
 import multirate_id as mid
-from benchmarks.dense import dense_polytope
+from benchmarks.cyclic.dense import dense_polytope
 from benchmarks.harness import run, seconds, show
-from benchmarks.plants import mimo
+from benchmarks.shared.plants import mimo
 from multirate_id.identification.cyclic.stage import CyclicStage
 from multirate_id.identification.samples.arrays import gather
 from multirate_id.numerics import Array

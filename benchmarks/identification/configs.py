@@ -8,7 +8,7 @@ import yaml
 
 import multirate_id as mid
 from benchmarks.harness import run, show
-from benchmarks.poor import designable
+from benchmarks.identification.poor import designable
 from multirate_id.control.waveforms import Excitation
 from multirate_id.declaration import Group
 from multirate_id.pipeline import identify_aligned
@@ -21,7 +21,7 @@ from multirate_id.simulation.base import SimulatedBase
 from multirate_id.simulation.choice import configured
 from multirate_id.simulation.sensors import Reading, Sensors
 
-FOLDER, SEEDS = Path(__file__).parents[1] / "config", 10
+FOLDER, SEEDS = Path(__file__).parents[2] / "config", 10
 CONFIGS = [path for path in sorted(FOLDER.glob("*.yaml")) if "amplitude:" in path.read_text()]
 GroupT = TypeVar("GroupT", bound=Group)
 

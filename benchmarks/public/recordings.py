@@ -11,7 +11,7 @@ from typing import NamedTuple
 from benchmarks.harness import run, show
 from multirate_id.cli import main as command
 
-DATA = Path(os.environ.get("MULTIRATE_ID_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+DATA = Path(os.environ.get("MULTIRATE_ID_TEST_DATA", Path(__file__).parents[3] / "shared" / "data"))
 WINDOW = ("--start", "20", "--end", "42")
 
 

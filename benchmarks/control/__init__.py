@@ -1,0 +1,1 @@
+"""The controller, and designs on the polytope."""

@@ -1,0 +1,1 @@
+"""Accuracy, uncertainty and speed on simulated plants."""

@@ -1,0 +1,1 @@
+"""The identifier as it runs."""

@@ -1,0 +1,1 @@
+"""The plants and robots that several subjects use, and the tests too."""

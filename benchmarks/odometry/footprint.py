@@ -28,7 +28,7 @@ from multirate_id.ros.conversions import time_msg
 
 IMU_RATE, CONTROL_RATE = 200, 100
 TYPES = {"/cmd_vel": Twist, "/odometry": Odometry, "/imu": Imu}
-SECONDS = 60  # of the node
+SECONDS = 30  # of the node
 
 
 def circling(start: float) -> Iterator[tuple[float, dict[str, Any]]]:
@@ -55,12 +55,11 @@ def usage(process: int) -> tuple[float, float]:
     return seconds, int(fields[21]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
-def of_the_node(result: Result) -> list[str]:
+def of_the_node(result: Result, *, with_tf: bool) -> list[str]:
     """Return its rate, its share of a core, and its memory's growth."""
     with tempfile.TemporaryDirectory() as folder, spinning() as node:
         result.save(Path(folder, "model.json"))
-        values = {"model_file": folder, "control_rate": CONTROL_RATE}
-        values["publish_tf"] = not missing("tf2_msgs")
+        values = {"model_file": folder, "control_rate": CONTROL_RATE, "publish_tf": with_tf}
         words = [word for name, value in values.items() for word in ("-p", f"{name}:={value}")]
         process = subprocess.Popen(
             [sys.executable, "-m", "multirate_id.ros.estimator", "--ros-args", *words]
@@ -101,7 +100,9 @@ def over_an_hour(result: Result) -> list[str]:
 def main() -> None:
     """Print the tables."""
     result = calibrated(MEDIUM)
-    show(f"The node, over {SECONDS} s", ["published", "of a core", "growth"], [of_the_node(result)])
+    options = [False] if missing("tf2_msgs") else [False, True]
+    rows = [[with_tf, *of_the_node(result, with_tf=with_tf)] for with_tf in options]
+    show(f"The node, over {SECONDS} s", ["publish_tf", "published", "of a core", "growth"], rows)
     show("The filter's process", [f"{15 * k} min" for k in range(1, 5)], [over_an_hour(result)])
 
 

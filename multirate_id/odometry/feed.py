@@ -6,8 +6,6 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from multirate_id.base.frames import Header, header_of
 from multirate_id.base.log import ON_ARRIVAL
 from multirate_id.live.health import Level, Status
@@ -47,9 +45,9 @@ class Feed:
         """Take a message. One with a number that is not finite is left out."""
         time, values = self._clocks[topic].place(message, received)
         fused = self._filter or self._running(received)
-        for source, names in self._names.items():
-            row = [values.get(name, math.nan) if name else 0.0 for name in names]
-            if self._topic[source] == topic and np.isfinite(row).all():
+        for source in (source for source, own in self._topic.items() if own == topic):
+            row = [values.get(name, math.nan) if name else 0.0 for name in self._names[source]]
+            if all(map(math.isfinite, row)):
                 fused.take(source, time, row)
         if topic == self._topic["odometry"]:
             self.frames, self.has_started = header_of(message), True

@@ -12,7 +12,7 @@ from multirate_id.base.motion import AXES
 from multirate_id.model.result import Result
 from multirate_id.numerics import Array
 from multirate_id.odometry.axis import FARTHEST, Axis, Reading
-from multirate_id.odometry.imu import FROZEN_FOR, LARGEST, Imu
+from multirate_id.odometry.imu import LARGEST, Imu
 from multirate_id.odometry.profile import LONGEST_LEAD, USUAL_SLIP, Profile, Scale
 from multirate_id.odometry.reckoning import Errors, Reckoning
 from multirate_id.odometry.response import Response
@@ -75,8 +75,7 @@ class OdometryFilter:
 
     def living_imu(self, time: float) -> Imu | None:
         """Return the IMU, unless it is silent or frozen."""
-        is_alive = self.imu and self.imu.is_alive(time, self.wheels.lately("wz", FROZEN_FOR))
-        return self.imu if is_alive else None
+        return self.imu if self.imu and self.imu.is_alive(time, self.wheels) else None
 
     def estimate(self, now: float) -> Estimate:
         """Return the estimate for this time, which must not fall."""
@@ -88,7 +87,7 @@ class OdometryFilter:
         measured = min(self._axes[name].travel.time for name in self.profile.axes)
         self._reckon(min(max(measured, now - FARTHEST), now), now)
         self._pose = self._reckoning.ahead(self._travel_until(now, now))
-        rates, variances = zip(*(self._rate(name, now) for name in AXES), strict=True)
+        rates, variances = zip(*self._rates(now), strict=True)
         along = max(variances[:2])
         ahead = np.diag([along, along, variances[2]]) * (now - self._reckoned) ** 2
         covariance, troubles = self._reckoning.covariance + ahead, self._troubles.at(now)
@@ -118,11 +117,14 @@ class OdometryFilter:
             return imu.gyro.scale
         return self.profile.wheels[name].scale if name in self.profile.wheels else MODEL_SCALE
 
+    def _rates(self, now: float) -> list[tuple[float, float]]:
+        """Return each axis's rate and its variance."""
+        ahead, turn = self._rate("vx", now), self._rate("wz", now)
+        if "vy" in self.profile.axes:
+            return [ahead, self._rate("vy", now), turn]
+        return [ahead, (0.0, ahead[1] + (self._sliding(turn[0]) * ahead[0]) ** 2), turn]
+
     def _rate(self, name: str, now: float) -> tuple[float, float]:
-        """Return an axis's rate and its variance."""
-        if name not in self.profile.axes:
-            (speed, variance), (turn, _) = self._rate("vx", now), self._rate("wz", now)
-            return 0.0, variance + (self._sliding(turn) * speed) ** 2
         axis, scale = self._axes[name], self._scale(name, now)
         if self._known_until(name, now) < now:
             return 0.0, UNKNOWN

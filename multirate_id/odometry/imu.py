@@ -8,6 +8,7 @@ from multirate_id.numerics import Array
 from multirate_id.odometry.axis import FARTHEST, WILD, Reading
 from multirate_id.odometry.profile import Gyro
 from multirate_id.odometry.series import Series
+from multirate_id.odometry.wheels import Wheels
 
 FIRST_DOUBT = 0.003  # rad/s by which the bias may have changed since the calibration
 DRIFT = 1e-4  # rad/s per √s
@@ -39,12 +40,13 @@ class Imu:
         by_shaking = SURPRISE * math.sqrt(self._shaking * self.period * JOLT_LASTS / 2)
         return float(self._tilt @ self._tilt) > TILTED**2 or abs(self._rise) > RISING + by_shaking
 
-    def is_alive(self, time: float, by_wheels: float) -> bool:
-        """Tell whether it has been heard lately, and is not frozen beside the wheels' yaw rate."""
+    def is_alive(self, time: float, wheels: Wheels) -> bool:
+        """Tell whether it has been heard lately, and is not frozen while the wheels turn."""
         if time > self._heard + max(4 * self.period, 0.1):
             return False
-        is_frozen = time > self._changed + FROZEN_FOR
-        return not is_frozen or abs(by_wheels - self._rate + self.bias) < 3 * LARGEST
+        if time < self._changed + FROZEN_FOR:
+            return True
+        return abs(wheels.lately("wz", FROZEN_FOR) - self._rate + self.bias) < 3 * LARGEST
 
     def take(self, time: float, rates: Array, pull: Array, *, rests: bool) -> Reading | None:
         """Return the yaw rate, given whether the wheels rest. A first message gives none."""

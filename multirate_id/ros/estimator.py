@@ -50,6 +50,10 @@ class Estimator(SettingsNode[EstimatorSettings]):
             self._odometry = FusedOdometry(self, load(settings.model_file))
         self.settings, self._no_odometry = settings, {}
 
+    def close(self) -> None:
+        if self._odometry:
+            self._odometry.close()
+
     def _start_odometry(self) -> None:
         path, reason = self.settings.model_file, "Give a calibration's folder as 'model_file'."
         result = load(path) if path and Path(path).expanduser().exists() else None

@@ -11,17 +11,18 @@ from multirate_id.declaration import AUTO
 from multirate_id.errors import SignalError
 from multirate_id.live.health import Status
 from multirate_id.model.result import Result
-from multirate_id.numerics import Array
 from multirate_id.odometry.feed import Feed
 from multirate_id.odometry.filter import UNKNOWN, Estimate
+from multirate_id.odometry.sources import signals_by_source
 from multirate_id.ros.conversions import time_msg
 from multirate_id.ros.inbox import Inbox
 from multirate_id.ros.node import SettingsNode
+from multirate_id.ros.pace import Pace
 from multirate_id.ros.transform import Transform
 from multirate_id.settings import EstimatorSettings
 
-PLANAR = [0, 1, 5]  # the places of x, y and yaw among ROS's six
-LEAST_VARIANCE = 1e-8  # so that a consumer can invert the covariance
+PLANAR = np.arange(36).reshape(6, 6)[np.ix_([0, 1, 5], [0, 1, 5])]  # the places of x, y and yaw
+LEAST_COVARIANCE = 1e-8 * np.eye(3)  # so that a consumer can invert the covariance
 FLAT = 1e-6  # the variance of the other three
 
 
@@ -33,29 +34,38 @@ class FusedOdometry:
         self._transform = Transform(node) if node.settings.publish_tf else None
         self._publisher = node.create_publisher(Odometry, "~/odometry", 10)
         self._message, self._published = Odometry(), -math.inf
+        self._message.pose.covariance[::7] = self._message.twist.covariance[::7] = FLAT
         self._listen(result)
 
     def adopt(self, result: Result) -> None:
         """Go on from the present pose with another calibration."""
+        signals_by_source(result)  # a model that is refused must leave this one running
+        self.close()
         self._feed = Feed(result, self._feed)
-        self._inbox.close()
-        self._node.destroy_timer(self._timer)
         self._listen(result)
 
     def discover(self) -> None:
         """Subscribe to the topics that have a publisher."""
-        self._inbox.discover()
+        self._pace.check()
+        with self._pace.lock:
+            self._inbox.discover()
 
     def statuses(self) -> dict[str, Status]:
         """Return its diagnostics."""
-        statuses = self._feed.statuses() | self._inbox.faults
-        return statuses | ({"tf": self._transform.status()} if self._transform else {})
+        with self._pace.lock:
+            statuses = self._feed.statuses() | self._inbox.faults
+            return statuses | ({"tf": self._transform.status()} if self._transform else {})
+
+    def close(self) -> None:
+        """Stop."""
+        self._pace.close()
+        self._inbox.close()
 
     def _listen(self, result: Result) -> None:
         rate = self._node.settings.control_rate
         self._inbox = Inbox(self._node, self._feed.topics, polled=True)
         period = result.centroid.dt if rate == AUTO else 1 / float(rate)
-        self._timer = self._node.create_timer(period, self._tick)
+        self._pace = Pace(self._node, period, self._tick)
 
     def _tick(self) -> None:
         feed = self._feed
@@ -86,11 +96,5 @@ def _fill(message: Any, estimate: Estimate, *, is_measured: bool) -> None:
     pose.orientation.z, pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
     twist.linear.x, twist.linear.y, twist.angular.z = estimate.twist
     covariance = estimate.pose_covariance if is_measured else UNKNOWN * np.eye(3)
-    message.pose.covariance[:] = _in_space(covariance)
-    message.twist.covariance[:] = _in_space(np.diag(estimate.twist_variances))
-
-
-def _in_space(planar: Array) -> Array:
-    covariance = FLAT * np.eye(6)
-    covariance[np.ix_(PLANAR, PLANAR)] = planar + LEAST_VARIANCE * np.eye(3)
-    return covariance.ravel()
+    message.pose.covariance[PLANAR] = covariance + LEAST_COVARIANCE
+    message.twist.covariance[PLANAR.diagonal()] = estimate.twist_variances

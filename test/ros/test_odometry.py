@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from geometry_msgs.msg import Twist, Vector3
 from multirate_id.msg import OutputEstimate
@@ -89,3 +90,18 @@ def test_a_transform_that_cannot_be_published_is_explained(probe, drive_result, 
     drive_result.save(path := tmp_path / "model.json")
     with started(Spec("estimator", {"model_file": str(path), "publish_tf": True})):
         wait_for(probe.says("odometry", "has no base", ERROR, node="estimator"))
+
+
+def test_in_real_time_it_publishes_at_its_rate_and_ends_cleanly(probe, tmp_path):
+    on_topics(calibrated(), {"/odometry": "/odom"}).save(tmp_path / "model.json")
+    poses = probe.collect(Odometry, "/estimator/odometry")
+    spec = Spec("estimator", {"model_file": str(tmp_path), "control_rate": 20})
+    with started(Spec("sim_robot", {"robot": "turtlebot3"})), started(spec) as process:
+        wait_for(lambda: len(poses) > 20)
+        assert probe.set("/estimator", "model_file", str(tmp_path / "model.json")).successful
+        count = len(poses)
+        wait_for(lambda: len(poses) > count + 20)
+        assert process.stop() == 0
+    assert np.median(np.diff([header_stamp(each) for each in poses])) == pytest.approx(
+        0.05, rel=0.3
+    )

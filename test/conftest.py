@@ -20,6 +20,7 @@ for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
 
 # A background job ignores Ctrl-C, and so would every `ros2 launch` that it starts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # likewise under nohup
 
 with suppress(ImportError):  # `colcon test` runs the launch scenarios without it
     from hypothesis import settings

@@ -9,7 +9,7 @@ from multirate_id import identification
 
 # A module imports only from its own layer and those below it.
 LAYERS = [
-    {"errors", "numerics", "declaration", "settings", "files", "optional", "planar"},
+    {"errors", "numerics", "declaration", "settings", "files", "optional", "planar", "status"},
     {"signals"},
     {"model"},
     {"result", "simulation"},

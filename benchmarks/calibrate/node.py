@@ -23,7 +23,7 @@ from benchmarks.harness import listed, run, show
 from benchmarks.shared.mujoco_robots import ACKERMANN, DESIGNS, DIFFERENTIAL, SKID_STEER, Design
 from benchmarks.shared.ros_base import RosBase
 
-SEEDS = 4
+SEEDS = 2
 # A quarter beyond what each robot can do, so that its own limits show.
 GOALS = {
     DIFFERENTIAL: {"max_speed": 0.75, "max_turn": 5.0, "radius": 1.5},

@@ -1,34 +1,17 @@
 """What to tell a user about each topic."""
 
-from dataclasses import dataclass, field, replace
-from enum import IntEnum
+from dataclasses import replace
 
 import numpy as np
 
 from multirate_id.settings import AlignSettings
 from multirate_id.signals.buffers import Stream
 from multirate_id.signals.repair import repair
+from multirate_id.status import Level, Status
 
 RECENT = 10.0  # seconds for which a fault stays in the report
 REGULAR, FEWEST = 0.2, 20  # a stream has less jitter than this share of a period, over so many
 MISSED = 5  # periods without a message, more than a few lost ones explain
-
-
-class Level(IntEnum):
-    """The levels of diagnostic_msgs."""
-
-    OK = 0
-    WARN = 1
-    ERROR = 2
-
-
-@dataclass(frozen=True)
-class Status:
-    """One line of diagnostics."""
-
-    level: Level
-    message: str
-    values: dict[str, object] = field(default_factory=dict)
 
 
 def topic_status(stream: Stream, settings: AlignSettings, now: float) -> Status:

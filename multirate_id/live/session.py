@@ -13,7 +13,6 @@ from multirate_id.declaration import AUTO
 from multirate_id.errors import ModelError, MultirateIdError
 from multirate_id.live import continuity, monitor, runs
 from multirate_id.live.continuity import Revision, Ruling
-from multirate_id.live.health import Level, Status
 from multirate_id.live.worker import Job
 from multirate_id.model.result import Result
 from multirate_id.report.summary import headline, log_lines
@@ -21,6 +20,7 @@ from multirate_id.settings import IdentifierSettings
 from multirate_id.signals.alignment import Aligned, Take, align
 from multirate_id.signals.buffers import Buffer
 from multirate_id.signals.names import by_topic
+from multirate_id.status import Level, Status
 
 CAPACITY = 1_000_000  # messages per topic, whatever the window
 CHECK_PERIOD = 0.5  # seconds between looks for a change of the plant

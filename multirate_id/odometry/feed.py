@@ -8,13 +8,13 @@ from typing import Any
 
 from multirate_id.base.frames import Header, header_of
 from multirate_id.base.log import ON_ARRIVAL
-from multirate_id.live.health import Level, Status
 from multirate_id.model.result import Result
 from multirate_id.odometry.filter import Estimate, OdometryFilter
 from multirate_id.odometry.sources import signals_by_source
 from multirate_id.odometry.troubles import BLOCKED, LIFTED, PUSHED, SLIPPING
 from multirate_id.signals.clocks import LiveClock
 from multirate_id.signals.names import by_topic
+from multirate_id.status import Level, Status
 
 MEANINGS = {
     SLIPPING: "The wheels are slipping: the IMU does not bear them out.",

@@ -9,7 +9,6 @@ from std_msgs.msg import Bool
 from multirate_id.control import Controller, Designer
 from multirate_id.control.controller import NO_REFERENCE
 from multirate_id.errors import DesignError, MultirateIdError, SettingsError
-from multirate_id.live.health import Level, Status
 from multirate_id.model.result import NOT_KNOWN
 from multirate_id.msg import LimitedModel, OutputEstimate, StateEstimate
 from multirate_id.numerics import Array
@@ -21,6 +20,7 @@ from multirate_id.ros.qos import LATCHED
 from multirate_id.ros.wiring import Wiring
 from multirate_id.settings import ControllerSettings
 from multirate_id.signals.names import header_stamp
+from multirate_id.status import Level, Status
 
 WATCH_PERIOD = 0.02  # seconds
 

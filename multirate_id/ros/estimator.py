@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from multirate_id.errors import MultirateIdError
-from multirate_id.live.health import Level, Status
 from multirate_id.model.loading import load
 from multirate_id.msg import LimitedModel
 from multirate_id.odometry.sources import why_no_odometry, why_not_live
@@ -12,6 +11,7 @@ from multirate_id.ros.models import follow_models
 from multirate_id.ros.node import SettingsNode, run
 from multirate_id.ros.state_estimates import StateEstimates
 from multirate_id.settings import EstimatorSettings
+from multirate_id.status import Level, Status
 
 
 class Estimator(SettingsNode[EstimatorSettings]):

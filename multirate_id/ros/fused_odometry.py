@@ -9,7 +9,6 @@ from nav_msgs.msg import Odometry
 
 from multirate_id.declaration import AUTO
 from multirate_id.errors import SignalError
-from multirate_id.live.health import Status
 from multirate_id.model.result import Result
 from multirate_id.odometry.feed import Feed
 from multirate_id.odometry.filter import UNKNOWN, Estimate
@@ -20,6 +19,7 @@ from multirate_id.ros.node import SettingsNode
 from multirate_id.ros.pace import Pace
 from multirate_id.ros.transform import Transform
 from multirate_id.settings import EstimatorSettings
+from multirate_id.status import Status
 
 PLANAR = np.arange(36).reshape(6, 6)[np.ix_([0, 1, 5], [0, 1, 5])]  # the places of x, y and yaw
 LEAST_COVARIANCE = 1e-8 * np.eye(3)  # so that a consumer can invert the covariance

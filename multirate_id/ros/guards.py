@@ -8,12 +8,12 @@ from typing import Any
 from std_msgs.msg import Bool
 
 from multirate_id.control.controller import REPEATS
-from multirate_id.live.health import Level, Status
 from multirate_id.ros.commands import Commands
 from multirate_id.ros.inbox import Inbox
 from multirate_id.ros.node import SettingsNode, SettingsT
 from multirate_id.ros.qos import LATCHED
 from multirate_id.ros.rivals import QUIET, Rivals
+from multirate_id.status import Level, Status
 
 DISCOVERY_PATIENCE = 1.0 + QUIET  # seconds
 

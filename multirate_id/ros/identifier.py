@@ -12,7 +12,7 @@ from pathlib import Path
 from multirate_id.errors import DataError, SignalError
 from multirate_id.files import write_atomically
 from multirate_id.live.continuity import Revision
-from multirate_id.live.health import RECENT, Level, Status, topic_status
+from multirate_id.live.health import RECENT, topic_status
 from multirate_id.live.session import Session
 from multirate_id.msg import LimitedModel, PolytopeModel, StateSpaceModel
 from multirate_id.optional import blas_threads
@@ -25,6 +25,7 @@ from multirate_id.ros.node import SettingsNode, run
 from multirate_id.ros.qos import LATCHED
 from multirate_id.settings import IdentifierSettings
 from multirate_id.signals.names import by_topic
+from multirate_id.status import Level, Status
 
 # All in seconds.
 INTAKE_PERIOD = 0.02

@@ -17,11 +17,11 @@ from rclpy.subscription import Subscription, SubscriptionEventCallbacks
 from rosgraph_msgs.msg import Clock
 
 from multirate_id.errors import MissingElementError, SignalError, suggest
-from multirate_id.live.health import Level, Status
 from multirate_id.live.sim_clock import SimClock
 from multirate_id.ros.node import SettingsNode
 from multirate_id.ros.qos import SENSOR
 from multirate_id.signals.names import Signal
+from multirate_id.status import Level, Status
 
 BACKLOG = 100_000  # messages
 RECHECK = 1.0  # seconds between looks at a topic that is already subscribed

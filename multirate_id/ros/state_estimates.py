@@ -9,13 +9,13 @@ from geometry_msgs.msg import TwistWithCovarianceStamped
 from multirate_id.control.fusion import Fusion
 from multirate_id.control.kalman import Estimate
 from multirate_id.errors import SignalError
-from multirate_id.live.health import Level, Status
 from multirate_id.msg import LimitedModel, OutputEstimate, StateEstimate, StateSpaceModel
 from multirate_id.ros import conversions
 from multirate_id.ros.conversions import flat
 from multirate_id.ros.inbox import Inbox
 from multirate_id.ros.node import SettingsNode
 from multirate_id.settings import EstimatorSettings
+from multirate_id.status import Level, Status
 
 REFILTERED = 50  # ticks, at a new model; many more would outlast a controller's delay margin
 STALE_AFTER = 4  # periods of a sensor, at least; fewer are lost by chance

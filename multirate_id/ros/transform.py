@@ -9,9 +9,9 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from multirate_id.errors import SettingsError, SignalError
-from multirate_id.live.health import Level, Status
 from multirate_id.ros.inbox import Polled, message_class
 from multirate_id.ros.qos import SENSOR
+from multirate_id.status import Level, Status
 
 LOOKED_AT = 200  # of the latest messages on /tf, at each status
 

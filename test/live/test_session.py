@@ -19,9 +19,9 @@ from benchmarks.live.continuity import (
     weaving,
 )
 from multirate_id.live import runs
-from multirate_id.live.health import Level
 from multirate_id.live.session import Session
 from multirate_id.model.actuators import Limits
+from multirate_id.status import Level
 
 
 def test_a_smooth_path_does_not_displace_a_good_model():

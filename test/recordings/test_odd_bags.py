@@ -79,7 +79,7 @@ def test_frames_in_tf_are_taken_by_name(tmp_path, cli):
             )
             transform.child_frame_id = "wheel" if k % 2 else "/base_footprint"
             transform.transform.translation.x, message.transforms = float(k), [transform]
-            yield 100 + k / 10, "/tf", message
+            yield 10**11 + k * 10**8, "/tf", message
 
     write_bag(bag := tmp_path / "bag", records())
     name = "/tf:transforms[{}].transform.translation.x".format

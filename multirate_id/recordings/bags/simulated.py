@@ -29,7 +29,7 @@ def blank(name: str) -> Any:
             values.append(blank(part))
         elif kind.name == "BASE":
             values.append("" if part[0] == "string" else 0)
-        elif part[0][0].name == "NAME":
+        elif part[0][0].name == "NAME" or part[0][1][0] == "string":
             values.append([])
         else:
             values.append(np.zeros(part[1], part[0][1][0]))

@@ -19,6 +19,7 @@ MOST_PAIRS, MOST_CANDIDATES, MOST_TRIED = 3, 8, 400
 FOLLOWS, CLOSELY = 0.3, 0.6  # the `following` that every pair needs, and that is enough
 CLEARLY = 0.8  # the same, for a name that is no plain command's
 CROWD = 80  # sensors, among which some fit any command by chance
+MOSTLY = 0.5  # the share of a sensor's surprises that shows a cause without any resemblance
 PEER = 0.7  # of the best pair's score, for a further pair
 
 
@@ -115,7 +116,7 @@ def _judged(pair: Pair) -> Pair | None:
     leads = score >= relations.foreseeing(command.samples, sensor.samples)
     is_named = command.role >= Role.COMMAND or pair.are_twins
     if not (leads or pair.are_twins):
-        certainty = Certainty.LIKELY if drives > CLOSELY else Certainty.GUESS
+        certainty = Certainty.LIKELY if drives > MOSTLY else Certainty.GUESS
         return Pair(command, sensor, certainty, score * PEER) if is_named else None
     if drives or (score > CLOSELY and is_named) or _is_clear(pair):
         return pair._replace(certainty=Certainty.LIKELY)
@@ -134,7 +135,7 @@ def _merely_driven(pairs: list[Pair]) -> Iterator[Pair]:
     """Yield the pairs of a named command and a sensor that it drives, but does not resemble."""
     for pair in [each for each in pairs if each.command.role > Role.UNKNOWN][:MOST_TRIED]:
         if score := relations.drives(pair.command.samples, pair.sensor.samples):
-            is_named = pair.command.role >= Role.COMMAND and score > CLOSELY
+            is_named = pair.command.role >= Role.COMMAND and score > MOSTLY
             yield pair._replace(
                 certainty=Certainty.LIKELY if is_named else Certainty.GUESS, score=score
             )

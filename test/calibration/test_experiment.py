@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 import multirate_id as mid
+from benchmarks.calibrate.runs import of_seed
 from benchmarks.shared.rig import Rig
 from multirate_id.calibration import results
 from multirate_id.calibration.drive_controller import DriveController
@@ -162,3 +163,15 @@ def test_a_jerk_limit_is_named_and_not_taken_for_dead_time():
     assert [finding.code for finding in base.findings] == ["jerk_limited"]
     assert base.figures["vx.dead_time"].value == pytest.approx(0.06, abs=0.04)
     assert base.figures["vx.speed_up"].value == pytest.approx(0.3, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(1074, id="a fold's refit overshoots"),
+        pytest.param(1065, id="a shared torque stands in for two ramps"),
+    ],
+)
+def test_a_sound_base_succeeds_with_right_figures(seed):
+    outcome = of_seed(seed)
+    assert outcome.success and not outcome.quirks and not outcome.wrong

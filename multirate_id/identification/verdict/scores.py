@@ -13,6 +13,7 @@ from multirate_id.model import Model, Noise
 from multirate_id.model.riccati import kalman_gains
 from multirate_id.numerics import Array, Indices, Mask
 
+FAR_WORSE = 10.0  # times an error; no refit gets there but by overshooting
 STRETCHES = 3  # per fold, at least
 
 
@@ -55,7 +56,7 @@ def is_far_worse(scored: Sequence[Score], than: Sequence[Score], ticks: Mask) ->
     """Tell whether some output's errors at these ticks are of another order of magnitude."""
     return any(
         np.linalg.norm(new.errors[ticks[new.ticks]])
-        > 10 * np.linalg.norm(old.errors[ticks[old.ticks]])
+        > FAR_WORSE * np.linalg.norm(old.errors[ticks[old.ticks]])
         for new, old in zip(scored, than, strict=True)
     )
 

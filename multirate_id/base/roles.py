@@ -13,6 +13,7 @@ ROLES = (
     *("pose.x", "pose.y", "pose.yaw", "witness.vx"),
 )
 POSE = "x", "y", "yaw"
+IMU = "wx", "wy", "wz", "ax", "ay", "az"
 SCAN_TYPE = "sensor_msgs/LaserScan"
 
 

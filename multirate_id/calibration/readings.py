@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multirate_id.base.frames import header_of
-from multirate_id.base.roles import POSE
+from multirate_id.base.roles import IMU, POSE
 from multirate_id.base.scans import Scans
 from multirate_id.errors import DoubtError
 from multirate_id.numerics import Array
@@ -15,7 +15,6 @@ from multirate_id.planar import Pose, Twist
 from multirate_id.signals.names import Signal, header_stamp
 
 LONGEST_PERIOD = 1.0  # seconds; stamps that are farther apart are not believed
-IMU = "wx", "wy", "wz", "ax", "ay", "az"
 
 
 class Snapshot(NamedTuple):

@@ -1,7 +1,7 @@
 """Which of a calibration's signals the filter takes, and in what order."""
 
 from multirate_id.base.motion import AXES
-from multirate_id.base.roles import POSE
+from multirate_id.base.roles import IMU, POSE
 from multirate_id.errors import ModelError
 from multirate_id.model.result import Result
 
@@ -15,14 +15,14 @@ def roles_by_source(result: Result) -> dict[str, list[str]]:
     parts = {
         "command": ("vx", "vy", turn),
         "odometry": (*POSE, *AXES),
-        "gyro": ("wx", "wy", "wz", "ax", "ay", "az"),
+        "gyro": IMU,
     }
     return {source: [f"{source}.{part}" for part in own] for source, own in parts.items()}
 
 
 def signals_by_source(result: Result) -> dict[str, list[str]]:
     """Return those values' signals, with "" for one that is not there and so counts as 0."""
-    if reason := why_no_odometry(result) or why_not_live(result):
+    if reason := why_not_live(result):
         raise ModelError(reason)
     assert result.base
     signals = result.base.signals
@@ -42,8 +42,11 @@ def why_no_odometry(result: Result) -> str:
 
 
 def why_not_live(result: Result) -> str:
-    """Say why a model's odometry can only be worked out on recordings; nothing if it can run."""
-    signals = result.base.signals if result.base else {}
+    """Say why a model gives no odometry on a running robot; nothing if it does."""
+    if reason := why_no_odometry(result):
+        return reason
+    assert result.base
+    signals = result.base.signals
     if all(":" in name for role, name in signals.items() if role.startswith(FUSED)):
         return ""
     return "The base was calibrated from a table that names no topics. Calibrate from a bag."

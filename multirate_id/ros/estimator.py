@@ -5,7 +5,7 @@ from pathlib import Path
 from multirate_id.errors import MultirateIdError
 from multirate_id.model.loading import load
 from multirate_id.msg import LimitedModel
-from multirate_id.odometry.sources import why_no_odometry, why_not_live
+from multirate_id.odometry.sources import why_not_live
 from multirate_id.ros.fused_odometry import FusedOdometry
 from multirate_id.ros.models import follow_models
 from multirate_id.ros.node import SettingsNode, run
@@ -57,7 +57,7 @@ class Estimator(SettingsNode[EstimatorSettings]):
     def _start_odometry(self) -> None:
         path, reason = self.settings.model_file, "Give a calibration's folder as 'model_file'."
         result = load(path) if path and Path(path).expanduser().exists() else None
-        if result and not (reason := why_no_odometry(result) or why_not_live(result)):
+        if result and not (reason := why_not_live(result)):
             self._odometry = FusedOdometry(self, result)
         elif self.settings.publish_tf or (result and result.base):
             self.get_logger().error(words := f"There is no odometry. {reason}")

@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from multirate_id.errors import SettingsError, suggest
-from multirate_id.recordings.text import read_text
+from multirate_id.recordings.text import read_text, why_not_yaml
 from multirate_id.settings import NODE_PARAMETERS, IdentifierSettings
 
 SECTION = "ros__parameters"
@@ -29,14 +29,13 @@ class _Loader(yaml.SafeLoader):
 def read_config(name: str) -> dict[str, Any]:
     """Return the identifier's checked parameters, whether or not the file names a node."""
     try:
-        content = yaml.load(read_text(Path(name).expanduser()), _Loader)
-        values = _parameters(content)
+        text = read_text(Path(name).expanduser())
+        values = _parameters(yaml.load(text, _Loader))
         IdentifierSettings.from_mapping(values)
     except OSError as error:
         raise SettingsError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
     except (yaml.YAMLError, RecursionError) as error:
-        cause = " ".join(str(error).replace('in "<unicode string>",', "at").split())
-        raise SettingsError(f"{name} is not valid YAML; correct it. {cause}") from None
+        raise SettingsError(why_not_yaml(name, text, error)) from None
     except ValueError as error:
         raise SettingsError(f"{name}: {error}") from None
     return values
@@ -55,13 +54,14 @@ def _parameters(content: Any) -> dict[str, Any]:
     shared = [node for node in sections if node.endswith("*") or not node]
     named = [node for node in sections if node not in shared]
     own = [node for node in named if node.endswith("/multirate_id")]
-    own = own or [node for node in named if "outputs" in sections[node]] or named * (not shared)
+    own = own or [node for node in named if "outputs" in sections[node]]
+    if not (own or shared):
+        own = named
     if len(own) > 1:
         raise SettingsError(f"it sets up {' and '.join(own)}; keep one identifier in it.")
     merged = {key: value for node in shared + own for key, value in sections[node].items()}
-    foreign = (NODE_PARAMETERS - IdentifierSettings.rules().keys()) | {
-        *ROS_OWN
-    }  # one file serves all nodes
+    # One file may serve all nodes.
+    foreign = (NODE_PARAMETERS - IdentifierSettings.rules().keys()) | set(ROS_OWN)
     # `ros2 param dump` writes an empty list as null.
     lists = {name for name, rule in IdentifierSettings.rules().items() if rule.many}
     return {

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from multirate_id.errors import SettingsError
-from multirate_id.recordings.text import decoded
+from multirate_id.recordings.text import decoded, why_not_yaml
 from multirate_id.tuning.parameters import Known, Parameter, scalar, yaml_key
 from multirate_id.tuning.sections import Entry, Section, entries_of, sections_of, value_of
 
@@ -31,10 +31,9 @@ class UserFile:
         except OSError as error:
             raise SettingsError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
         except (yaml.YAMLError, RecursionError) as error:
-            cause = " ".join(str(error).replace('in "<unicode string>",', "at").split())
-            if re.search("\t|\xa0", self.text):
-                cause += ". It has tabs or no-break spaces; use plain spaces."
-            raise SettingsError(f"{path} is not valid YAML; correct it. {cause}") from None
+            raise SettingsError(why_not_yaml(path, self.text, error)) from None
+        if not self.text.strip():
+            raise SettingsError(f"{path} is empty. Give the file that your nodes load.")
 
     @property
     def nodes(self) -> list[Section]:
@@ -68,9 +67,8 @@ class UserFile:
             raise self._unchangeable(parameter, f"is not {len(parameter.parts)} plain value(s)")
         spans = [(self._index(item.start_mark), self._index(item.end_mark)) for item in items]
         self._comment(spans[-1][1], parameter.comment)
-        for (start, stop), item, part in reversed(
-            list(zip(spans, items, parameter.parts, strict=True))
-        ):
+        edits = list(zip(spans, items, parameter.parts, strict=True))
+        for (start, stop), item, part in reversed(edits):  # so that the earlier spans stay true
             if isinstance(part, Known):
                 space = " " if start == stop else ""
                 self._replace(start, stop, space + scalar(part.value))

@@ -27,6 +27,9 @@ def test_a_config_with_or_without_the_nodes_name(head, tmp_path):
         ("order: 1\norder: 2", "given twice"),
         ("/**:\n  ros_parameters:\n    order: 2", "Did you mean 'ros__parameters'"),
         ("order: [", "not valid YAML"),
+        ("/**:\n\tros__parameters: {}", "line 2 is indented with a tab"),
+        ("window: 9\norder:\xa03\ndelay: 0", "line 2 has a no-break space"),
+        ("```yaml\norder: 3\n```", "line 1 is the fence"),
         ("- order", "holds no settings"),
     ],
 )

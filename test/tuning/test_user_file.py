@@ -87,8 +87,8 @@ def test_a_key_is_added_to_a_mapping_on_one_line(tune):
         (NAV2.replace("Fast:", "Fast: &fast") + "        other: *fast\n", "anchor"),
         (NAV2.replace("1, 0, ", ""), "is not 3 plain"),
         ("a: [", "not valid YAML"),
-        (NAV2.replace("    ", "\t"), "use plain spaces"),
-        ("", "does not configure"),
+        (NAV2.replace("    ", "\t"), "line 3 is indented with a tab"),
+        ("", "is empty"),
     ],
 )
 def test_a_file_that_cannot_be_changed_is_explained(text, words, tune):

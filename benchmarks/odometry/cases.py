@@ -12,11 +12,11 @@ from benchmarks.shared.physical_base import PhysicalBase, robot_of
 from benchmarks.shared.rig import Rig
 from multirate_id.base.calibration import calibrate
 from multirate_id.base.checkup import check_sensors
-from multirate_id.base.delays import NONE
 from multirate_id.base.log import Log
 from multirate_id.base.motion import Mount, Path
 from multirate_id.base.reading import read_log
 from multirate_id.base.sheet import Sheet
+from multirate_id.model.ranges import ZERO
 from multirate_id.model.result import Result
 from multirate_id.numerics import Array
 from multirate_id.settings import RecordingSettings
@@ -88,5 +88,5 @@ def recorded(name: str, path: str) -> Case:
     checkup = check_sensors(log, Sheet())
     if not checkup.witness:
         raise SystemExit(f"The second half of {path} has no witness.")
-    late = checkup.lateness.get(checkup.witness.kind, NONE).value
+    late = checkup.lateness.get(checkup.witness.kind, ZERO).value
     return Case(name, result, log, checkup.witness.body, late)

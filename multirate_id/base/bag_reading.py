@@ -34,12 +34,12 @@ class BagReader:
 
     def __init__(self, first: Bag, topics: Mapping[str, str], stated: Roles) -> None:
         self._contents, self._topics, self._stated = first.contents(), topics, stated
-        self._frames, self._headers = Frames(), dict[str, Header]()
+        self._frames = Frames()
+        self._headers: dict[str, Header] = {}
         self.options = {source: self._options(source) for source in FIELDS}
         scans = self._candidates(SCAN, {SCAN_TYPE})
-        self.scan = (
-            nearest(scans, topics.get("odometry") or topics.get("command", "")) if scans else ""
-        )
+        beside = topics.get("odometry") or topics.get("command", "")
+        self.scan = nearest(scans, beside) if scans else ""
 
     def read(self, bag: Bag, advance: Advance) -> Recorded:
         """Return all that the options name."""
@@ -50,11 +50,7 @@ class BagReader:
                 listeners.append((topic, self._frames.add))
             if topic == self.scan or any(topic in self.options[s] for s in ("odometry", "gyro")):
                 listeners.append((topic, self._header_keeper(topic)))
-        every = [self._stated, *(r for options in self.options.values() for r in options.values())]
-        names = dict.fromkeys(
-            n for roles in every for n in roles.values() if not n.startswith("/tf:")
-        )
-        streams = bag.read(tuple(names), advance, listeners)
+        streams = bag.read(self._signal_names(), advance, listeners)
         self._sort_odometries()
         return Recorded(
             [*streams, *self._poses_in_tf()], bag.start, scans.scans() if self.scan else None
@@ -64,10 +60,17 @@ class BagReader:
         """Return where the last bag's tf puts the gyro and the lidar."""
         return self._frames.placements(roles, self._headers)
 
+    def _signal_names(self) -> tuple[str, ...]:
+        """Return each signal that is stated or on offer, except those that tf gives."""
+        names = list(self._stated.values())
+        for options in self.options.values():
+            names += [name for roles in options.values() for name in roles.values()]
+        return tuple(name for name in dict.fromkeys(names) if not name.startswith("/tf:"))
+
     def _options(self, source: str) -> dict[str, Roles]:
-        topics = (
-            [] if of_source(self._stated, source) else self._candidates(source, set(FIELDS[source]))
-        )
+        if of_source(self._stated, source):
+            return {}
+        topics = self._candidates(source, set(FIELDS[source]))
         if source == "command":  # a twist may just as well be a measured one
             topics = [topic for topic in topics if COMMANDS.search(topic)] or topics
         return {topic: of_topic(source, topic, self._contents[topic][0]) for topic in topics}
@@ -105,8 +108,10 @@ class BagReader:
             is_outside = bool(OUTSIDE.search(topic)) or (
                 frame in FIXED_FRAMES and len(odometries) > 1
             )
-            is_pose = "pose" in self._topics or (is_outside and "odometry" not in self._topics)
-            del (odometries if is_pose else poses)[topic]
+            if "pose" in self._topics or (is_outside and "odometry" not in self._topics):
+                del odometries[topic]
+            else:
+                del poses[topic]
 
     def _poses_in_tf(self) -> Iterator[Stream]:
         """Offer the base's frame: in "odom" as odometry, and in a frame above that as a pose."""
@@ -149,9 +154,9 @@ class BagReader:
             own = timing(edge, ON_ARRIVAL).times
             x, y, yaw = (usable(own, column) for column in edge.values.T)
             # A localiser corrects in steps, so each transform holds until the next.
-            last = (np.searchsorted(x.times, times, "right") - 1).clip(0)
-            places = x.values[last] + 1j * y.values[last] + places * np.exp(1j * yaw.values[last])
-            headings += yaw.values[last]
+            turned = yaw.held_at(times)
+            places = x.held_at(times) + 1j * y.held_at(times) + places * np.exp(1j * turned)
+            headings += turned
         names = tuple(f"{name}.{part}" for part in POSE)
         self.options[source][TF] = dict(zip((f"{source}.{p}" for p in POSE), names, strict=True))
         values = np.column_stack([places.real, places.imag, headings])

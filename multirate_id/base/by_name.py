@@ -5,7 +5,7 @@ import re
 from multirate_id.base.figures import achieved, channel_of
 from multirate_id.errors import SettingsError, suggest
 from multirate_id.model.base_figures import BaseFigures
-from multirate_id.model.ranges import Range, difference, inverse, is_known, product, scaled
+from multirate_id.model.ranges import ZERO, Range, difference, inverse, is_known, product, scaled
 from multirate_id.model.result import Result
 from multirate_id.model.step_figures import Channel
 
@@ -30,8 +30,10 @@ def figures_of(result: Result, speed: str = "", yaw_rate: str = "") -> BaseFigur
         return result.base
     speeds, gyros, wheels = _sorted_outputs(result, speed, yaw_rate)
     forward = _channel(result, "speed", speeds)
-    turn, by_wheels = (_channel(result, "yaw rate", names) for names in (gyros or wheels, wheels))
-    figures, signals, limits = dict[str, Range](), {}, {}
+    turn = _channel(result, "yaw rate", gyros or wheels)
+    by_wheels = _channel(result, "yaw rate", wheels)
+    figures: dict[str, Range] = {}
+    signals, limits = {}, {}
     for axis, channel in (("vx", forward), ("wz", turn)):
         if channel:
             limits[axis] = result.limits[result.inputs.index(channel.input)]
@@ -43,7 +45,8 @@ def figures_of(result: Result, speed: str = "", yaw_rate: str = "") -> BaseFigur
             own |= achieved(channel.gain, limits[axis])
             figures |= {f"{axis}.{name}": each for name, each in own.items()}
             signals[f"command.{axis}"] = channel.input
-            signals[f"{'gyro' if axis == 'wz' and gyros else 'odometry'}.{axis}"] = channel.output
+            sensor = "gyro" if axis == "wz" and gyros else "odometry"
+            signals[f"{sensor}.{axis}"] = channel.output
             signals |= {f"schedule.{axis}": name for name in _schedule(result, channel)}
     if gyros and turn and by_wheels and "schedule.wz" not in signals:
         signals["odometry.wz"] = by_wheels.output
@@ -98,18 +101,19 @@ def _sorted_outputs(
 
 
 def _outputs(result: Result, motion: str, given: str) -> list[str]:
-    if given and given not in result.outputs:
+    if not given:
+        return [name for name in result.outputs if _is_named_for(name, motion)]
+    if given not in result.outputs:
         raise SettingsError(f"The model has no output '{given}'. {suggest(given, result.outputs)}")
-    words = {
-        n: " ".join(re.findall(r"[^\W_]+", re.sub(r"\s*\[\D.*\]$", "", n).lower()))
-        for n in result.outputs
-    }
-    found = [
-        n
-        for n, w in words.items()
-        if re.search(NAMES[motion], w) and (":" in n and "[" not in n or not _WHEEL.search(w))
-    ]
-    return [given] if given else found
+    return [given]
+
+
+def _is_named_for(name: str, motion: str) -> bool:
+    """A wheel's speed is not the body's, though a topic may be called /wheel/odom."""
+    without_unit = re.sub(r"\s*\[\D.*\]$", "", name)
+    words = " ".join(re.findall(r"[^\W_]+", without_unit.lower()))
+    is_plain_field = ":" in name and "[" not in name
+    return bool(re.search(NAMES[motion], words)) and (is_plain_field or not _WHEEL.search(words))
 
 
 def _channel(result: Result, name: str, outputs: list[str]) -> Channel | None:
@@ -141,7 +145,7 @@ def _of_wheels(
     scale = figures["odometry.wz_scale"] = product(gyro.gain, inverse(wheels.gain))
     if forward and is_in_one_unit(forward.gain):
         couplings = (channel_of(result, forward.input, each.output) for each in (gyro, wheels))
-        true, seen = (each.gain if each else Range(0.0, 0.0, 0.0) for each in couplings)
+        true, seen = (each.gain if each else ZERO for each in couplings)
         missed = difference(true, scaled(seen, scale.value))
         figures["odometry.veer"] = scaled(missed, 1 / forward.gain.value)
     return figures

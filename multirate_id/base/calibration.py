@@ -10,6 +10,7 @@ from multirate_id.base.fusing import enter_for_fusion
 from multirate_id.base.kinds import CARS, check_wiring, kind_of
 from multirate_id.base.log import Log
 from multirate_id.base.odometry import NAMES
+from multirate_id.base.roles import sources_of
 from multirate_id.base.scales import judge_scales
 from multirate_id.base.sheet import Sheet
 from multirate_id.base.steering import enter_steering
@@ -53,9 +54,8 @@ def calibrate(
         enter_steering(log, checkup, drive, sheet, progress)
     judge_scales(drive, sheet)
 
-    witness = checkup.witness.kind if checkup.witness else "speed" if checkup.has_speed else None
     figures = dict(sorted(sheet.figures.items()))
-    base = BaseFigures(drive, witness, figures, sheet.findings, log.roles, limits)
+    base = BaseFigures(drive, checkup.witness_kind, figures, sheet.findings, log.roles, limits)
     return Calibrated(
         _with_base(dynamics, base, log), dynamics.aligned, dynamics.axes, checkup, log
     )
@@ -78,7 +78,7 @@ def _with_base(dynamics: Dynamics, base: BaseFigures, log: Log) -> Result:
 
 def _why_nothing_moves(log: Log, sheet: Sheet) -> str:
     unusable = [each.message for each in sheet.findings if each.code == "witness_unusable"]
-    sources = {role.partition(".")[0] for role in log.roles} - {"command"}
+    sources = sources_of(log.roles) - {"command"}
     sensors = ", nor ".join(sorted(map(log.title, sources)))
     remedy = "Record while it drives and turns, or name other signals with --signal."
     if log.commanded:

@@ -11,11 +11,10 @@ from multirate_id.base.motion import Motion, Travel
 from multirate_id.base.odometry import Odometry, odometry_of, shows_motion
 from multirate_id.base.outputs import Output
 from multirate_id.base.roles import of_source
-from multirate_id.base.scales import ONE
 from multirate_id.base.sheet import Sheet
-from multirate_id.base.testimony import testimony
 from multirate_id.base.witness import Witness, witnesses
-from multirate_id.model.ranges import Range
+from multirate_id.base.witness_fits import compare_witness
+from multirate_id.model.ranges import ONE, Range
 
 
 @dataclass
@@ -39,10 +38,19 @@ class Checkup:
         }
 
     @property
+    def witness_kind(self) -> str | None:
+        """What saw the body from outside its wheels: "scan", "pose" or "speed"."""
+        if self.witness:
+            return self.witness.kind
+        return "speed" if self.has_speed else None
+
+    @property
     def saw_motion(self) -> bool:
         """Whether any sensor shows more than noise."""
-        seen = [self.odometry.motion, self.body, {"wz": self.gyro.travel} if self.gyro else {}]
-        return any(shows_motion(travel, axis) for motion in seen for axis, travel in motion.items())
+        seen = [*self.odometry.motion.items(), *self.body.items()]
+        if self.gyro:
+            seen.append(("wz", self.gyro.travel))
+        return any(shows_motion(travel, axis) for axis, travel in seen)
 
 
 def check_sensors(log: Log, sheet: Sheet) -> Checkup:
@@ -50,38 +58,40 @@ def check_sensors(log: Log, sheet: Sheet) -> Checkup:
     odometry = odometry_of(log, sheet)
     candidates = witnesses(log, sheet)
     gyro = gyro_of(log, _other_turns(log, odometry, candidates), odometry, sheet)
-    heard = [each for w in candidates if (each := testimony(w, log, odometry, gyro, sheet))]
-    said = max(heard, key=lambda each: bool(each.shifts), default=None)
-    if said and (said.shifts or not odometry.motion):
-        sheet.excuse("witness_unusable", "witness_skipped")
+    fits = (compare_witness(each, log, odometry, gyro, sheet) for each in candidates)
+    believed = [each for each in fits if each]
+    witnessed = max(believed, key=lambda each: bool(each.shifts), default=None)
+    if witnessed and (witnessed.shifts or not odometry.motion):
+        sheet.downgrade("witness_unusable", "witness_skipped")
 
     compared = Comparisons(log, odometry, gyro, sheet)
-    for each in heard:
+    for each in believed:
         compared.time_witness(each)
     compared.time_twist()
-    compared.scale_distances(said)
-    gyro_scale = scales.gyro_scale(gyro, said, sheet) if gyro else ONE
-    compared.scale_turns(said, gyro_scale)
+    compared.scale_distances(witnessed)
+    gyro_scale = scales.gyro_scale(gyro, witnessed, sheet) if gyro else ONE
+    compared.scale_turns(witnessed, gyro_scale)
 
     # Each sensor replaces those before it, on the axes that it has.
-    best = outputs.by_witness(said.witness) if said else {}
+    best = outputs.by_witness(witnessed.witness) if witnessed else {}
     if compared.has_speed:
         best |= outputs.by_speed(log)
-    if not (odometry.echoes and said):  # one echo casts doubt on the other axes
+    if not (odometry.echoes and witnessed):  # one echo casts doubt on the other axes
         best |= outputs.by_odometry(log, odometry, compared.window, sheet)
     if gyro:
         best |= outputs.by_gyro(log, gyro, gyro_scale)
 
-    timed = ["gyro", "speed", *(each.witness.kind for each in heard)]
-    wheels = [] if odometry.echoes else ["odometry", WHEELS]  # an echo is ahead of the robot itself
-    enter_delays(compared.delays, timed + wheels[:1], log, sheet)
+    timed = ["gyro", "speed", *(each.witness.kind for each in believed)]
+    # An echo is ahead of the robot itself, so its time says nothing.
+    twist, pose = ([], []) if odometry.echoes else (["odometry"], [WHEELS])
+    enter_delays(compared.delays, timed + twist, log, sheet)
     checkup = Checkup(
         odometry,
         gyro,
-        said.witness if said else None,
+        witnessed.witness if witnessed else None,
         compared.has_speed,
         best,
-        lateness=compared.delays.behind_quickest(timed + wheels, {}),
+        lateness=compared.delays.behind_quickest(timed + twist + pose, {}),
         behind_wheels=compared.delays.behind(WHEELS),
     )
     _check_silence(log, checkup, sheet)

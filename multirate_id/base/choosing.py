@@ -6,17 +6,23 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from multirate_id.base.log import Log
-from multirate_id.base.motion import Motion, Travel, intervals, size
-from multirate_id.base.regression import follows
+from multirate_id.base.motion import Motion, Travel, intervals, rms
+from multirate_id.base.regression import INTERVAL, follows
 from multirate_id.base.roles import Roles
 from multirate_id.errors import SettingsError
 
-FLAGS = {"command": "--command", "odometry": "--odometry", "gyro": "--imu", "pose": "--pose"}
-FLAGS["scan"] = "--scan"
+FLAGS = {
+    "command": "--command",
+    "odometry": "--odometry",
+    "gyro": "--imu",
+    "pose": "--pose",
+    "scan": "--scan",
+}
 COMMANDS = re.compile(r"cmd|command|drive|reference|teleop|joy|nav")
 OUTSIDE = re.compile(r"ground_?truth|\bgt\b|mocap|vicon|optitrack|slam|amcl")
 NOT_THE_WHEELS = re.compile(r"filtered|[eu]kf|fused|combined|visual|camera|laser|lidar|icp|rf2o")
 TIE = 0.01  # of the motion; topics that explain it so nearly alike are as good as each other
+SAME_ROBOT = 0.5  # of the motion, which two odometries of one robot share at the least
 Options = Mapping[str, Roles]  # by topic
 
 
@@ -57,13 +63,13 @@ def _odometry(log: Log, options: Mapping[str, Options]) -> str:
     topics = [topic for topic in motions if motions[topic]] or list(motions)
     topics = [topic for topic in topics if not NOT_THE_WHEELS.search(topic)] or topics
     if len(topics) < 2:
-        return "".join(topics)
+        return topics[0] if topics else ""
     if len(options["command"]) == 1:
         ((like, roles),) = options["command"].items()
         told = _with(log, roles).commanded
         return _winner(topics, lambda topic: _agreement(motions[topic], told), like)
     first = nearest(topics, "")
-    if any(_agreement(motions[first], motions[topic]) < 0.5 for topic in topics if motions[first]):
+    if motions[first] and any(_agreement(motions[first], motions[t]) < SAME_ROBOT for t in topics):
         raise _question("odometry", topics)
     return first
 
@@ -73,7 +79,7 @@ def _best(source: str, log: Log, options: Options, like: str) -> str:
     if source == "command":
         topics = [topic for topic in topics if _with(log, options[topic]).commanded] or topics
     if len(topics) < 2:
-        return "".join(topics)
+        return topics[0] if topics else ""
     seen = _motion(log, "odometry") or _motion(log, "pose")
     if not seen and source != "command":
         return nearest(topics, like)
@@ -94,7 +100,7 @@ def _winner(topics: list[str], score: Callable[[str], float], like: str) -> str:
 def _motion(log: Log, source: str) -> Motion:
     if source == "command":
         return log.commanded
-    if path := log.path(source) if source != "gyro" else None:
+    if source != "gyro" and (path := log.path(source)):
         return {axis: travel for axis, travel in path.motion.items() if axis != "vy"}
     roles = {axis: f"{source}.{axis}" for axis in ("vx", "wz")}
     if source == "gyro":  # it may be mounted any way round
@@ -107,13 +113,11 @@ def _agreement(seen: Motion, other: Motion) -> float:
     """Return the share of a motion that another explains, as the mean over their axes."""
     shares = []
     for axis in seen.keys() & other.keys():
-        fit, whole = (
-            follows(seen[axis], other[axis]),
-            seen[axis].between(*intervals(seen[axis], 0.5)),
-        )
-        if fit and size(whole):
+        fit = follows(seen[axis], other[axis])
+        whole = seen[axis].between(*intervals(seen[axis], INTERVAL))
+        if fit and rms(whole):
             covered = len(fit.errors) / len(whole)
-            shares.append(covered * max(1 - size(fit.errors) / size(whole), 0))
+            shares.append(covered * max(1 - rms(fit.errors) / rms(whole), 0))
     return sum(shares) / max(len(shares), 1)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from multirate_id.base import scales
-from multirate_id.base.delays import NONE, TIMED_TO, WHEELS, Delays
+from multirate_id.base.delays import TIMED_TO, WHEELS, Delays
 from multirate_id.base.gyro import Gyro
 from multirate_id.base.log import Log
 from multirate_id.base.motion import Travel
@@ -11,8 +11,8 @@ from multirate_id.base.odometry import Odometry
 from multirate_id.base.regression import INTERVAL
 from multirate_id.base.sheet import Sheet
 from multirate_id.base.smoothing import lag_behind
-from multirate_id.base.testimony import Testimony
-from multirate_id.model.ranges import Range, around
+from multirate_id.base.witness_fits import WitnessFits
+from multirate_id.model.ranges import ZERO, Range, around
 
 SMOOTHED = 0.15  # seconds; a rolling mean that a controller begins to feel
 WINDOW_KNOWN_TO = 0.15  # of itself; the step between those that are tried
@@ -27,14 +27,14 @@ class Comparisons:
         # A heading from the IMU says nothing of when the wheels report.
         self._wheels_turn = not sheet.has("odometry_uses_gyro")
 
-    def time_witness(self, said: Testimony) -> None:
+    def time_witness(self, witnessed: WitnessFits) -> None:
         """Link a witness's delay to those of the wheels and the gyro."""
-        fits = [(WHEELS, said.shifts), ("gyro", said.gyro_turns)]
+        fits = [(WHEELS, witnessed.shifts), ("gyro", witnessed.gyro_turns)]
         if self._wheels_turn:
-            fits.append((WHEELS, said.wheel_turns))
+            fits.append((WHEELS, witnessed.wheel_turns))
         for sensor, found in fits:
             if found:
-                self.delays.link(sensor, said.witness.kind, found.fit.delay(TIMED_TO))
+                self.delays.link(sensor, witnessed.witness.kind, found.fit.delay(TIMED_TO))
 
     def time_twist(self) -> None:
         """Set the twist beside the odometry's own pose, or else beside the gyro."""
@@ -43,7 +43,7 @@ class Comparisons:
         for lag in lags:
             self.delays.link("odometry", WHEELS, lag.delay)
         if not lags:
-            self.delays.link("odometry", WHEELS, NONE)
+            self.delays.link("odometry", WHEELS, ZERO)
         if not odometry.path and gyro and odometry.measures("wz") and self._wheels_turn:
             noise = sheet.figures["gyro.noise"].value
             behind_gyro = lag_behind(odometry.twists["wz"], gyro.travel, noise, TIMED_TO)
@@ -61,7 +61,7 @@ class Comparisons:
                 "velocity_rolling_window_size or raise update_rate.",
             )
 
-    def scale_distances(self, said: Testimony | None) -> None:
+    def scale_distances(self, witnessed: WitnessFits | None) -> None:
         """Enter the odometry's distances by a speed from outside, or better by the witness."""
         odometry, sheet = self._odometry, self._sheet
         if self._log.varies("witness.vx"):
@@ -80,14 +80,18 @@ class Comparisons:
                     "well enough to measure a distance. Check that it is the forward speed, in "
                     "m/s.",
                 )
-        if said and said.shifts:
-            for axis, scale in said.shifts.scales.items():
+        if witnessed and witnessed.shifts:
+            for axis, scale in witnessed.shifts.scales.items():
                 sheet.enter(f"odometry.{axis}_scale", scale)
                 scales.enter_error(
-                    axis, said.shifts.fit, _seconds(said), odometry.motion[axis].period, sheet
+                    axis,
+                    witnessed.shifts.fit,
+                    witnessed.move_seconds,
+                    odometry.motion[axis].period,
+                    sheet,
                 )
 
-    def scale_turns(self, said: Testimony | None, gyro_scale: Range) -> None:
+    def scale_turns(self, witnessed: WitnessFits | None, gyro_scale: Range) -> None:
         """Enter the odometry's turns by the gyro or by the witness, whichever is surer."""
         odometry, by_gyro = self._odometry, None
         if self._gyro:
@@ -95,18 +99,18 @@ class Comparisons:
             by_gyro = scales.wheels_by_gyro(odometry, self._gyro, gyro_scale, window)
         if by_gyro and self._wheels_turn:
             self.delays.link(WHEELS, "gyro", by_gyro.fit.delay(TIMED_TO))
-            scales.enter_error(
-                "wz", by_gyro.fit, INTERVAL, odometry.motion["wz"].period, self._sheet
-            )
-        if said and said.gyro_turns:
-            scales.enter_slip("gyro.slip", said.gyro_turns.fit, _seconds(said), self._sheet)
-        if said and said.wheel_turns:
             period = odometry.motion["wz"].period
-            scales.enter_error("wz", said.wheel_turns.fit, _seconds(said), period, self._sheet)
+            scales.enter_error("wz", by_gyro.fit, INTERVAL, period, self._sheet)
+        if witnessed and witnessed.gyro_turns:
+            scales.enter_slip(
+                "gyro.slip", witnessed.gyro_turns.fit, witnessed.move_seconds, self._sheet
+            )
+        if witnessed and witnessed.wheel_turns:
+            period = odometry.motion["wz"].period
+            scales.enter_error(
+                "wz", witnessed.wheel_turns.fit, witnessed.move_seconds, period, self._sheet
+            )
             # A gyro that the witness could not check may be off by some percent itself.
-            by_gyro = by_gyro if said.gyro_turns else None
-        scales.enter_turns([by_gyro, said.wheel_turns if said else None], self._sheet)
-
-
-def _seconds(said: Testimony) -> float:
-    return float(np.median(said.witness.moves.stop - said.witness.moves.start))
+            if not witnessed.gyro_turns:
+                by_gyro = None
+        scales.enter_turns([by_gyro, witnessed.wheel_turns if witnessed else None], self._sheet)

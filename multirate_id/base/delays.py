@@ -6,9 +6,8 @@ import numpy as np
 
 from multirate_id.base.log import Log
 from multirate_id.base.sheet import Sheet
-from multirate_id.model.ranges import Range, at_least, half_width, plus, scaled, shifted
+from multirate_id.model.ranges import ZERO, Range, at_least, half_width, plus, scaled, shifted
 
-NONE = Range(0.0, 0.0, 0.0)
 ROLES = {
     "odometry": "odometry.",
     "gyro": "gyro.",
@@ -37,7 +36,7 @@ class Delays:
 
     def behind(self, first: str) -> dict[str, Range]:
         """Return the delays behind one sensor, each by the narrowest chain of links."""
-        known = {first: NONE}
+        known = {first: ZERO}
         while options := [
             (later, plus(known[earlier], delay))
             for later, earlier, delay in self._links
@@ -49,20 +48,20 @@ class Delays:
 
     def behind_quickest(self, sensors: list[str], ages: dict[str, float]) -> dict[str, Range]:
         """Return the delays of those sensors that are linked to another, less their `ages`."""
-        linked = max(
-            ({n: d for n, d in self.behind(s).items() if n in sensors} for s in sensors),
-            key=len,
-            default={},
-        )
+        groups = (self._behind_among(sensor, sensors) for sensor in sensors)
+        linked = max(groups, key=len, default={})
         if len(linked) < 2:
             return {}
         quickest = min(linked, key=lambda name: linked[name].value - ages.get(name, 0.0))
-        delays = {name: delay for name, delay in self.behind(quickest).items() if name in linked}
+        delays = self._behind_among(quickest, sensors)
         age = ages.get(quickest, 0.0)
         delays = {name: shifted(each, age - ages.get(name, 0.0)) for name, each in delays.items()}
         # Any sensor within its range of the quickest may be quicker still.
         doubt = max(-each.low for each in delays.values())
         return {n: at_least(Range(d.value, d.low, d.high + doubt), 0.0) for n, d in delays.items()}
+
+    def _behind_among(self, first: str, sensors: list[str]) -> dict[str, Range]:
+        return {name: delay for name, delay in self.behind(first).items() if name in sensors}
 
 
 def enter_delays(delays: Delays, sensors: list[str], log: Log, sheet: Sheet) -> None:
@@ -90,31 +89,25 @@ def _stamps_ages(log: Log, sheet: Sheet) -> dict[str, float]:
     }
     ages = {sensor: log.shifts[name] for sensor, name in names.items()}
     stamped = {sensor: age for sensor, age in ages.items() if not math.isnan(age)}
-    if stamped and (first := next(iter(ages))) not in stamped:
+    first = next(iter(ages), "")
+    if stamped and first not in stamped:  # its arrival then sets the clock, as in a table
         stamped = {first: 0.0} | stamped
     usual = next(iter(stamped.values()), 0.0)
     together = {sensor: age for sensor, age in stamped.items() if abs(age - usual) < ONE_CLOCK}
     freshest = min(together.values(), default=0.0)
     if freshest > OLD_STAMPS or freshest < -EARLY_STAMPS:
-        sheet.warn(
-            "clock_offset",
-            _off(f"The sensors' stamps are {_offset(freshest)} the recorder's clock"),
-        )
+        _warn_of_clocks("The sensors' stamps", freshest, "the recorder's clock", sheet)
     for sensor in stamped.keys() - together.keys():
         other = next(iter(together))
-        sheet.warn(
-            "clock_offset",
-            _off(f"The {sensor}'s stamps are {_offset(stamped[sensor] - usual)} the {other}'s"),
-        )
+        _warn_of_clocks(f"The {sensor}'s stamps", stamped[sensor] - usual, f"the {other}'s", sheet)
     return {sensor: together.get(sensor, freshest) for sensor in ages}
 
 
-def _offset(age: float) -> str:
-    return f"{abs(age):.3g} s {'behind' if age > 0 else 'ahead of'}"
-
-
-def _off(seen: str) -> str:
-    return (
-        f"{seen}, which misleads tf and every filter. Synchronise the computers' clocks, as with "
-        "chrony. The times here count from each message's arrival."
+def _warn_of_clocks(stamps: str, age: float, reference: str, sheet: Sheet) -> None:
+    side = "behind" if age > 0 else "ahead of"
+    sheet.warn(
+        "clock_offset",
+        f"{stamps} are {abs(age):.3g} s {side} {reference}, which misleads tf and every filter. "
+        "Synchronise the computers' clocks, as with chrony. The times here count from each "
+        "message's arrival.",
     )

@@ -53,13 +53,13 @@ def identify_base(
     inputs = {commands[axis]: log.signals[commands[axis]] for axis in axes}
     sensors = [outputs[axis] for axis in axes]
     structure = _structure(axes, inputs, sensors, drive)
-    steers = drive == "steering_angle" and axes == ("vx", "wz")
     options: dict[str, Any] = {"control_rate": rate} if rate else {}
-    if steers:
+    if drive == "steering_angle" and axes == ("vx", "wz"):
         options["schedule"] = (f"{commands['wz']}={outputs['vx'].name}",)
     try:
         result, aligned = fitted(log, inputs, sensors, structure, progress, **options)
-        if (allowed := without_contradicted(structure, result, sensors, axes)) != structure:
+        allowed = without_contradicted(structure, result, sensors, axes)
+        if allowed != structure:
             result, aligned = fitted(log, inputs, sensors, allowed, progress, **options)
     except DataError as error:
         return Dynamics(refused(str(error)), None, ())
@@ -134,7 +134,8 @@ def _structure(
     for axis, (_, values) in zip(axes, inputs.values(), strict=True):
         own = OF_A_TURN.get(drive, OF_A_SPEED) if axis == "wz" else OF_A_SPEED
         # Commands of one size show only the product of the gain and whatever cuts them.
-        limits.append(own if len(np.unique(np.abs(values[values != 0]))) > 1 else own - BY_SIZE)
+        sizes = np.unique(np.abs(values[values != 0]))
+        limits.append(own if len(sizes) > 1 else own - BY_SIZE)
     return Structure(
         limits=tuple(limits),
         windows=tuple(each.window for each in outputs),
@@ -146,7 +147,7 @@ def _structure(
 def _takes(log: Log, inputs: dict[str, Samples], sensors: dict[str, Samples]) -> list[Take]:
     """Return a take for each span that has commands, and none of those of the span before."""
     takes = []
-    for start, stop in _liveliest(log.spans, inputs):
+    for start, stop in _best_excited(log.spans, inputs):
         streams = [_stream(name, each, start, stop) for name, each in (inputs | sensors).items()]
         if all(len(stream.received) for stream in streams):
             takes.append(Take(streams, zero=start))
@@ -157,7 +158,7 @@ def _takes(log: Log, inputs: dict[str, Samples], sensors: dict[str, Samples]) ->
     return takes
 
 
-def _liveliest(spans: list[Span], inputs: dict[str, Samples]) -> list[Span]:
+def _best_excited(spans: list[Span], inputs: dict[str, Samples]) -> list[Span]:
     """Return the minutes in which the commands change most. More would only cost memory."""
     if sum(stop - start for start, stop in spans) <= LONGEST:
         return spans
@@ -174,9 +175,9 @@ def _liveliest(spans: list[Span], inputs: dict[str, Samples]) -> list[Span]:
     merged: list[Span] = []
     for k in sorted(np.argsort(-activity)[: round(LONGEST / PIECE)]):
         start, stop = pieces[k]
-        merged.append(
-            (merged.pop()[0] if merged and merged[-1][1] >= start - 1e-6 else start, stop)
-        )
+        if merged and merged[-1][1] >= start - 1e-6:
+            start, _ = merged.pop()
+        merged.append((start, stop))
     return merged
 
 

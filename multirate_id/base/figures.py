@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from multirate_id.base.checkup import Checkup
-from multirate_id.base.delays import NONE
 from multirate_id.base.dynamics import Dynamics
 from multirate_id.base.jerk import Ramps, jerk_limited
 from multirate_id.base.kinds import CARS
 from multirate_id.base.log import Log
 from multirate_id.base.odometry import NAMES
-from multirate_id.base.scales import ONE, VEERS
+from multirate_id.base.scales import VEERS
 from multirate_id.base.sheet import Sheet
 from multirate_id.model.actuators import RATES, Limits
 from multirate_id.model.ranges import (
+    ONE,
+    ZERO,
     Range,
     at_least,
     half_width,
@@ -44,8 +45,7 @@ def enter_figures(
     result, found = dynamics.result, {}
     for k, (axis, limits) in enumerate(zip(dynamics.axes, alone(result.actuators), strict=False)):
         channel = channel_of(result, result.inputs[k], result.outputs[k])
-        failed = {"", result.inputs[k], result.outputs[k]} & set(result.checks.failed)
-        if failed or not channel or not is_known(channel.gain):
+        if _has_failed(result, k) or not channel or not is_known(channel.gain):
             continue
         if axis == "wz" and drive in CARS:  # `steering` has its figures
             found[axis] = _well_known(limits)
@@ -60,7 +60,7 @@ def enter_figures(
         output, limits = checkup.outputs[axis], _well_known(limits)
         if axis == "vx" and sheet.has("cannot_reverse"):  # shared wheels would mirror its top
             limits = replace(limits, lower=None)
-        enter_times(axis, result, channel, checkup.lateness.get(output.sensor, NONE), sheet)
+        enter_times(axis, result, channel, checkup.lateness.get(output.sensor, ZERO), sheet)
         if (rise := sheet.figures.get(f"{axis}.rise_time")) and "odometry" in checkup.lateness:
             sheet.enter(f"odometry.{axis}_rise_time", plus(rise, checkup.lateness["odometry"]))
         gain = times(channel.gain, output.scale)
@@ -88,6 +88,11 @@ def enter_times(axis: str, result: Result, channel: Channel, late: Range, sheet:
     dead = Range(dead.value, dead.low - tick, dead.high + tick + late.value / 2)
     sheet.enter(f"{axis}.dead_time", at_least(dead, 0.0))
     sheet.enter(f"{axis}.rise_time", at_least(rise, 0.0))
+
+
+def _has_failed(result: Result, k: int) -> bool:
+    """A failed check names a signal, or "" for the whole model."""
+    return any(name in ("", result.inputs[k], result.outputs[k]) for name in result.checks.failed)
 
 
 def _well_known(limits: Limits) -> Limits:
@@ -124,9 +129,10 @@ def _allow_for_jerk(
     start = Ramps(limits.speed_up, limits.slow_down, lag, channel.dead_time.value)
     if not (found := jerk_limited(log, axis, others, output, limits, start)):
         return
-    gain, late = channel.gain.value * output.scale.value, checkup.lateness.get(output.sensor, NONE)
+    gain, late = channel.gain.value * output.scale.value, checkup.lateness.get(output.sensor, ZERO)
     values = {rate: gain * getattr(found, rate.removesuffix("_negative")) for rate in RATES}
-    for name, value in (values | {"dead_time": max(found.dead_time - late.value, 0.0)}).items():
+    values["dead_time"] = max(found.dead_time - late.value, 0.0)
+    for name, value in values.items():
         if old := sheet.figures.get(f"{axis}.{name}"):
             moved = shifted(old, value - old.value)
             both = Range(value, min(old.low, moved.low), max(old.high, moved.high))
@@ -155,9 +161,8 @@ def _allow_for_frictions_place(
             sheet.figures[name] = replace(rate, low=rate.low * (1 - share))
     if dead := sheet.figures.get(f"{axis}.dead_time"):
         time = limits.friction / limits.speed_up
-        sheet.enter(
-            f"{axis}.dead_time", at_least(Range(dead.value, dead.low - time, dead.high + time), 0)
-        )
+        wider = Range(dead.value, dead.low - time, dead.high + time)
+        sheet.enter(f"{axis}.dead_time", at_least(wider, 0.0))
 
 
 def channel_of(result: Result, input: str, output: str) -> Channel | None:
@@ -187,7 +192,7 @@ def _check_motors(result: Result, checkup: Checkup, drive: str, sheet: Sheet) ->
     """A veer that the odometry sees as well is the motors', and the radii are right."""
     coupling = channel_of(result, result.inputs[0], result.outputs[-1])
     turn = checkup.outputs["wz"]
-    missed = NONE if turn.sensor == "odometry" else sheet.figures.get("odometry.veer")
+    missed = ZERO if turn.sensor == "odometry" else sheet.figures.get("odometry.veer")
     if not coupling or not is_known(coupling.gain):
         return
     veer = quotient(times(coupling.gain, turn.scale), sheet.figures.get("vx.gain", ONE))

@@ -1,5 +1,6 @@
 """The tree of /tf and /tf_static: where sensors sit, and which frames move."""
 
+import math
 from array import array
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -43,8 +44,8 @@ class Frames:
             child, parent = each.child_frame_id.lstrip("/"), each.header.frame_id.lstrip("/")
             p, q = each.transform.translation, each.transform.rotation
             row = received, header_stamp(each), p.x, p.y, p.z, q.x, q.y, q.z, q.w
-            usable = abs(sum(row)) < np.inf and any(row[5:])
-            is_new = child not in self.parents and child not in self.lineage(parent)
+            usable = math.isfinite(sum(row)) and any((q.x, q.y, q.z, q.w))
+            is_new = child not in self.parents and child not in self.lineage(parent)  # no loops
             if usable and (is_new or self.parents.get(child) == parent):
                 self.parents[child] = parent
                 self._rows.setdefault(child, array("d")).extend(row)
@@ -62,7 +63,8 @@ class Frames:
         if stated.lstrip("/") in known:
             return stated.lstrip("/")
         for name in BASE_FRAMES:
-            if len(found := [f for f in known if f.rpartition("/")[2] == name]) == 1:
+            found = [frame for frame in known if frame.rpartition("/")[2] == name]
+            if len(found) == 1:
                 return found[0]
         moving = [frame for frame in self.parents if self.moves(frame)]
         return moving[0] if len(moving) == 1 else ""
@@ -86,10 +88,10 @@ class Frames:
         common = next((each for each in own if each in other), None)
         if not frame or common is None:
             return None
-        lines = own[: own.index(common)], other[: other.index(common)]
-        if any(map(self.moves, lines[0] + lines[1])):
+        of_frame, of_base = own[: own.index(common)], other[: other.index(common)]
+        if any(map(self.moves, of_frame + of_base)):
             return None
-        return np.linalg.solve(self._chained(lines[1]), self._chained(lines[0]))
+        return np.linalg.solve(self._chained(of_base), self._chained(of_frame))
 
     def stream(self, frame: str) -> Stream:
         """Return a frame's x, y and yaw in its parent."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.base.motion import Motion, Moves, Places, Travel, size
+from multirate_id.base.motion import Motion, Moves, Places, Travel, rms
 from multirate_id.base.regression import Regression, regress, travels
 from multirate_id.base.witness import Witness
 from multirate_id.model.ranges import Range, half_width
@@ -40,19 +40,22 @@ class Shifts(NamedTuple):
 
 def turns_of(moves: Moves, turn: Travel, second: Travel | None) -> Turns | None:
     """Compare a sensor's turns with the witness's. Return None unless they agree."""
-    if size(moves.turns) < LEAST_TURN:
+    if rms(moves.turns) < LEAST_TURN:
         return None
-    drives = second and size(second.between(moves.start, moves.stop)) > LEAST_SHIFT
+    drives = second and rms(second.between(moves.start, moves.stop)) > LEAST_SHIFT
     others = [turn, second] if second and drives else [turn]
     fit = regress(travels(moves.start, moves.stop, *others), moves.turns)
-    if not (fit and fit.agrees and (scale := known_scale(fit, 0))):
+    scale = known_scale(fit)
+    if not (fit and scale):
         return None
     return Turns(fit, scale, fit.coefficient(1, VEER_FLOOR) if drives else None)
 
 
-def known_scale(fit: Regression, index: int) -> Range | None:
-    """Return a coefficient, if its range is narrow enough for a scale."""
-    return _if_narrow(fit.coefficient(index, SCALE_FLOOR * abs(fit.values[index])))
+def known_scale(fit: Regression | None) -> Range | None:
+    """Return the first coefficient, if the sensors agree and its range is narrow enough."""
+    if not (fit and fit.agrees):
+        return None
+    return _if_narrow(fit.coefficient(0, SCALE_FLOOR * abs(fit.values[0])))
 
 
 def shifts_of(witness: Witness, motion: Motion) -> Shifts | None:
@@ -61,20 +64,21 @@ def shifts_of(witness: Witness, motion: Motion) -> Shifts | None:
     A sensor at p that faces ψ shifts by e^(-iψ) (k c + (e^(iθ) - 1) p) when the base turns by θ and
     reports the chord c. So the unknowns are complex: a = k e^(-iψ) per axis, and b = p e^(-iψ).
     """
-    moves = witness.moves
+    moves, path = witness.moves, witness.path
     axes: list[str] = [
         axis
         for axis in ("vx", "vy")
-        if axis in motion and size(motion[axis].between(moves.start, moves.stop)) > LEAST_SHIFT
+        if axis in motion and rms(motion[axis].between(moves.start, moves.stop)) > LEAST_SHIFT
     ]
     if "vx" not in axes:
         return None
     times = np.linspace(moves.start, moves.stop, PARTS + 1)
-    turned = np.interp((times[1:] + times[:-1]) / 2, witness.path.times, witness.path.headings)
-    headings = np.exp(
-        1j * (turned - np.interp(moves.start, witness.path.times, witness.path.headings))
-    )
-    swing = (np.exp(1j * moves.turns) - 1) * (size(moves.turns) > LEAST_TURN)
+    at_start = np.interp(moves.start, path.times, path.headings)
+    in_parts = np.interp((times[1:] + times[:-1]) / 2, path.times, path.headings)
+    headings = np.exp(1j * (in_parts - at_start))
+    swing = np.exp(1j * moves.turns) - 1
+    if rms(moves.turns) <= LEAST_TURN:  # only turns show where the sensor sits
+        swing = np.zeros_like(swing)
     known = (moves.directions != 0).ravel()
 
     def along_directions(shifts: Places) -> Array:
@@ -83,44 +87,51 @@ def shifts_of(witness: Witness, motion: Motion) -> Shifts | None:
     def design(delay: float) -> Array:
         parts = (motion[axis].between(times[:-1] + delay, times[1:] + delay) for axis in axes)
         chords = [np.sum(part * headings, axis=0) for part in parts]
-        return np.column_stack([along_directions(c * u) for c in (swing, *chords) for u in (1, 1j)])
+        columns = [factor * part for factor in (swing, *chords) for part in (1, 1j)]
+        return np.column_stack([along_directions(each) for each in columns])
 
     fit = regress(design, along_directions(moves.shifts))
     return _interpreted(fit, axes) if fit and fit.agrees else None
 
 
 def _interpreted(fit: Regression, axes: list[str]) -> Shifts | None:
+    """Return the scales and the mount, from the fit's b and its a of each axis."""
+
     def unknown(values: Array, number: int) -> complex:
         return complex(values[2 * number], values[2 * number + 1])
 
-    def facing(values: Array) -> complex:
-        return unknown(values, 1).conjugate() / abs(unknown(values, 1))
+    def forward_scale(values: Array) -> float:
+        return abs(unknown(values, 1))
 
-    def sideways(values: Array) -> float:
+    def facing(values: Array) -> complex:
+        return unknown(values, 1).conjugate() / forward_scale(values)
+
+    def sideways_scale(values: Array) -> float:
         return (unknown(values, 2) * facing(values)).imag
 
-    if not unknown(fit.values, 1):
+    def place(values: Array) -> complex:
+        return unknown(values, 0) * facing(values)
+
+    def yaw(values: Array) -> float:
+        """It does not wrap near the estimate."""
+        estimate = facing(fit.values)
+        return cmath.phase(estimate) + cmath.phase(facing(values) / estimate)
+
+    if not forward_scale(fit.values):
         return None
-    floor, first = SCALE_FLOOR * abs(unknown(fit.values, 1)), facing(fit.values)
-    scales = {"vx": _if_narrow(fit.figure(lambda values: abs(unknown(values, 1)), floor))}
-    if "vy" in axes:
-        scales["vy"] = _if_narrow(fit.figure(sideways, floor))
-    mount = {
-        "x": fit.figure(lambda values: (unknown(values, 0) * facing(values)).real, PLACE_FLOOR),
-        "y": fit.figure(lambda values: (unknown(values, 0) * facing(values)).imag, PLACE_FLOOR),
-        "yaw": fit.figure(lambda v: cmath.phase(first) + cmath.phase(facing(v) / first), YAW_FLOOR),
+    floor = SCALE_FLOOR * forward_scale(fit.values)
+    forward, heading = _if_narrow(fit.figure(forward_scale, floor)), fit.figure(yaw, YAW_FLOOR)
+    if not forward or half_width(heading) > WIDEST_YAW:
+        return None
+    scales = {"vx": forward}
+    if "vy" in axes and (sideways := _if_narrow(fit.figure(sideways_scale, floor))):
+        scales["vy"] = sideways
+    places = {
+        "x": fit.figure(lambda values: place(values).real, PLACE_FLOOR),
+        "y": fit.figure(lambda values: place(values).imag, PLACE_FLOOR),
     }
-    if not scales["vx"] or half_width(mount["yaw"]) > WIDEST_YAW:
-        return None
-    return Shifts(
-        fit,
-        {axis: scale for axis, scale in scales.items() if scale},
-        {
-            name: each
-            for name, each in mount.items()
-            if name == "yaw" or half_width(each) < WIDEST_PLACE
-        },
-    )
+    known = {name: each for name, each in places.items() if half_width(each) < WIDEST_PLACE}
+    return Shifts(fit, scales, known | {"yaw": heading})
 
 
 def _if_narrow(scale: Range) -> Range | None:

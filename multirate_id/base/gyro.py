@@ -17,6 +17,7 @@ from multirate_id.model.ranges import Range, around, holds, scaled
 from multirate_id.numerics import Array
 
 DEGREE = math.pi / 180
+NEARER_DEGREES = DEGREE**-0.5  # a reading per radian: the geometric mean of 1 and 57
 FASTEST = 35.0  # rad/s; the range of the usual gyro
 ASKEW = math.cos(math.radians(10))
 ALIKE = 0.7  # the correlation from which two signals are taken to show one thing
@@ -48,17 +49,16 @@ def gyro_of(log: Log, turns: list[Travel], odometry: Odometry, sheet: Sheet) -> 
     if not axes:
         return None
     travels = {k: Travel.of_rates(samples) for k, samples in axes.items()}
-    seen = next(filter(np.any, (_per_turn(travels, turn) for turn in turns)), np.zeros(3))
+    responses = (_per_turn(travels, turn) for turn in turns)
+    seen = next((each for each in responses if each.any()), np.zeros(3))
     up = _up(log, seen, sheet)
     main = int(np.abs(up).argmax())
     others_turn = any(shows_motion(t, "wz") for t in turns if t is not log.commanded.get("wz"))
     if main not in axes or (others_turn and not _shows_turns(travels[main])):
         return None
     unit = 1.0
-    if (
-        np.linalg.norm(seen) > DEGREE**-0.5
-        or np.quantile(np.abs(axes[main].values), 0.99) > FASTEST
-    ):
+    peak = np.quantile(np.abs(axes[main].values), 0.99)
+    if np.linalg.norm(seen) > NEARER_DEGREES or peak > FASTEST:
         unit = DEGREE
         sheet.enter("gyro.scale", around(DEGREE, 0.0))
         sheet.fault("gyro_in_degrees", IN_DEGREES)
@@ -71,7 +71,8 @@ def gyro_of(log: Log, turns: list[Travel], odometry: Odometry, sheet: Sheet) -> 
         turns = [each for each in turns if each is not wheels.get("wz")]
         wheels = {axis: each for axis, each in wheels.items() if axis != "wz"}
     at_rest = _bias_at_rest(travel, [*wheels.values(), *log.commanded.values()]) if wheels else None
-    if not (bias := at_rest or _bias(travel, turns, wheels)):
+    bias = at_rest or _bias_in_motion(travel, turns, wheels)
+    if not bias:
         return gyro
     _enter_bias(bias, sheet)
     total = travel.total - bias.value * travel.times
@@ -90,7 +91,8 @@ def _per_turn(travels: dict[int, Travel], turn: Travel) -> Array:
     if not shows_motion(turn, "wz"):
         return np.zeros(3)
     start, stop = intervals(turn, 1.0)
-    best, turned = (ALIKE, np.zeros(3)), turn.between(start, stop)
+    turned = turn.between(start, stop)
+    best_correlation, best_slopes = ALIKE, np.zeros(3)
     for delay in DELAYS[::4]:
         readings = np.zeros((3, len(start)))
         readings[list(travels)] = [t.between(start + delay, stop + delay) for t in travels.values()]
@@ -100,30 +102,31 @@ def _per_turn(travels: dict[int, Travel], turn: Travel) -> Array:
             slopes = covariance[:3, 3] / covariance[3, 3]
             along = math.sqrt(slopes @ covariance[:3, :3] @ slopes) + 1e-300
             correlation = slopes @ covariance[:3, 3] / along / math.sqrt(covariance[3, 3])
-            best = (correlation, slopes) if correlation > best[0] else best
-    return best[1]
+            if correlation > best_correlation:
+                best_correlation, best_slopes = correlation, slopes
+    return best_slopes
 
 
 def _up(log: Log, seen: Array, sheet: Sheet) -> Array:
     """Return the base's vertical in the gyro's frame, and say if tf has another."""
     stated = log.placements["gyro"][2, :3] if "gyro" in log.placements else UP
-    pulls = [log.raw(f"gyro.a{axis}") for axis in "xyz"]
-    gravity = np.array([np.median(each.values) if each else 0.0 for each in pulls])
+    forces = [log.raw(f"gyro.a{axis}") for axis in "xyz"]
+    gravity = np.array([np.median(each.values) if each else 0.0 for each in forces])
     if not seen.any():
         return stated
     up = seen / np.linalg.norm(seen)
-    if all(pulls) and up @ gravity < -ASKEW * np.linalg.norm(gravity):
+    if all(forces) and up @ gravity < -ASKEW * np.linalg.norm(gravity):
         up = -up  # the gyro is right, and the base turns the other way than it says
     if up @ stated > ASKEW:
         return stated
     main = int(np.abs(up).argmax())
     angle = math.degrees(math.acos(max(up @ stated, -1.0)))
+    sign = "-" if up[main] < 0 else ""
     told = "where tf says" if "gyro" in log.placements else "its z axis"
     sheet.fault(
         "gyro_axis",
-        f"The gyro sees the robot's turns about its {'-' if up[main] < 0 else ''}{'xyz'[main]} "
-        f"axis, {angle:.0f}° away from {told}. Put its "
-        "true orientation into the transform from the base to its frame.",
+        f"The gyro sees the robot's turns about its {sign}{'xyz'[main]} axis, {angle:.0f}° away "
+        f"from {told}. Put its true orientation into the transform from the base to its frame.",
     )
     return up
 
@@ -144,7 +147,7 @@ def _bias_at_rest(travel: Travel, others: list[Travel]) -> Range | None:
     return around(calm.mean(), max(2.6 * calm.std() / math.sqrt(len(calm) - 1), LEAST_BIAS))
 
 
-def _bias(travel: Travel, turns: list[Travel], wheels: Motion) -> Range | None:
+def _bias_in_motion(travel: Travel, turns: list[Travel], wheels: Motion) -> Range | None:
     """Return what grows with the time alone. Wheels may also miss a turn for each metre."""
     veer = [wheels["vx"]] if "vx" in wheels and shows_motion(wheels["vx"], "vx") else []
     fit = follows(travel, travel.clock, turns[0], *veer) if turns else None

@@ -40,7 +40,8 @@ def jerk_limited(
     """Return the ramps with their jerk limit, if the data shows one. `others` share the wheels."""
     times = np.arange(log.spans[0][0], min(log.spans[-1][1], log.spans[0][0] + LONGEST), DT)
     targets = limits.target(np.nan_to_num(log.commanded[axis].mean(times + DT / 2, DT)))
-    targets -= targets.clip(-(limits.friction or 0.0), limits.friction or 0.0)
+    friction = limits.friction or 0.0
+    targets -= targets.clip(-friction, friction)
     stamps, values = output.samples
     used = np.any([(a < stamps) & (stamps < min(b, times[-1])) for a, b in log.spans], axis=0)
     for other in others:
@@ -61,7 +62,8 @@ def jerk_limited(
         up, down, lag, dead_time, build_up = Ramps(*np.exp(logarithms).tolist())
         kept = math.exp(-DT / lag)
         response = signal.lfilter([1 - kept], [1, -kept], ramp(up, down, build_up))
-        terms = np.column_stack([np.interp(stamps - dead_time, times + DT, response), used[used]])
+        delayed = np.interp(stamps - dead_time, times + DT, response)
+        terms = np.column_stack([delayed, np.ones(len(stamps))])  # for a gain and an offset
         return values - terms @ np.linalg.lstsq(terms, values, rcond=None)[0]
 
     def fitted(first: Array, evaluations: int = EVALUATIONS) -> optimize.OptimizeResult:
@@ -69,6 +71,7 @@ def jerk_limited(
         return optimize.least_squares(errors, inside, bounds=(-BOUND, BOUND), max_nfev=evaluations)
 
     plain = np.log(np.maximum(start[:4], DT / 2))
+    # A jerk limit takes over a part of the lag and of the dead time.
     sooner = np.append(plain - np.log([1, 1, 1.5, 1.5]), math.log(FIRST_GUESS))
     without, with_jerk = fitted(plain), fitted(sooner)
     evidence = seconds * math.log((without.cost + 1e-300) / (with_jerk.cost + 1e-300))

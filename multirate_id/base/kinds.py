@@ -6,7 +6,7 @@ import numpy as np
 
 from multirate_id.base.checkup import Checkup
 from multirate_id.base.log import Log
-from multirate_id.base.motion import Motion, Travel, intervals, size
+from multirate_id.base.motion import Motion, Travel, intervals, rms
 from multirate_id.base.odometry import NAMES, shows_motion
 from multirate_id.base.regression import follows
 from multirate_id.base.sheet import Sheet
@@ -15,6 +15,7 @@ from multirate_id.numerics import Array
 
 CARS = "car", "steering_angle"
 STEERING_CONTROLLERS = re.compile(r"ackermann|bicycle|tricycle|steering_controller")
+REFERENCE = re.compile(r"/reference(_unstamped)?:")  # the steering controllers' command
 ALIKE = 0.6  # the correlation from which a motion is taken to follow a command
 FAR_MORE = 2.0  # the factor by which one explanation must beat another
 STANDING = 0.02  # of the largest speed
@@ -37,18 +38,13 @@ def kind_of(log: Log, checkup: Checkup) -> str:
         speed, turn, told = _per_second(body["vx"], body["wz"], commanded["wz"])
         if FAR_MORE * _unexplained(turn, told * speed) < _unexplained(turn, told):
             return "steering_angle"
-        standing = (np.abs(speed) < STANDING * np.abs(speed).max(initial=0)) & (
-            np.abs(told) > size(told) / 2
-        )
-        if standing.sum() > 4 and size(turn[standing]) < 0.1 * size(told[standing]) < size(turn):
+        if _ignores_turns_at_rest(speed, turn, told):
             return "car"
     names = " ".join(log.roles.get(role, "") for role in ("command.vx", "odometry.vx"))
     # The mecanum controller takes a `reference` too, but it reports a sideways speed.
-    takes_a_reference = re.search(r"/reference(_unstamped)?:", names) and not log.varies(
-        "odometry.vy"
-    )
-    is_named = STEERING_CONTROLLERS.search(names) or takes_a_reference
-    return "car" if is_named else "differential"
+    if REFERENCE.search(names) and not log.varies("odometry.vy"):
+        return "car"
+    return "car" if STEERING_CONTROLLERS.search(names) else "differential"
 
 
 def check_wiring(log: Log, checkup: Checkup, drive: str, sheet: Sheet) -> None:
@@ -62,7 +58,7 @@ def check_wiring(log: Log, checkup: Checkup, drive: str, sheet: Sheet) -> None:
         for axis in body
         if axis in commanded and not (axis == "wz" and drive == "steering_angle")
         if shows_motion(body[axis], axis)
-        and _likeness(*_per_second(body[axis], commanded[axis])) < -ALIKE
+        and _correlation(*_per_second(body[axis], commanded[axis])) < -ALIKE
     ]
     miscounted = [
         NAMES[axis]
@@ -93,10 +89,17 @@ def against_commands(motions: list[str]) -> str:
 def _moves_sideways(commanded: Motion, checkup: Checkup) -> bool:
     sideways = checkup.body.get("vy") or checkup.odometry.motion.get("vy")
     if "vy" in commanded and sideways:
-        return abs(_likeness(*_per_second(sideways, commanded["vy"]))) > ALIKE
+        return abs(_correlation(*_per_second(sideways, commanded["vy"]))) > ALIKE
     if "vy" in commanded:
         return not checkup.odometry.motion  # a base that can move sideways would report it
     return not commanded and bool(checkup.odometry.lags.get("vy"))
+
+
+def _ignores_turns_at_rest(speed: Array, turn: Array, told: Array) -> bool:
+    """Tell whether the body turns, but not when it is told to while it stands."""
+    stands = np.abs(speed) < STANDING * np.abs(speed).max(initial=0)
+    tried = stands & (np.abs(told) > rms(told) / 2)
+    return bool(tried.sum() > 4 and rms(turn[tried]) < 0.1 * rms(told[tried]) < rms(turn))
 
 
 def _spins_when_told_to_drive(commanded: Motion, body: Motion) -> bool:
@@ -107,7 +110,8 @@ def _spins_when_told_to_drive(commanded: Motion, body: Motion) -> bool:
     if not fit or fit.unexplained > ALIKE or not is_known(fit.coefficient(0)):
         return False
     # It turns by 2 rad for each track's width that it should have driven, and ignores turns.
-    return bool(abs(fit.values[0]) > 1 and abs(fit.values[1:-1]).sum() < 1 / FAR_MORE**2)
+    per_metre, per_turn = abs(fit.values[0]), np.abs(fit.values[1:-1]).sum()
+    return bool(per_metre > 1 and per_turn < 1 / FAR_MORE**2)
 
 
 def _per_second(*travels: Travel) -> Array:
@@ -116,9 +120,9 @@ def _per_second(*travels: Travel) -> Array:
     return rows[:, np.isfinite(rows).all(axis=0)]
 
 
-def _likeness(a: Array, b: Array) -> float:
+def _correlation(a: Array, b: Array) -> float:
     return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-300))
 
 
 def _unexplained(a: Array, b: Array) -> float:
-    return 1 - _likeness(a, b) ** 2
+    return 1 - _correlation(a, b) ** 2

@@ -62,13 +62,15 @@ class Log:
         for recording in recordings:
             later, ends = begins - recording.zero, begins
             for stream in [*recording.streams, *_as_stream(recording.scans, roles)]:
-                timings.append(clock := timing(stream, ON_ARRIVAL))
+                clock = timing(stream, ON_ARRIVAL)
+                timings.append(clock)
                 for name, column in zip(stream.names, stream.values.T, strict=True):
                     parts.setdefault(name, []).append(usable(clock.times + later, column))
                     shifts[name] = _shift(stream, clock)
                 ends = max(ends, (stream.received + later).max(initial=ends))
             if recording.scans:
-                scans.append(recording.scans.only(parts[roles[SCAN]][-1].values.astype(int)))
+                in_order = parts[roles[SCAN]][-1].values.astype(int)
+                scans.append(recording.scans.only(in_order))
             rounds = [(start + later, stop + later) for start, stop in recording.rounds]
             spans += rounds or [(begins, ends)]
             begins = ends + BETWEEN_RECORDINGS
@@ -86,7 +88,8 @@ class Log:
 
     def varies(self, role: str) -> bool:
         """Tell whether a role has samples that are not all the same."""
-        return bool((samples := self.raw(role)) and np.ptp(samples.values) > 0)
+        samples = self.raw(role)
+        return samples is not None and bool(np.ptp(samples.values) > 0)
 
     def sensor(self, role: str) -> Samples:
         """Return a sensor's samples without spikes and mere repeats."""
@@ -139,4 +142,5 @@ def _shift(stream: Stream, clock: Timing) -> float:
 
 
 def _joined(parts: list[Samples]) -> Samples:
-    return usable(*map(np.concatenate, zip(*parts, strict=True)))
+    times = np.concatenate([part.times for part in parts])
+    return usable(times, np.concatenate([part.values for part in parts]))

@@ -187,7 +187,7 @@ def intervals(travel: Travel, seconds: float) -> tuple[Array, Array]:
     return start, start + seconds
 
 
-def size(values: Array) -> float:
+def rms(values: Array) -> float:
     """Return the RMS of the values that are known, or 0."""
     known = values[np.isfinite(values)]
     return float(np.sqrt(np.mean(np.abs(known) ** 2))) if len(known) else 0.0

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from multirate_id.base.log import Log
-from multirate_id.base.motion import AXES, Motion, Path, Travel, intervals, size
+from multirate_id.base.motion import AXES, Motion, Path, Travel, intervals, rms
 from multirate_id.base.noise import white_noise
 from multirate_id.base.sheet import Sheet
 from multirate_id.base.smoothing import Lag, lag_behind
@@ -80,7 +80,8 @@ def _compare_with_pose(odometry: Odometry, path: Path, log: Log, sheet: Sheet) -
     unfilled, wrong = [], []
     for axis, travel in motion.items():
         if axis not in odometry.twists:
-            unfilled += [NAMES[axis]] if f"odometry.{axis}" in log.roles else []
+            if f"odometry.{axis}" in log.roles:
+                unfilled.append(NAMES[axis])
         elif lag := lag_behind(odometry.twists[axis], travel, 0.0, TIMED_TO):
             odometry.lags[axis] = lag
             if not holds(lag.scale, 1.0, SAME_SCALE):
@@ -108,7 +109,8 @@ def _is_in_world_frame(twists: dict[str, Samples], path: Path) -> bool:
     stated = x.between(start, stop) + 1j * y.between(start, stop)
     own = path.motion["vx"].between(start, stop) + 1j * path.motion["vy"].between(start, stop)
     fixed = np.interp(stop, path.times, path.places) - np.interp(start, path.times, path.places)
-    return size(stated - fixed + 0 * own) < size(stated - own) / 2
+    known = np.isfinite(own)
+    return rms((stated - fixed)[known]) < rms(stated - own) / 2
 
 
 def _is_echo(log: Log, axis: str) -> bool:
@@ -121,7 +123,7 @@ def _is_echo(log: Log, axis: str) -> bool:
         return False
     tolerance = EXACT * np.abs(command.values).max() + 1e-6
     earlier = twist.times[:, None] - np.arange(-0.05, ECHO_LAG, 0.01)
-    recent = command.values[(np.searchsorted(command.times, earlier, "right") - 1).clip(0)]
+    recent = command.held_at(earlier)
     misses = np.abs(recent - twist.values[:, None]).min(axis=1)
     moving = np.abs(twist.values) > 10 * tolerance
     echoed = moving & (misses < tolerance)

@@ -7,10 +7,9 @@ from multirate_id.base.gyro import Gyro
 from multirate_id.base.log import FEWEST_SAMPLES, Log
 from multirate_id.base.motion import Travel
 from multirate_id.base.odometry import Odometry
-from multirate_id.base.scales import ONE
 from multirate_id.base.sheet import Sheet
 from multirate_id.base.witness import Witness
-from multirate_id.model.ranges import Range, scaled, times
+from multirate_id.model.ranges import ONE, Range, scaled, times
 from multirate_id.signals.grid import Samples
 
 INCREMENT = 0.2  # seconds of a path that make one sample of a twist
@@ -43,31 +42,27 @@ def by_speed(log: Log) -> dict[str, Output]:
 def by_odometry(log: Log, odometry: Odometry, window: float, sheet: Sheet) -> dict[str, Output]:
     """Return the axes that it measures: by its twist, or else by its pose's increments."""
     found = {}
-    for axis in filter(odometry.measures, odometry.motion):
+    for axis, travel in odometry.motion.items():
+        if not odometry.measures(axis):
+            continue
         scale = sheet.figures.get(f"odometry.{axis}_scale", ONE)
         if twist := odometry.twists.get(axis):
-            scale = times(scale, odometry.lags[axis].scale) if axis in odometry.lags else scale
+            if axis in odometry.lags:
+                scale = times(scale, odometry.lags[axis].scale)
             found[axis] = Output(log.roles[f"odometry.{axis}"], twist, scale, "odometry", window)
-        elif output := _by_increments(
-            f"odometry_pose.{axis}", odometry.motion[axis], scale, WHEELS
-        ):
+        elif output := _by_increments(f"odometry_pose.{axis}", travel, scale, WHEELS):
             found[axis] = output
     return found
 
 
 def by_gyro(log: Log, gyro: Gyro, scale: Range) -> dict[str, Output]:
     """Return the yaw rate."""
-    return {
-        "wz": Output(
-            log.roles[gyro.role], log.sensor(gyro.role), scaled(scale, gyro.factor), "gyro"
-        )
-    }
+    name, samples = log.roles[gyro.role], log.sensor(gyro.role)
+    return {"wz": Output(name, samples, scaled(scale, gyro.factor), "gyro")}
 
 
 def _by_increments(name: str, travel: Travel, scale: Range, sensor: str) -> Output | None:
     samples, window = travel.rates(INCREMENT)
-    return (
-        Output(name, samples, scale, sensor, window)
-        if len(samples.times) >= FEWEST_SAMPLES
-        else None
-    )
+    if len(samples.times) < FEWEST_SAMPLES:
+        return None
+    return Output(name, samples, scale, sensor, window)

@@ -11,7 +11,7 @@ import numpy as np
 from multirate_id.base.bag_reading import NONE, BagReader
 from multirate_id.base.choosing import FLAGS, chosen
 from multirate_id.base.log import SCAN, Log, Recorded
-from multirate_id.base.roles import Roles, of_columns, of_source
+from multirate_id.base.roles import Roles, of_columns, of_source, sources_of
 from multirate_id.base.scans import Scans
 from multirate_id.declaration import AUTO
 from multirate_id.errors import RecordingError, SettingsError
@@ -36,8 +36,10 @@ def read_log(
     showing: Showing,
 ) -> Log:
     """Read bags, or tables. `topics` are the user's choices by source, and `stated` by role."""
+    # Unless signals are stated, the first recording shows which ones to look for in the others.
     recordings = open_recordings(paths if stated else paths[:1], how, tuple(stated.values()))
-    if isinstance(first := recordings[0], Columns):
+    first = recordings[0]
+    if isinstance(first, Columns):
         roles = stated if of_source(stated, "command") else _by_names(first, topics, stated)
         _require_a_base(roles, first.name, paths)
         if len(paths) > 1:
@@ -47,7 +49,8 @@ def read_log(
         if guessed := [f"{r}={n}" for r, n in roles.items() if r not in stated and ":" not in n]:
             log.notes.append(f"By their names, the columns were taken as {', '.join(guessed)}.")
     else:
-        recordings = open_recordings(paths, how) if len(paths) > 1 else recordings
+        if len(paths) > 1:
+            recordings = open_recordings(paths, how)
         _require_one_kind(recordings, tables=False)
         log = _of_bags(cast("list[Bag]", recordings), how, topics, stated, showing)
     warnings = [note for each in recordings for note in each.notes]
@@ -71,7 +74,8 @@ def _of_tables(
     with_scans: bool,
     showing: Showing,
 ) -> Log:
-    recorded, placements = [], dict[str, Array]()
+    recorded = []
+    placements: dict[str, Array] = {}
     for recording in recordings:
         with showing(recording.name) as advance:
             streams = recording.read(tuple(roles.values()), advance)
@@ -145,7 +149,7 @@ def _require_one_kind(recordings: list[Recording], *, tables: bool) -> None:
 
 def _require_a_base(roles: Roles, name: str, tables: Sequence[str]) -> None:
     """A base needs a sensor of its place, and something to set that beside."""
-    sources = {role.partition(".")[0] for role in roles}
+    sources = sources_of(roles)
     if tables and _scans_beside(name):
         sources.add(SCAN)
     if len(sources) > 1 and sources - {"command", "gyro"}:

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from multirate_id.base.motion import Travel, intervals, size
+from multirate_id.base.motion import Travel, intervals, rms
 from multirate_id.model.ranges import Range, around
 from multirate_id.numerics import Array, Mask
 
 DELAYS = np.linspace(-0.8, 0.8, 33)  # seconds, to start from
 SLOPE_STEP, BLUR_STEP = 0.02, 0.1  # seconds, of the differences by the delay
 INTERVAL = 0.5  # seconds over which two quick sensors are compared
-BLOCKS, FEWEST_ROWS, FIRST_LOOK_ROWS = 10, 20, 1_000
+BLOCKS, FEWEST_ROWS, SEARCHED_ROWS = 10, 20, 1_000
 CAUCHY = 3.0  # deviations at which a row counts half
 AGREES = 0.35  # the share of the motion that two sensors of it may leave unexplained
 Design = Callable[[float], Array]  # the regressors (rows, p), read so many seconds later
@@ -31,7 +31,7 @@ class Regression:
     errors: Array
     unexplained: float  # the errors' robust size over that of the target
     outlying: float  # the share of the motion whose errors are far beyond that size
-    size: float  # the target's RMS
+    target_rms: float
 
     @property
     def agrees(self) -> bool:
@@ -60,15 +60,15 @@ def regress(design: Design, target: Array) -> Regression | None:
     rows = np.isfinite(target) & np.isfinite(design(0.0)).all(axis=1)
     if rows.sum() < FEWEST_ROWS or not target[rows].any():
         return None
-    delay, coefficients = _first_look(design, target, rows)
+    delay, coefficients = _grid_search(design, target, rows)
     for _ in range(3):
         columns = _with_timing(design, delay, coefficients)
         rows = np.isfinite(target) & np.isfinite(columns).all(axis=1)
         if rows.sum() < FEWEST_ROWS:
             return None
         solution, weights = _robust(columns[rows], target[rows])
-        coefficients = solution[:-2]
-        delay += float(solution[-2].clip(-BLUR_STEP, BLUR_STEP))
+        coefficients, later = solution[:-2], solution[-2]
+        delay += float(later.clip(-BLUR_STEP, BLUR_STEP))
     columns, target = columns[rows], target[rows]
     errors = target - columns @ solution
     spread = _spread(errors, target)
@@ -79,7 +79,7 @@ def regress(design: Design, target: Array) -> Regression | None:
         errors,
         spread / _spread(target, target),
         float(np.average(np.abs(errors) > 2 * CAUCHY * spread, weights=np.abs(target))),
-        size(target),
+        rms(target),
     )
 
 
@@ -94,18 +94,20 @@ def travels(start: Array, stop: Array, *others: Travel) -> Design:
     return lambda delay: np.column_stack([t.between(start + delay, stop + delay) for t in others])
 
 
-def _first_look(design: Design, target: Array, rows: Mask) -> tuple[float, Array]:
+def _grid_search(design: Design, target: Array, rows: Mask) -> tuple[float, Array]:
     """Return the best of a grid of delays, and its coefficients."""
-    some = np.flatnonzero(rows)[:: rows.sum() // FIRST_LOOK_ROWS + 1]
-    best: tuple[float, float, Array] = math.inf, 0.0, np.zeros(design(0.0).shape[1])
+    some = np.flatnonzero(rows)[:: rows.sum() // SEARCHED_ROWS + 1]
+    best: tuple[float, Array] = 0.0, np.zeros(design(0.0).shape[1])
+    least_loss = math.inf
     for delay in sorted(DELAYS.tolist(), key=abs):
         columns = design(delay)[some]
         known = np.isfinite(columns).all(axis=1)
         if known.sum() >= max(len(some) / 3, FEWEST_ROWS):
             coefficients, _ = _robust(columns[known], target[some][known], rounds=2)
             loss = np.abs(target[some][known] - columns[known] @ coefficients).mean()
-            best = (loss, delay, coefficients) if loss < best[0] else best
-    return best[1:]
+            if loss < least_loss:
+                least_loss, best = loss, (delay, coefficients)
+    return best
 
 
 def _with_timing(design: Design, delay: float, coefficients: Array) -> Array:
@@ -141,9 +143,9 @@ def _inverse(columns: Array, weights: Array) -> Array:
 def _spread(errors: Array, target: Array) -> float:
     """Return a robust deviation where the robot moves. At rest all sensors agree."""
     order = np.argsort(np.abs(errors))
-    motion = np.cumsum(np.minimum(np.abs(target), 2 * size(target))[order])
+    motion = np.cumsum(np.minimum(np.abs(target), 2 * rms(target))[order])
     median = abs(errors[order[np.searchsorted(motion, motion[-1] / 2)]])
-    return max(1.48 * float(median), 1e-6 * size(target), 1e-12)
+    return max(1.48 * float(median), 1e-6 * rms(target), 1e-12)
 
 
 def _covariances(

@@ -85,6 +85,11 @@ def of_source(roles: Mapping[str, str], source: str) -> Roles:
     return {role: name for role, name in roles.items() if role.startswith(f"{source}.")}
 
 
+def sources_of(roles: Iterable[str]) -> set[str]:
+    """Return "odometry" for "odometry.vx", and so on."""
+    return {role.partition(".")[0] for role in roles}
+
+
 def stated(entries: Iterable[str]) -> Roles:
     """Read entries of the form ROLE=NAME."""
     roles: Roles = {}
@@ -109,16 +114,13 @@ def of_columns(columns: Iterable[str]) -> Roles:
     columns = list(columns)
     roles = _of_fields(columns)
     taken = {name.partition(":")[0] for name in roles.values()}
-    words = {
-        name: " ".join(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
-        for name in columns
-        if name.partition(":")[0] not in taken
-    }
+    words = {name: _words(name) for name in columns if name.partition(":")[0] not in taken}
     for role in ROLES:
         source, _, part = role.partition(".")
         if role not in roles and part in QUANTITY_WORDS:
             found = [name for name, text in words.items() if _is_named(text, source, part)]
-            roles |= {role: found[0]} if len(found) == 1 else {}
+            if len(found) == 1:
+                roles[role] = found[0]
     return roles
 
 
@@ -136,8 +138,15 @@ def _of_fields(columns: list[str]) -> Roles:
         # Odometry is known by its twist; a pose alone is a witness.
         options = [o for o in options if o and (source != "odometry" or "odometry.vx" in o)]
         options = [o for o in options if set(o.values()).isdisjoint(roles.values())]
-        roles |= sorted(options, key=len)[-1] if options else {}
+        if options:
+            roles.update(sorted(options, key=len)[-1])
     return roles
+
+
+def _words(name: str) -> str:
+    """Return "cmd vel x" for cmdVel_x."""
+    apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"[a-z]+", apart.lower()))
 
 
 def _is_named(words: str, source: str, part: str) -> bool:

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 
 from multirate_id.base.geometry import VEER_FLOOR, Turns, known_scale
 from multirate_id.base.gyro import Gyro
-from multirate_id.base.motion import Travel, size
+from multirate_id.base.motion import Travel, rms
 from multirate_id.base.odometry import Odometry, shows_motion
 from multirate_id.base.regression import Regression, follows
 from multirate_id.base.sheet import Sheet
-from multirate_id.base.testimony import Testimony
+from multirate_id.base.witness_fits import WitnessFits
 from multirate_id.model.ranges import (
+    ONE,
     Range,
     around,
     half_width,
@@ -21,16 +22,15 @@ from multirate_id.model.ranges import (
     times,
 )
 
-ONE = Range(1.0, 1.0, 1.0)
 TOLERATED, NOTICED = 0.03, 0.01  # errors of scale beyond a whole range: a fault, and a warning
 VEERS = 0.02  # rad per metre; a robot is then a quarter of a metre off after five
 
 
-def gyro_scale(gyro: Gyro, said: Testimony | None, sheet: Sheet) -> Range:
+def gyro_scale(gyro: Gyro, witnessed: WitnessFits | None, sheet: Sheet) -> Range:
     """Return the truth over the gyro's rate in rad/s: 1, unless a witness knows better."""
-    if not (said and said.gyro_turns):
+    if not (witnessed and witnessed.gyro_turns):
         return ONE
-    scale = said.gyro_turns.scale
+    scale = witnessed.gyro_turns.scale
     sheet.enter("gyro.scale", scaled(scale, gyro.unit))
     if not holds(scale, 1.0, TOLERATED):
         sheet.fault(
@@ -49,7 +49,8 @@ def wheels_by_gyro(odometry: Odometry, gyro: Gyro, scale: Range, window: float) 
     drives = "vx" in wheels and shows_motion(wheels["vx"], "vx")
     others = [wheels["wz"], wheels["vx"]] if drives else [wheels["wz"]]
     fit = follows(gyro.travel.smoothed(window), *others)
-    if not (fit and fit.agrees and (own := known_scale(fit, 0))):
+    own = known_scale(fit)
+    if not (fit and own):
         return None
     veer = times(fit.coefficient(1, VEER_FLOOR), scale) if drives else None
     return Turns(fit, times(own, scale), veer)
@@ -58,7 +59,8 @@ def wheels_by_gyro(odometry: Odometry, gyro: Gyro, scale: Range, window: float) 
 def wheels_by_speed(odometry: Odometry, speed: Travel) -> tuple[Regression, Range] | None:
     """Compare the odometry's distances with those of a speed from outside the wheels."""
     fit = follows(speed, odometry.motion["vx"]) if "vx" in odometry.motion else None
-    return (fit, scale) if fit and fit.agrees and (scale := known_scale(fit, 0)) else None
+    scale = known_scale(fit)
+    return (fit, scale) if fit and scale else None
 
 
 def enter_turns(options: list[Turns | None], sheet: Sheet) -> None:
@@ -76,7 +78,7 @@ def enter_error(axis: str, fit: Regression, seconds: float, period: float, sheet
     The fit's errors are of moves of so many `seconds`, and the odometry has that `period`.
     """
     noise = sheet.figures.get(f"odometry.{axis}_noise")
-    drift = size(fit.errors) / math.sqrt(seconds * period)
+    drift = rms(fit.errors) / math.sqrt(seconds * period)
     error = max(drift, noise.value if noise else 0.0)
     sheet.enter(f"odometry.{axis}_error", around(error, 2 * error / math.sqrt(len(fit.errors))))
     enter_slip(f"odometry.{axis}_slip", fit, seconds, sheet)
@@ -84,7 +86,7 @@ def enter_error(axis: str, fit: Regression, seconds: float, period: float, sheet
 
 def enter_slip(name: str, fit: Regression, seconds: float, sheet: Sheet) -> None:
     """Keep a sensor's random error in a second of motion, as a share of that motion."""
-    slip = size(fit.errors) / fit.size * math.sqrt(seconds)
+    slip = rms(fit.errors) / fit.target_rms * math.sqrt(seconds)
     sheet.enter(name, around(slip, 2 * slip / math.sqrt(len(fit.errors))))
 
 
@@ -126,8 +128,7 @@ def judge_scales(drive: str, sheet: Sheet) -> None:
         name = {"differential": "wheel separation", "holonomic": "wheels' distance from the centre"}
         _judge(
             span,
-            f"{seen} turns "
-            f"{_too(quotient(ONE, span), 'far', 'little')}. Multiply the "
+            f"{seen} turns {_too(quotient(ONE, span), 'far', 'little')}. Multiply the "
             f"{name.get(drive, 'wheelbase')} by {span.value:.2f}.",
             sheet,
         )

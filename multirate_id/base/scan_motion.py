@@ -56,17 +56,14 @@ def undistorted(scans: Scans, path: Path, sweeps: Array, chosen: Indices | None 
     trusted = np.where(path.broken, 0.0, 1.0)
 
     def at_scans(changes: Places | Array) -> Places:
+        """Return the mean rate of the trusted steps on either side of each scan."""
         sides = np.convolve(trusted * changes / steps, [1, 1])
         return sides / np.convolve(trusted, [1, 1]).clip(1)
 
     speeds, rates = at_scans(np.diff(path.places)) * ahead, at_scans(np.diff(path.headings)).real
     if chosen is not None:
-        scans, sweeps, speeds, rates = (
-            scans.only(chosen),
-            sweeps[chosen],
-            speeds[chosen],
-            rates[chosen],
-        )
+        scans = scans.only(chosen)
+        sweeps, speeds, rates = sweeps[chosen], speeds[chosen], rates[chosen]
     points = np.empty_like(scans.points)
     for k, (first, count) in enumerate(zip(scans.firsts, scans.counts, strict=True)):
         own = slice(first, first + count)
@@ -81,10 +78,8 @@ def _successive(times: Array) -> tuple[Indices, Indices]:
 
 def _first_steps(scans: Scans, times: Array) -> Matches:
     """Match from a standstill, and where that fails, from the steps around."""
-    pairs = _successive(times)
-    steps = match(
-        scans, pairs, (np.zeros(len(times) - 1, complex), rough_turns(scans)), FROM_AFAR, 3
-    )
+    start = np.zeros(len(times) - 1, complex), rough_turns(scans)
+    steps = match(scans, _successive(times), start, FROM_AFAR, stride=3)
     failed, good = np.flatnonzero(~steps.valid), np.flatnonzero(steps.valid)
     if len(failed) and len(good):
         x, y, turns = (
@@ -125,8 +120,11 @@ def _sweeps(scans: Scans, path: Path) -> Array:
     The truth shows in pairs of scans that were taken at different yaw rates.
     """
     stated = scans.sweeps
-    whole = stated if stated.any() else scans.turns * typical_interval(path.times)
-    options = [stated, -whole, 0 * whole if stated.any() else whole]
+    if stated.any():
+        options = [stated, -stated, np.zeros_like(stated)]
+    else:
+        spinning = scans.turns * typical_interval(path.times)
+        options = [stated, -spinning, spinning]
     first, last = _distant_pairs(path)
     if not len(first):
         return stated
@@ -135,10 +133,9 @@ def _sweeps(scans: Scans, path: Path) -> Array:
     pairs = first[telling], last[telling]
     chosen, count = np.concatenate(pairs), len(telling)
     own = np.arange(count), np.arange(count, 2 * count)
-    misfits = [
-        match(
-            undistorted(scans, path, each, chosen), own, _along(path, pairs), FROM_NEAR
-        ).misfits.mean()
-        for each in options
-    ]
-    return options[int(np.argmin(np.multiply(misfits, [CLEARLY_BETTER, 1, 1])))]
+    misfits = []
+    for sweeps in options:
+        straight = undistorted(scans, path, sweeps, chosen)
+        misfits.append(match(straight, own, _along(path, pairs), FROM_NEAR).misfits.mean())
+    misfits[0] *= CLEARLY_BETTER
+    return options[int(np.argmin(misfits))]

@@ -72,7 +72,8 @@ class Scans:
     def save(self, path: Path, **more: Array) -> None:
         """Write them with further arrays, in NumPy's format."""
         arrays: dict[str, Any] = vars(self) | more
-        np.savez_compressed(content := io.BytesIO(), **arrays)
+        content = io.BytesIO()
+        np.savez_compressed(content, **arrays)
         write_atomically(path, content.getvalue())
 
     @classmethod
@@ -100,9 +101,9 @@ class ScanBuffer:
     def add(self, message: Any, received: float) -> None:
         """Keep a scan, unless it comes too soon after the last."""
         stamp, beams = header_stamp(message), len(message.ranges)
-        elapsed = (
-            stamp - self._last_stamp if stamp > self._last_stamp else received - self._last_time
-        )
+        elapsed = received - self._last_time
+        if stamp > self._last_stamp:
+            elapsed = stamp - self._last_stamp
         if elapsed < SHORTEST_PERIOD or beams < 2:
             return
         self._last_time, self._last_stamp = received, stamp
@@ -134,4 +135,5 @@ def thinned(message: Any) -> tuple[Places, Array]:
     firsts = np.flatnonzero(is_new)
     counts = np.diff(firsts, append=len(beams))
     points = np.add.reduceat(seen * np.exp(1j * (message.angle_min + step * beams)), firsts)
-    return points / counts, np.add.reduceat(beams, firsts) / counts / (len(ranges) - 1) - 0.5
+    mean_beams = np.add.reduceat(beams, firsts) / counts
+    return points / counts, mean_beams / (len(ranges) - 1) - 0.5

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from multirate_id.base.log import Log
-from multirate_id.base.motion import Travel, size
+from multirate_id.base.motion import Travel, rms
 from multirate_id.base.noise import white_noise
 from multirate_id.base.odometry import Odometry
 from multirate_id.base.regression import follows
@@ -17,8 +17,12 @@ STEADY_SAMPLES, FEWEST = 9, 20
 
 
 def is_fused(log: Log, role: str, factor: float, odometry: Odometry, sheet: Sheet) -> bool:
-    """Tell it, and note it. The gyro's yaw rate is `factor` times the samples of its `role`."""
-    twist, (times, values) = odometry.twists.get("wz"), log.sensor(role)
+    """Tell whether it does, and if so, add a finding.
+
+    The gyro's yaw rate is `factor` times the samples of its `role`.
+    """
+    twist = odometry.twists.get("wz")
+    times, values = log.sensor(role)
     shares_noise = twist and _shares_noise(twist, Samples(times, factor * values))
     if not (shares_noise or _shares_heading(log, odometry)):
         return False
@@ -43,14 +47,15 @@ def _shares_noise(twist: Samples, gyro: Samples) -> bool:
     """While the turn is steady, two sensors of it have nothing in common but for a copy."""
     travel, period = Travel.of_rates(gyro), Travel.of_rates(twist).period
     trend = ndimage.uniform_filter1d(twist.values, STEADY_SAMPLES)
-    steady = (
-        ndimage.morphological_gradient(trend, STEADY_SAMPLES) < 2 * white_noise(twist.values).value
-    )
+    change = ndimage.morphological_gradient(trend, STEADY_SAMPLES)
+    steady = change < 2 * white_noise(twist.values).value
     own, step = np.diff(twist.values, 2)[steady[1:-1]], min(period, travel.period) / 4
-    for late in np.arange(-2.5 * step, 2 * period, step) if len(own) > FEWEST else ():
-        last = (np.searchsorted(gyro.times, twist.times - late) - 1).clip(0)
-        for copied in (gyro.values[last], travel.mean(twist.times - late, period)):
+    if len(own) <= FEWEST:
+        return False
+    for late in np.arange(-2.5 * step, 2 * period, step):
+        times = twist.times - late
+        for copied in (gyro.held_at(times), travel.mean(times, period)):
             other = np.nan_to_num(np.diff(copied, 2)[steady[1:-1]])
-            if size(own - other) < SHARED * size(other):
+            if rms(own - other) < SHARED * rms(other):
                 return True
     return False

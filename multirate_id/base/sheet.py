@@ -23,7 +23,7 @@ class Sheet:
         """Tell whether there is such a finding."""
         return any(finding.code == code for finding in self._findings)
 
-    def excuse(self, code: str, other: str) -> None:
+    def downgrade(self, code: str, other: str) -> None:
         """Turn the findings of a code into mere notes of another."""
         self._findings = [
             Finding(other, NOTE, each.message) if each.code == code else each

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.base.motion import Travel, size
+from multirate_id.base.motion import Travel, rms
 from multirate_id.base.regression import follows
 from multirate_id.model.ranges import Range, inverse, is_known, scaled
 from multirate_id.signals.grid import Samples
@@ -47,7 +47,7 @@ def _window(twist: Samples, quick: Travel, delay: float, noise: float) -> float:
         return 0.0
     means, values = means[:, known], twist.values[known]
     gains = means @ values / np.sum(means**2, axis=1)
-    errors = (values - gains[:, None] * means).clip(-size(values), size(values))
+    errors = (values - gains[:, None] * means).clip(-rms(values), rms(values))
     averaged = np.minimum(quick.period / np.array(windows), 1)
     losses = np.mean(errors**2, axis=1) + (gains * noise) ** 2 * (averaged[0] - averaged)
     best = int(losses.argmin())

@@ -10,17 +10,17 @@ import numpy as np
 from scipy import ndimage
 
 from multirate_id.base.checkup import Checkup
-from multirate_id.base.delays import NONE
 from multirate_id.base.dynamics import fitted
 from multirate_id.base.figures import enter_times
 from multirate_id.base.log import Log
-from multirate_id.base.motion import Travel, size
+from multirate_id.base.motion import Travel, rms
 from multirate_id.base.outputs import Output
 from multirate_id.base.sheet import Sheet
 from multirate_id.errors import DataError
 from multirate_id.identification import Progress, Structure
 from multirate_id.model.actuators import SIGNED
 from multirate_id.model.ranges import (
+    ZERO,
     Range,
     around,
     half_width,
@@ -49,7 +49,9 @@ def enter_steering(
     log: Log, checkup: Checkup, drive: str, sheet: Sheet, progress: Progress
 ) -> None:
     """Enter the turning radius, and of angles also the wheelbase, the offset and the lock."""
-    if not (curvature := _curvature(checkup)) or not (told := _told(log, drive, curvature)):
+    curvature = _curvature(checkup)
+    told = _commanded_curvature(log, drive, curvature) if curvature else None
+    if not (curvature and told):
         return
     structure = Structure((frozenset(SIGNED),), (curvature.window,))
     try:
@@ -65,18 +67,18 @@ def enter_steering(
             "it does turn as told, correct the sensor's sign or its frame.",
         )
         return
-    enter_times(
-        "wz", result, result.channels[0], checkup.lateness.get(curvature.sensor, NONE), sheet
-    )
+    late = checkup.lateness.get(curvature.sensor, ZERO)
+    enter_times("wz", result, result.channels[0], late, sheet)
     if drive == "car":
-        sheet.enter("wz.gain", gain := times(gain, curvature.scale))
+        gain = times(gain, curvature.scale)
+        sheet.enter("wz.gain", gain)
         if lock := _lock(result, 0.0):
             sheet.enter("car.min_turning_radius", inverse(times(gain, lock)))
     else:
         sheet.figures |= _geometry(result, curvature, told.values)
 
 
-def _told(log: Log, drive: str, curvature: Output) -> Samples | None:
+def _commanded_curvature(log: Log, drive: str, curvature: Output) -> Samples | None:
     """Return the commanded angle's tangent, or the commanded yaw rate over the commanded speed."""
     role = "command.steering" if "command.steering" in log.roles else "command.wz"
     turn, speed = log.raw(role), log.raw("command.vx")
@@ -86,7 +88,7 @@ def _told(log: Log, drive: str, curvature: Output) -> Samples | None:
         return Samples(turn.times, np.tan(turn.values.clip(-WIDEST_ANGLE, WIDEST_ANGLE)))
     if not speed:
         return None
-    speeds = speed.values[(np.searchsorted(speed.times, turn.times, "right") - 1).clip(0)]
+    speeds = speed.held_at(turn.times)
     beyond = BEYOND * np.abs(curvature.samples.values).max()
     ratios = np.divide(turn.values, speeds, out=np.zeros(len(speeds)), where=speeds != 0)
     return Samples(turn.times, ratios.clip(-beyond, beyond))
@@ -104,34 +106,34 @@ def _curvature(checkup: Checkup) -> Output | None:
     if not {"vx", "wz"} <= checkup.outputs.keys():
         return None
     speed, turn, body = checkup.outputs["vx"], checkup.outputs["wz"], checkup.body
-    late = [checkup.lateness.get(each.sensor, NONE).value for each in (speed, turn)]
+    speed_late, turn_late = (checkup.lateness.get(o.sensor, ZERO).value for o in (speed, turn))
     moments, window = turn.samples.times, max(turn.window, body["vx"].period)
-    speeds = body["vx"].mean(moments + late[0] - late[1], window)
+    speeds = body["vx"].mean(moments + speed_late - turn_late, window)
     bias = checkup.gyro.bias if checkup.gyro else 0.0
     rates = turn.scale.value * turn.samples.values - bias
-    moving = np.abs(speeds) > CRAWLS * size(speeds)
+    moving = np.abs(speeds) > CRAWLS * rms(speeds)
     if not rates[moving].any():
         return None
     sharpest = np.quantile(np.abs(rates[moving] / speeds[moving]), 0.9)
     fastest = min(math.sqrt(KINEMATIC / max(sharpest, 1e-9)), np.nanmax(np.abs(speeds)))
     width = 2 * round(SLIDES / Travel.of_rates(turn.samples).period) + 1
-    around_each = ndimage.maximum_filter1d(np.nan_to_num(np.abs(speeds)), width)
-    kept = (np.abs(speeds) > CRAWLS * fastest) & (around_each <= fastest)
+    fastest_nearby = ndimage.maximum_filter1d(np.nan_to_num(np.abs(speeds)), width)
+    kept = (np.abs(speeds) > CRAWLS * fastest) & (fastest_nearby <= fastest)
     if kept.sum() < 2:
         return None
-    doubt = quotient(
+    relative_scale = quotient(
         scaled(turn.scale, 1 / turn.scale.value), scaled(speed.scale, 1 / speed.scale.value)
     )
     samples = Samples(moments[kept], rates[kept] / speeds[kept])
-    return Output("curvature", samples, doubt, turn.sensor, turn.window)
+    return Output("curvature", samples, relative_scale, turn.sensor, turn.window)
 
 
 def _geometry(result: Result, curvature: Output, tangents: Array) -> dict[str, Range]:
     """The curvature is the angle's tangent over the wheelbase."""
-    (limits,), gain, model = result.limits, result.channels[0].gain, result.centroid
+    limits, gain, model = result.limits[0], result.channels[0].gain, result.centroid
     wheelbase = times(inverse(times(gain, curvature.scale)), around(1.0, ROUGHLY))
     shift = float(model.output_offset[0] / gain.value - model.input_offset[0])
-    usual = size(limits.target(tangents))
+    usual = rms(limits.target(tangents))
     # An offset is known as well as the gain is, at the usual angle.
     offset = around(shift / (1 + usual**2), usual * half_width(wheelbase) / wheelbase.value)
     figures = {"car.wheelbase": wheelbase, "car.steering_offset": offset}

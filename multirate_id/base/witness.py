@@ -88,4 +88,5 @@ def _by_pose(log: Log, sheet: Sheet) -> Witness | None:
         return None
     sheet.enter("pose.noise", white_noise(path.places.real))
     path = replace(path, broken=path.broken | jumps)
-    return Witness("pose", path, path.moves(float(np.clip(seconds / MOVES, *MOVE_SECONDS))))
+    length = float(np.clip(seconds / MOVES, *MOVE_SECONDS))
+    return Witness("pose", path, path.moves(length))

@@ -8,7 +8,7 @@ from multirate_id.base.figures import channel_of
 from multirate_id.base.motion import AXES
 from multirate_id.calibration.manoeuvres import AXIS_NAMES, Manoeuvre, Stage
 from multirate_id.model.actuators import RATES
-from multirate_id.model.ranges import Range
+from multirate_id.model.ranges import Range, half_width
 from multirate_id.planar import AHEAD, SIDEWAYS, TURN
 from multirate_id.report.summary import TITLES
 
@@ -17,16 +17,24 @@ CHECK = Manoeuvre(Stage.CHECK)
 USUAL = {Stage.CHECK: 9, Stage.RAMPS: 7, Stage.STEPS: 18, Stage.BROADBAND: 8, Stage.TOGETHER: 8}
 SMALL = 0.2  # of the largest command; a dead band's range is judged against at least this
 TIMED_TO = 1.5  # ticks
-SHOWN_BY = dict.fromkeys(("dead_band", "friction"), Stage.RAMPS)
-SHOWN_BY |= dict.fromkeys(("lower", "upper", "speed_up", "slow_down"), Stage.STEPS)
+SHOWN_BY = {
+    "dead_band": Stage.RAMPS,
+    "friction": Stage.RAMPS,
+    "lower": Stage.STEPS,
+    "upper": Stage.STEPS,
+    "speed_up": Stage.STEPS,
+    "slow_down": Stage.STEPS,
+}
 
 
-def everything(drive: str) -> list[Manoeuvre]:
-    """Return the first round. A car's turn needs its speed, and has no manoeuvre with it."""
+def first_round(drive: str) -> list[Manoeuvre]:
+    """Return every manoeuvre. A car's turn needs its speed, and has no manoeuvre with it."""
     axes = (AHEAD, SIDEWAYS, TURN) if drive == "holonomic" else (AHEAD, TURN)
     stages = Stage.RAMPS, Stage.STEPS, Stage.BROADBAND
-    alone = [Manoeuvre(stage, axis) for stage, axis in product(stages, axes)]
-    return [CHECK, *alone, *([Manoeuvre(Stage.TOGETHER)] if drive == "differential" else [])]
+    manoeuvres = [CHECK, *(Manoeuvre(stage, axis) for stage, axis in product(stages, axes))]
+    if drive == "differential":
+        manoeuvres.append(Manoeuvre(Stage.TOGETHER))
+    return manoeuvres
 
 
 def usual_seconds(manoeuvres: Sequence[Manoeuvre]) -> float:
@@ -38,7 +46,7 @@ def uncertain(calibrated: Calibrated, tolerance: float) -> Iterator[tuple[str, M
     """Yield each figure whose range is not yet tight, with its manoeuvre."""
 
     def loose(figure: Range, least: float = 0.0) -> bool:
-        return not (figure.high - figure.low) / 2 <= max(tolerance * abs(figure.value), least)
+        return not half_width(figure) <= max(tolerance * abs(figure.value), least)
 
     result = calibrated.result
     if result.base and result.base.miswiring:

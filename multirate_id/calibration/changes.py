@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from multirate_id.base.roles import sources_of
 from multirate_id.errors import SettingsError
 from multirate_id.model.base_figures import NOTE, ONLY_LIVE, BaseFigures
 from multirate_id.model.loading import load
@@ -29,7 +30,8 @@ def earlier_figures(folder: str) -> BaseFigures | None:
         return None
     path = Path(folder).expanduser()
     path = path / "model.json" if path.is_dir() else path
-    if not (path.is_file() and (base := load(path).base)):
+    base = load(path).base if path.is_file() else None
+    if not base:
         raise SettingsError(
             f"'previous' is {folder}, which holds no model.json with a base's figures. Name the "
             "folder that an earlier calibration wrote."
@@ -59,8 +61,7 @@ def _of_findings(before: BaseFigures, after: BaseFigures, was_driven: bool) -> I
 def _lacking(code: str, before: BaseFigures, after: BaseFigures, was_driven: bool) -> str:
     if code in ONLY_LIVE:
         return "" if was_driven else "a run of the calibration node"
-    sources = [{role.partition(".")[0] for role in each.signals} for each in (before, after)]
-    if lost := sources[0] - sources[1]:
+    if lost := sources_of(before.signals) - sources_of(after.signals):
         return f"the {' and the '.join(sorted(lost))}"
     missing = [n for n in SHOWN_BY.get(code, ()) if n in before.figures and n not in after.figures]
     return ", ".join(missing)

@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from multirate_id.base.frames import in_plane
-from multirate_id.base.gyro import ASKEW, DEGREE, IN_DEGREES
+from multirate_id.base.gyro import ASKEW, DEGREE, IN_DEGREES, NEARER_DEGREES
 from multirate_id.base.kinds import CARS, WHEEL_REVERSED, against_commands
 from multirate_id.base.odometry import NAMES
 from multirate_id.base.sheet import Sheet
 from multirate_id.calibration.readings import Readings, Snapshot
 from multirate_id.calibration.scan_track import Fix, move_between
 from multirate_id.calibration.stops import FaultError
-from multirate_id.calibration.tracker import Mounting, Senses
+from multirate_id.calibration.tracker import Corrections, Mounting
 from multirate_id.numerics import Array
 from multirate_id.planar import Pose, Twist
 
@@ -57,7 +57,7 @@ class Move(NamedTuple):
 class Checked(NamedTuple):
     """What the moves showed, and where they ended."""
 
-    senses: Senses
+    corrections: Corrections
     pose: Pose
     gains: list[float]
     is_oriented: bool
@@ -86,7 +86,9 @@ def crosscheck(
     if kind not in CARS:
         _require_no_reversed_wheel(drive, turn)
     _require_odometry(drive)
-    side = math.copysign(1, turn.told.wz * (turn.told.vx if kind == "steering_angle" else 1))
+    side = math.copysign(1, turn.told.wz)
+    if kind == "steering_angle":  # in reverse, the same angle turns it the other way
+        side *= math.copysign(1, turn.told.vx)
     up = _vertical(readings.gravity, placements)
     _require_right_directions(drive, turn, side, up, bool(readings.gravity.any()), placements)
     _check_twist(drive, sheet)
@@ -110,9 +112,9 @@ def crosscheck(
     lidar, is_oriented = _lidar(drive, turn, body, placements, sheet)
     marker = _mounting("pose", drive, turn, body, Mounting())
     gain = max(1.0, distance * abs(drive.wheels.place / drive.told.vx))
-    senses = Senses(distance, turn_scale, gyro, bias, lidar, marker)
+    corrections = Corrections(distance, turn_scale, gyro, bias, lidar, marker)
     pose = Pose(distance * drive.wheels.place, drive.wheels.yaw).then(body)
-    return Checked(senses, pose, [gain, gain, turn_gain], is_oriented)
+    return Checked(corrections, pose, [gain, gain, turn_gain], is_oriented)
 
 
 def _shows_way(fix: Fix, drive: Move) -> bool:
@@ -125,7 +127,7 @@ def _shows_turn(fix: Fix, turn: Move) -> bool:
 
 def _require_no_reversed_wheel(drive: Move, turn: Move) -> None:
     """It then turns more when told to drive than when told to turn, in any unit."""
-    pairs = [(drive.wheels.yaw, turn.wheels.yaw), (_size(drive.spin), _size(turn.spin))]
+    pairs = [(drive.wheels.yaw, turn.wheels.yaw), (_norm(drive.spin), _norm(turn.spin))]
     for name in drive.witnesses.keys() & turn.witnesses.keys():
         pairs.append((drive.witnesses[name].pose.yaw, turn.witnesses[name].pose.yaw))
     if any(abs(driving) > max(abs(turning), SPUN) for driving, turning in pairs):
@@ -143,7 +145,7 @@ def _require_odometry(drive: Move) -> None:
 
 def _vertical(gravity: Array, placements: Mapping[str, Array]) -> Array:
     if gravity.any():
-        return gravity / _size(gravity)
+        return gravity / _norm(gravity)
     return placements["gyro"][2, :3] if "gyro" in placements else np.array([0.0, 0.0, 1.0])
 
 
@@ -155,25 +157,28 @@ def _require_right_directions(
     has_gravity: bool,
     placements: Mapping[str, Array],
 ) -> None:
-    """A sensor may be mounted otherwise than stated, so one alone convicts only if it cannot be."""
+    """A sensor may be mounted otherwise than stated, so it decides alone only if it cannot be."""
     lidar, forwards = stated_mounting(placements), math.copysign(1, drive.told.vx)
     seen = {name: fix.pose.yaw for name, fix in turn.witnesses.items() if _shows_turn(fix, turn)}
     if "scan" in seen and lidar.upside_down:
         seen["scan"] *= -1
-    if abs(about_up := float(turn.spin @ up)) > max(TURNED, _size(turn.spin) / 2):
+    about_up = float(turn.spin @ up)
+    if abs(about_up) > max(TURNED, _norm(turn.spin) / 2):
         seen["gyro"] = about_up
     scan = drive.witnesses.get("scan")
     backs = bool(
         scan and _shows_way(scan, drive) and forwards * _direction(scan.pose, lidar).real < -0.7
     )
-    is_sure = "pose" in seen or ("gyro" in seen and has_gravity) or len(seen) + backs > 1
+    are_two = len(seen) > 1 or (bool(seen) and backs)
+    is_sure = "pose" in seen or ("gyro" in seen and has_gravity) or are_two
+    all_oppose = all(side * angle < 0 for angle in seen.values())
+    turn_is_wrong = side * turn.wheels.yaw < -TURNED or (is_sure and all_oppose)
+    lidar_counts = "scan" in placements or turn_is_wrong
     against = []
-    if forwards * drive.wheels.place.real < 0 or (backs and "scan" in placements):
+    if forwards * drive.wheels.place.real < 0 or (backs and lidar_counts):
         against.append(NAMES["vx"])
-    if side * turn.wheels.yaw < -TURNED or (is_sure and all(side * a < 0 for a in seen.values())):
+    if turn_is_wrong:
         against.append(NAMES["wz"])
-        if backs and len(against) == 1:
-            against.insert(0, NAMES["vx"])
     if against:
         raise FaultError("drives_backwards", against_commands(against))
 
@@ -196,10 +201,10 @@ def _gyro(
     turn: Move, side: float, up: Array, witnessed: float | None, sheet: Sheet
 ) -> tuple[Array | None, float]:
     """Return what turns its rates into the yaw rate, if it works; and the size of the true turn."""
-    other, spun = witnessed or abs(turn.wheels.yaw), _size(turn.spin)
+    other, spun = witnessed or abs(turn.wheels.yaw), _norm(turn.spin)
     if other < TURNED or spun < max(TURNED, SILENT * other):
         return None, other
-    unit = DEGREE if spun > other / math.sqrt(DEGREE) else 1.0
+    unit = DEGREE if spun > NEARER_DEGREES * other else 1.0
     if unit == DEGREE:
         sheet.fault("gyro_in_degrees", IN_DEGREES)
     axis = side * turn.spin / spun
@@ -239,8 +244,10 @@ def _lidar(
     """Return where the lidar sits, and whether tf or the moves have shown that."""
     stated = stated_mounting(placements)
     measured = _mounting("scan", drive, turn, body, stated)
-    if "scan" not in placements or not measured:
-        return measured or stated, bool(measured) or "scan" in placements
+    if not measured:
+        return stated, "scan" in placements
+    if "scan" not in placements:
+        return measured, True
     aside = abs(math.remainder(measured.pose.yaw - stated.pose.yaw, math.tau))
     if aside < ASIDE and measured.upside_down == stated.upside_down:
         return stated, True
@@ -268,5 +275,5 @@ def _is_gross(scale: float) -> bool:
     return not 1 / GROSS < scale < GROSS
 
 
-def _size(vector: Array) -> float:
+def _norm(vector: Array) -> float:
     return float(np.linalg.norm(vector))

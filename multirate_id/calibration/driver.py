@@ -18,7 +18,8 @@ NEUTRAL = Twist()
 SHORTEST_REST, LONGEST_REST = 0.5, 15.0  # seconds
 GENTLE = 0.25  # the level at which it returns to the start
 NEAR = 0.1  # of the radius
-FACING, TURNING = 0.15, (0.15, 1.5)  # rad of error that end a turn; and its least and most rad/s
+FACING = 0.15  # rad of error that end a turn
+SLOWEST_TURN, FASTEST_TURN = 0.15, 1.5  # rad/s
 GLANCE = 1.0  # rad
 LONGEST_TURN = 20.0  # seconds
 HEADINGS = np.linspace(-math.pi, math.pi, 24, endpoint=False)
@@ -39,7 +40,8 @@ class Driver:
         self.objection: Objection | None = None  # the last one
         self.left_out: list[tuple[float, float]] = []  # times that show nothing of the dynamics
         self.longest_rest = 0.0
-        self._stall, self._looked = Stall(), -1
+        self._stall = Stall()
+        self._looked = -1  # the tracker's losses, when it last looked around
         self._reversing_since: float | None = None
 
     def sent(self, command: Twist, seconds: float) -> None:
@@ -78,6 +80,13 @@ class Driver:
                 yield command
         yield from self.rest()
         return False
+
+    def move(self, law: Law) -> Generator[Twist, None, bool]:
+        """Follow a law and come to rest. Return whether the law came to its end."""
+        ended = yield from self.follow(law)
+        if ended:
+            yield from self.rest()
+        return ended
 
     def rest(self, shortest: float = SHORTEST_REST) -> Iterator[Twist]:
         """Stop, wait until the robot stands, and tell the fence how far that took."""
@@ -122,11 +131,11 @@ class Driver:
                 return None
             if elapsed > LONGEST_TURN + math.pi / fence.gains[TURN] / fence.tops[TURN]:
                 raise stops.is_stuck()
-            rate = min(max(1.5 * left, TURNING[0]), TURNING[1]) / fence.gains[TURN]
+            rate = min(max(1.5 * left, SLOWEST_TURN), FASTEST_TURN) / fence.gains[TURN]
             return Twist(wz=side * min(self.least[TURN] + rate, fence.tops[TURN]))
 
-        if law(0.0) and (yield from self.follow(law)):
-            yield from self.rest()
+        if law(0.0):
+            yield from self.move(law)
 
     def make_room(self, axis: int) -> Iterator[Twist]:
         """Turn to where there is most room, if there is little along this axis."""
@@ -137,7 +146,8 @@ class Driver:
         room, cramped = self.fence.room(ways), CRAMPED_AHEAD
         if axis != AHEAD or self.reverses:
             room, cramped = room + self.fence.room(ways + math.pi), CRAMPED_LINE
-        if room[len(room) // 2] < cramped * room.max():
+        as_it_faces = room[len(HEADINGS) // 2]
+        if as_it_faces < cramped * room.max():
             yield from self.face(headings[np.argmax(room - 0.01 * np.abs(HEADINGS))])
         objection = self.fence.objection(self.along(axis, 0.01), self.fence.radius / 4)
         if objection and objection.what == BLIND and self._looked != self.tracker.losses:
@@ -145,7 +155,8 @@ class Driver:
 
     def look_around(self) -> Iterator[Twist]:
         """Show the lidar the floor to either side of its view. That holds until the map is lost."""
-        heading, self._looked = self.tracker.pose.yaw, self.tracker.losses
+        self._looked = self.tracker.losses
+        heading = self.tracker.pose.yaw
         for side in (1, -1, 0):
             yield from self.face(heading + side * GLANCE)
 
@@ -153,7 +164,7 @@ class Driver:
         """Return to the start, along the robot's line if that passes near it."""
         fence, place = self.fence, self.tracker.pose.place
         near, axis = NEAR * fence.radius, max(DIRECTIONS, key=self._way_home)
-        is_aside = abs(place) ** 2 - fence.past_start(axis) ** 2 > (2 * near) ** 2
+        is_aside = abs(place) > math.hypot(fence.past_start(axis), 2 * near)
         is_behind = axis == AHEAD and fence.past_start(AHEAD) > 2 * near and not self.reverses
         if self.turns_on_the_spot and (is_aside or is_behind):
             backs_up = self.reverses and fence.past_start(AHEAD) > 0
@@ -170,8 +181,7 @@ class Driver:
             braking = fence.braking[axis].distance(self.tracker.velocity(axis))
             return command if left > braking else None
 
-        if (yield from self.follow(law)):
-            yield from self.rest()
+        yield from self.move(law)
 
     def _way_home(self, axis: int) -> float:
         return abs(self.fence.past_start(axis)) if self.fence.tops[axis] else -1.0

@@ -13,7 +13,7 @@ from multirate_id.base.log import Log
 from multirate_id.base.motion import AXES
 from multirate_id.base.recorder import Recorder
 from multirate_id.base.sheet import Sheet
-from multirate_id.calibration.agenda import CHECK, everything, uncertain, usual_seconds
+from multirate_id.calibration.agenda import CHECK, first_round, uncertain, usual_seconds
 from multirate_id.calibration.changes import earlier_figures
 from multirate_id.calibration.deadman import DeadMan
 from multirate_id.calibration.driver import NEUTRAL, Driver
@@ -49,17 +49,18 @@ class Experiment:
         require_bounds(settings)
         self.plan, self.settings, self.sheet = plan, settings, Sheet()
         self._recorder = Recorder(plan.roles, frames or Frames())
-        self.surroundings = around = Surroundings(plan, settings, self._recorder.placements)
+        self.surroundings = Surroundings(plan, settings, self._recorder.placements)
+        tracker, floor = self.surroundings.tracker, self.surroundings.floor
         sideways = settings.max_speed if plan.drive == "holonomic" else 0.0
         tops = Twist(settings.max_speed, sideways, settings.max_turn)
-        self.fence = Fence(around.tracker, around.floor, settings.radius, tops, plan.drive)
+        self.fence = Fence(tracker, floor, settings.radius, tops, plan.drive)
         self.driver = Driver(self.fence, plan.drive, self.sheet)
         self.pilot = Pilot(self.driver, plan.drive, settings.seed)
         self._first_moves = FirstMoves(self.driver, plan.drive)
         self.deadman, self.earlier = DeadMan.of(settings), earlier_figures(settings.previous)
         if plan.controller and plan.controller.is_open_loop:
             self._allow_for_open_loop(plan.controller.name)
-        self.agenda, self.stage = everything(plan.drive), STARTING
+        self.agenda, self.stage = first_round(plan.drive), STARTING
         self._to_come: list[Manoeuvre] = list(self.agenda)
         self._stage_began = 0.0
         self.calibrated: Calibrated | None = None
@@ -113,11 +114,14 @@ class Experiment:
         if not self._running:
             self._running = self._round()
             self._rounds.append((now, now))
-        (began, last), self.fence.now = self._rounds[-1], now
+        began, last = self._rounds[-1]
         self._rounds[-1] = began, now
+        self.fence.now = now
         self.driver.is_held = not self.deadman or self.deadman.is_held(now)
-        if (command := next(self._running, None)) is None:
-            self._running, self.stage, self.recorded = None, IDENTIFYING, self.log()
+        command = next(self._running, None)
+        if command is None:
+            self._running = None
+            self.stage, self.recorded = IDENTIFYING, self.log()
             return None
         self.driver.sent(command, now - last)
         self._sent.append((now, *command))
@@ -125,7 +129,8 @@ class Experiment:
 
     def halt(self) -> list[Twist]:
         """Return the commands that stop the robot at once. `command` then waits for its rest."""
-        self._running, self._first_moves.sends_zeros = self.driver.rest(), False
+        self._running = self.driver.rest()
+        self._first_moves.sends_zeros = False
         self._rounds = self._rounds or [(self.fence.now, self.fence.now)]
         return [self._nearly_zero()] * NEARLY_ZERO_TICKS
 
@@ -133,7 +138,7 @@ class Experiment:
         """Identify from all rounds so far, and set the next one's agenda."""
         assert self.recorded
         has_time = self.driven + WORTH_A_ROUND + self._last_stop < self.settings.driving_time
-        repeatable = [each for each in everything(self.plan.drive) if each != CHECK]
+        repeatable = [each for each in first_round(self.plan.drive) if each != CHECK]
         self.agenda = repeatable
         try:
             rate = self.settings.publish_rate
@@ -144,7 +149,7 @@ class Experiment:
             return
         loose = dict(uncertain(self.calibrated, self.settings.tolerance))
         self.uncertain = list(loose)
-        self.agenda = [each for each in repeatable if has_time and each in loose.values()]
+        self.agenda = [each for each in repeatable if each in loose.values()] if has_time else []
 
     def values(self, command: Twist) -> list[float]:
         """Return a command's value for each of the plan's inputs."""

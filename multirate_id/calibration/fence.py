@@ -1,6 +1,5 @@
 """Whether the robot could still stop inside its circle, and clear of all that the lidar shows."""
 
-import cmath
 import math
 from collections import deque
 from typing import NamedTuple
@@ -88,7 +87,8 @@ class Fence:
         """Return how far the robot could drive straight along each of these headings."""
         place, directions = self.tracker.pose.place, np.exp(1j * headings)
         own = place / directions
-        inside = (np.sqrt(((EDGE * self.radius) ** 2 - own.imag**2).clip(0)) - own.real).clip(0)
+        half_chords = np.sqrt(((EDGE * self.radius) ** 2 - own.imag**2).clip(0))
+        inside = (half_chords - own.real).clip(0)
         return np.minimum(inside, self.floor.free_ways(place, directions)) if self.floor else inside
 
     def objection(self, command: Twist, way: float = 0.0) -> Objection | None:
@@ -110,7 +110,9 @@ class Fence:
         if not self.is_oriented and gap - np.abs(centres - pose.place).max() < floor.clearance:
             return Objection(OBSTACLE, nearest)
         blocker = floor.blocker(pose.place, centres, headings)
-        return blocker and Objection(OBSTACLE if blocker.is_seen else BLIND, blocker.place)
+        if not blocker:
+            return None
+        return Objection(OBSTACLE if blocker.is_seen else BLIND, blocker.place)
 
     def _possible(self, command: Twist) -> list[Twist]:
         """Return what the command asks for, and what the robot still does."""
@@ -133,12 +135,13 @@ class Fence:
         length = min(RESERVE * braking + self.unseen + speed * age + way, 4 * self.radius)
         count = min(int(length / SPACING) + 1, 200)
         along = length * np.arange(1, count + 1) / count
-        direction, bend = (
-            pose.facing * cmath.rect(1, cmath.phase(twist.velocity)),
-            twist[TURN] / speed,
-        )
+        direction = pose.facing * twist.velocity / speed
+        bend = twist[TURN] / speed
+        curvatures = [0.0]
+        if abs(bend) * length**2 > SPACING:
+            curvatures += [bend / 2, bend]
         arcs = []
-        for curvature in (0.0, bend / 2, bend) if abs(bend) * length**2 > SPACING else (0.0,):
+        for curvature in curvatures:
             half = curvature * along / 2
             chords = along * np.sinc(half / np.pi) * np.exp(1j * half)
             arcs.append((pose.place + direction * chords, direction * np.exp(2j * half)))

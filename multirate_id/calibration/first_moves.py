@@ -21,7 +21,7 @@ ATTEMPTS = 2  # at a move that the fence cuts short
 
 
 class FirstMoves:
-    """`placements` are those of tf. While `sends_zeros`, a stop must be sent as it is."""
+    """While `sends_zeros`, a stop must be sent as plain zeros, to see whether the base obeys."""
 
     def __init__(self, driver: Driver, drive: str) -> None:
         self._driver, self._fence, self._tracker = driver, driver.fence, driver.tracker
@@ -29,7 +29,10 @@ class FirstMoves:
         self._stopping = 0.0  # seconds that the drive took to come to rest
 
     def commands(self, placements: Mapping[str, Array]) -> Iterator[Twist]:
-        """Yield the moves, and then tell the tracker and the fence what they showed."""
+        """Yield the moves, and then tell the tracker and the fence what they showed.
+
+        `placements` are those of tf.
+        """
         driver, fence, tracker = self._driver, self._fence, self._tracker
         first = tracker.readings.snapshot(fence.now)
         yield from driver.rest(SETTLING)
@@ -41,8 +44,9 @@ class FirstMoves:
         found = crosscheck(
             at_rest, drive, turn, tracker.readings, placements, self._drive, driver.sheet
         )
-        tracker.adopt(found.senses, heading.then(found.pose))
-        fence.gains, fence.is_oriented, fence.is_checked = found.gains, found.is_oriented, True
+        tracker.adopt(found.corrections, heading.then(found.pose))
+        fence.gains, fence.is_oriented = found.gains, found.is_oriented
+        fence.is_checked = True
         yield from driver.rest()
 
     def _way_with_room(self) -> Generator[Twist, None, int]:
@@ -59,9 +63,8 @@ class FirstMoves:
 
     def _free_way(self) -> int:
         speed = min(CRAWL[AHEAD], self._fence.tops[AHEAD])
-        ahead, behind = (
-            self._fence.objection(Twist(s), self._length(AHEAD)) for s in (speed, -speed)
-        )
+        ahead = self._fence.objection(Twist(speed), self._length(AHEAD))
+        behind = self._fence.objection(Twist(-speed), self._length(AHEAD))
         self._driver.objection = ahead
         if not ahead:
             return 1
@@ -81,15 +84,18 @@ class FirstMoves:
         driver, fence, tracker = self._driver, self._fence, self._tracker
         pushed = axis if driver.turns_on_the_spot else AHEAD  # a car turns by driving
         before, start, began = tracker.readings.snapshot(fence.now), self._places(), fence.now
-        top, level, held = fence.tops[pushed], 0.0, 0.0
-        told, command, last = NEUTRAL, NEUTRAL, driver.clock
+        top = fence.tops[pushed]
+        level = held = 0.0  # the rising command, and the one that is kept once the robot moves
+        told = command = NEUTRAL  # the integral of the commands, and the last of them
+        last = driver.clock
 
         def law(elapsed: float) -> Twist | None:
             nonlocal level, held, told, command, last
             way, turned = self._moved_since(start)
             begun = max(way / BEGUN[AHEAD], turned / BEGUN[TURN])
             if not held and begun > 1:
-                driver.least[pushed], held = min(level, top), max(CRAWL[pushed], 1.1 * level)
+                driver.least[pushed] = min(level, top)
+                held = max(CRAWL[pushed], 1.1 * level)
             elif begun < 0.5:  # it was a sensor's noise
                 held = 0.0
             if way > self._length(AHEAD) or turned > self._length(TURN):
@@ -157,6 +163,6 @@ class FirstMoves:
         """Return the way and the turn. The wheels' way counts where no scan shows the body's."""
         moves = [a.to(b) if a and b else None for a, b in zip(start, self._places(), strict=True)]
         known = [each for each in moves if each]
-        ways = [moves[0]] if moves[0] else known
-        way = max(abs(each.place) for each in ways)
+        witnessed = moves[0]
+        way = abs(witnessed.place) if witnessed else max(abs(each.place) for each in known)
         return way, max(abs(math.remainder(each.yaw, math.tau)) for each in known)

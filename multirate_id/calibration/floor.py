@@ -17,6 +17,7 @@ FINEST, MOST_CELLS, FARTHEST = 0.04, 200, 10.0  # the grid's cell in m, its widt
 NARROW = 0.15  # rad; a blind sector up to so wide hides no more than its edges show
 UNMOVED = 0.03  # m, by which the range of the robot's own parts varies
 FRONT = np.exp(1j * np.radians([-60, -30, 0, 30, 60]))  # the outline that enters new floor
+FIELDS = "header", "angle_min", "angle_increment", "time_increment", "range_min", "range_max"
 
 
 class Blocker(NamedTuple):
@@ -52,15 +53,7 @@ class Floor:
                 self._own = np.where(inside, ranges, self._own)
             for beside in (-1, 0, 1):
                 ranges[np.abs(ranges - np.roll(self._own, beside)) < UNMOVED] = np.nan
-        fields = (
-            "header",
-            "angle_min",
-            "angle_increment",
-            "time_increment",
-            "range_min",
-            "range_max",
-        )
-        return SimpleNamespace(ranges=ranges, **{name: getattr(message, name) for name in fields})
+        return SimpleNamespace(ranges=ranges, **{name: getattr(message, name) for name in FIELDS})
 
     def forget(self) -> None:
         """Keep nothing but the last scan's obstacles."""
@@ -112,7 +105,8 @@ class Floor:
             return Blocker(complex(obstacles[np.argwhere(crowded)[0, 1]]), is_seen=True)
         outline = (centres[:, None] + (self.size - self._cell) * headings[:, None] * FRONT).ravel()
         rows, columns, inside = self._index(outline)
-        unseen = ~inside | (self._cells[rows * inside, columns * inside] == UNSEEN)
+        unseen = ~inside
+        unseen[inside] = self._cells[rows[inside], columns[inside]] == UNSEEN
         return Blocker(complex(outline[unseen.argmax()]), is_seen=False) if unseen.any() else None
 
     def free_ways(self, start: complex, headings: Places) -> Array:
@@ -144,7 +138,7 @@ def _clear_ranges(scan: Any) -> Array:
         valid = (ranges > max(scan.range_min, 0)) & (ranges <= scan.range_max)
     if not valid.any():
         return np.zeros(len(ranges))
-    width = int(NARROW / max(abs(scan.angle_increment), 1e-4)) | 1
+    width = 2 * int(NARROW / max(abs(scan.angle_increment), 1e-4) / 2) + 1
     edges = ndimage.minimum_filter1d(np.where(valid, ranges, np.inf), 2 * width + 1, mode="nearest")
     is_narrow = ndimage.grey_closing(valid, width, mode="nearest")
     return np.where(valid, ranges, np.where(is_narrow & (scan.ranges != -np.inf), edges, 0.0))
@@ -155,5 +149,6 @@ def _clear_towards(places: Places, scan: Any, clear: Array) -> Array:
     step = scan.angle_increment
     turned = (np.sign(step) * (np.angle(places) - scan.angle_min + step / 2)) % math.tau
     beams = (turned / abs(step)).astype(int)
-    closes = math.tau - abs(step) * len(clear) < NARROW
-    return np.append(clear, min(clear[0], clear[-1]) if closes else 0.0)[beams.clip(max=len(clear))]
+    is_whole_turn = math.tau - abs(step) * len(clear) < NARROW
+    beyond_the_beams = min(clear[0], clear[-1]) if is_whole_turn else 0.0
+    return np.append(clear, beyond_the_beams)[beams.clip(max=len(clear))]

@@ -50,7 +50,8 @@ def write_folder(
 
     With the `controller` that ran, its dimensions are written as they must be, and not as factors.
     """
-    result, (distro, heading) = calibrated.result, distribution(distro)
+    result = calibrated.result
+    distro, heading = distribution(distro)
     assert result.base
     parameters: dict[str, bytes] = {}
     lines = [*remarks, *_on_the_model(calibrated)]

@@ -1,7 +1,8 @@
 """The manoeuvres that show a base's dynamics. Each ends at rest near the start.
 
-They drive straight through the start, turn on it, or retrace their path. So an error in the
-heading, which is large on a skid-steer, hardly moves the circle.
+The robot must know where its circle is, and its heading may be far off, as on a skid-steer. So each
+manoeuvre keeps to a line through the start, turns on the spot there, or backs up the way it came.
+An error in the heading then hardly changes the distance from the start.
 """
 
 import math
@@ -70,13 +71,12 @@ class Pilot:
             yield from self._arcs()
         elif axis == TURN and not self._driver.turns_on_the_spot:
             yield from self._slaloms(stage)
+        elif stage is Stage.RAMPS:
+            yield from self._ramps(axis)
+        elif stage is Stage.STEPS:
+            yield from self._steps(axis)
         else:
-            run = {
-                Stage.RAMPS: self._ramps,
-                Stage.STEPS: self._steps,
-                Stage.BROADBAND: self._random,
-            }
-            yield from run[stage](axis)
+            yield from self._random(axis)
         yield from self._driver.home()
 
     @property
@@ -94,8 +94,7 @@ class Pilot:
         for sign in (1, -1):
             if self._can(axis, sign) and self._has_time:
                 yield from self._driver.make_room(axis)
-                if (yield from self._driver.follow(self._ramp(axis, sign, slope))):
-                    yield from self._driver.rest()
+                yield from self._driver.move(self._ramp(axis, sign, slope))
 
     def _ramp(self, axis: int, sign: int, slope: float) -> Law:
         """Rise until well past where the robot starts, and fall again."""
@@ -105,7 +104,8 @@ class Pilot:
             nonlocal peak
             level = slope * elapsed
             if peak == math.inf and abs(self._tracker.path[axis] - start) > BEGUN[axis]:
-                self._driver.least[axis], peak = level * top, max(RAMP_TOP, 1.5 * level)
+                self._driver.least[axis] = level * top
+                peak = max(RAMP_TOP, 1.5 * level)
             elif peak == math.inf and level > 1:
                 raise stops.does_not_strafe() if axis == SIDEWAYS else stops.is_stuck()
             level = min(level, 2 * peak - level, 1.0)
@@ -118,9 +118,13 @@ class Pilot:
             yield from self._step_to(axis, level * self._rng.uniform(0.8, 1.2))
         owed = set(FULL_STEPS)
         for level in FULL_STEPS * ATTEMPTS:
-            if owed and ((yield from self._step_to(axis, level)) or not self._can(axis, level)):
+            if not owed:
+                break
+            was_whole = yield from self._step_to(axis, level)
+            if was_whole or not self._can(axis, level):
                 owed.discard(level)
-        self.cramped |= bool(owed)
+        if owed:
+            self.cramped = True
         for level in LAST_STEPS:
             yield from self._step_to(axis, level)
 
@@ -131,7 +135,8 @@ class Pilot:
         yield from self._driver.make_room(axis)
         command = self._driver.along(axis, level)
         lowered = self._driver.with_room(command, lambda speed: USEFUL * speed)
-        return (yield from self._step(axis, lowered)) and lowered == command
+        ended = yield from self._step(axis, lowered)
+        return ended and lowered == command
 
     def _arcs(self) -> Iterator[Twist]:
         driver = self._driver
@@ -139,9 +144,8 @@ class Pilot:
             if self._can(AHEAD, speed) and self._has_time:
                 yield from driver.make_room(AHEAD)
                 command = driver.along(AHEAD, speed)._replace(wz=driver.along(TURN, turn).wz)
-                yield from self._step(
-                    AHEAD, driver.with_room(command, lambda speed: USEFUL * speed)
-                )
+                lowered = driver.with_room(command, lambda speed: USEFUL * speed)
+                yield from self._step(AHEAD, lowered)
 
     def _step(self, axis: int, command: Twist) -> Generator[Twist, None, bool]:
         def law(elapsed: float) -> Twist | None:
@@ -150,9 +154,7 @@ class Pilot:
             is_over = elapsed > LONGEST_STEP or (elapsed > SHORTEST_STEP and is_settled)
             return None if is_over else command
 
-        if ended := (yield from self._driver.follow(law)):
-            yield from self._driver.rest()
-        return ended
+        return (yield from self._driver.move(law))
 
     def _random(self, axis: int) -> Iterator[Twist]:
         driver, fence = self._driver, self._fence
@@ -160,7 +162,8 @@ class Pilot:
         left = BROADBAND
         while left > 0 and (left > BROADBAND / 2 or self._has_time):
             hold = math.exp(self._rng.uniform(*np.log(HOLDS)))
-            level, left = self._rng.uniform(-0.5, 0.5), left - hold
+            level = self._rng.uniform(-0.5, 0.5)
+            left -= hold
             if not self._can(axis, -1):
                 level = max(level + 0.25, 0.0)
             elif axis != TURN and abs(fence.past_start(axis)) > 2 * NEAR * fence.radius:
@@ -195,7 +198,7 @@ class Pilot:
         def leg(way: int) -> Law:
             def law(elapsed: float) -> Twist | None:
                 share = math.copysign(1, speed) * (tracker.path[AHEAD] - start) / length
-                if share >= 1 if way > 0 else share <= 0:
+                if (way > 0 and share >= 1) or (way < 0 and share <= 0):
                     return None
                 steers = 0 < share < 1 and fence.moves(AHEAD)
                 turn = fence.tops[TURN] * pattern[int(share * len(pattern))] if steers else 0.0
@@ -206,8 +209,7 @@ class Pilot:
             return law
 
         for way in (1, -1):
-            if (yield from driver.follow(leg(way))):
-                yield from driver.rest()
+            yield from driver.move(leg(way))
 
 
 def _held(command: Twist, seconds: float) -> Law:

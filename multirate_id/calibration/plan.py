@@ -66,9 +66,7 @@ class Plan(NamedTuple):
 
     def describe(self, settings: CalibrationSettings) -> str:
         """Say what will be done."""
-        speed, turn, radius = (
-            f"{value:g}" if (value := getattr(settings, name)) else f"<{name}>" for name in BOUNDS
-        )
+        speed, turn, radius = (_bound(settings, name) for name in BOUNDS)
         parts = {
             "commands": f"{self.command} ({self.command_type.rpartition('/')[2]})",
             "odometry": self.odometry,
@@ -127,26 +125,25 @@ def plan_for(obeyed: Graph, published: Graph, settings: CalibrationSettings) -> 
             questions.append(_question(role, given, [topic for topic, _ in fitting]))
     if questions:
         raise SettingsError(" ".join(questions))
-    (command, kind), drive = found["command"], settings.drive
+    command, kind = found["command"]
+    drive = settings.drive
     if kind.startswith("ackermann_msgs"):
         drive = "steering_angle"
     elif drive == AUTO:
         drive = "car" if STEERING_CONTROLLERS.search(command) else "differential"
-    return Plan(
-        command,
-        kind,
-        found["odometry"][0],
-        found["imu"][0],
-        drive,
-        found["scan"][0],
-        *found["pose"],
-    )
+    odometry, imu, scan = (found[role][0] for role in ("odometry", "imu", "scan"))
+    return Plan(command, kind, odometry, imu, drive, scan, *found["pose"])
 
 
 def require_bounds(settings: CalibrationSettings) -> None:
     """Raise SettingsError unless the user has stated how fast and how far the robot may go."""
     if missing := [name for name in BOUNDS if not getattr(settings, name)]:
         raise SettingsError(f"State {' and '.join(missing)}, in the goal or as launch arguments.")
+
+
+def _bound(settings: CalibrationSettings, name: str) -> str:
+    value = getattr(settings, name)
+    return f"{value:g}" if value else f"<{name}>"
 
 
 def _question(role: str, given: str, topics: list[str]) -> str:

@@ -20,7 +20,9 @@ def write_recording(log: Log, folder: Path) -> None:
     names = [name for role, name in log.roles.items() if role != SCAN and _is_filled(log, name)]
     header = ",".join(f'"{name}"' if "," in name else name for name in ["time", *names])
     write_atomically(folder / TABLE, b"".join([f"{header}\n".encode(), *_rows(log, names)]))
-    more = dict(log.placements) | ({SPANS: np.array(log.spans)} if len(log.spans) > 1 else {})
+    more = dict(log.placements)
+    if len(log.spans) > 1:
+        more[SPANS] = np.array(log.spans)
     if not (log.scans or more):
         (folder / SCANS_FILE).unlink(missing_ok=True)
         return
@@ -44,8 +46,7 @@ def _rows(log: Log, names: list[str]) -> Iterator[bytes]:
         rows: dict[float, list[str]] = {}
         for column, (times, values) in enumerate(signals):
             part = slice(*np.searchsorted(times, [start, start + AT_ONCE]))
-            for time, value in zip(
-                times[part].tolist(), values[part].round(6).tolist(), strict=True
-            ):
+            samples = zip(times[part].tolist(), values[part].round(6).tolist(), strict=True)
+            for time, value in samples:
                 rows.setdefault(time, [""] * len(names))[column] = repr(value)
         yield "".join(f"{time:.6f},{','.join(rows[time])}\n" for time in sorted(rows)).encode()

@@ -19,7 +19,7 @@ class Fix(NamedTuple):
     sure: bool = True
 
 
-class Key(NamedTuple):
+class Keyframe(NamedTuple):
     """A scan, and where it was taken."""
 
     scan: Scans
@@ -28,7 +28,8 @@ class Key(NamedTuple):
 
 def as_scan(message: Any) -> Scans:
     """Return one sensor_msgs/LaserScan for matching."""
-    (buffer := ScanBuffer()).add(message, 0.0)
+    buffer = ScanBuffer()
+    buffer.add(message, 0.0)
     return buffer.scans()
 
 
@@ -53,15 +54,15 @@ class ScanTrack:
     """It keeps to one scan for as long as that matches, so it drifts only when it must change."""
 
     def __init__(self) -> None:
-        self._key: Key | None = None
-        self._last: Key | None = None
+        self._key: Keyframe | None = None
+        self._last: Keyframe | None = None
 
     def locate(self, scan: Scans, guess: Pose) -> Fix | None:
         """Return where a scan was taken. If nothing matches, it goes on from the guess."""
         for key, turns in ((self._key, ELSEWHERE[:1]), (self._last, ELSEWHERE)):
             if key and (move := move_between(key.scan, scan, key.pose.to(guess), turns)):
                 fix = Fix(key.pose.then(move.pose), move.sure)
-                self._key, self._last = key, Key(scan, fix.pose)
+                self._key, self._last = key, Keyframe(scan, fix.pose)
                 return fix
-        self._key = self._last = Key(scan, guess)
+        self._key = self._last = Keyframe(scan, guess)
         return None

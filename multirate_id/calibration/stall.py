@@ -10,7 +10,9 @@ class Stall:
     """Follows the last push in one direction that has not moved the robot yet."""
 
     def __init__(self) -> None:
-        self.asked, self._held, self._began, self._is_pushing = 0j, 0.0, 0.0, False
+        self.asked = 0j  # metres
+        self._held = 0.0  # seconds
+        self._began, self._is_pushing = 0.0, False
 
     def clear(self) -> None:
         """Forget the push, as when the robot has moved."""
@@ -25,7 +27,8 @@ class Stall:
             self._began = now
         self._is_pushing = bool(velocity)
         self.asked += velocity * seconds
-        self._held += seconds * self._is_pushing
+        if self._is_pushing:
+            self._held += seconds
 
     @property
     def is_due(self) -> bool:

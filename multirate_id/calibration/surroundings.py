@@ -52,23 +52,24 @@ class Surroundings:
     def is_ready(self, now: float) -> bool:
         """Tell whether the sensors have begun. Raise DoubtError once the lidar shows nothing."""
         self._waits_since = min(self._waits_since, now)
-        if self.floor:
-            due = max(
-                self.floor.time + self._settings.watch_timeout, self._waits_since + FIRST_SCAN
+        if not self.floor:
+            return bool(self.tracker.samples)
+        next_scan = self.floor.time + self._settings.watch_timeout
+        if now > max(next_scan, self._waits_since + FIRST_SCAN):
+            raise DoubtError(
+                f"The lidar {self._plan.scan} shows nothing: its scans have ceased, or hold no "
+                "valid range. Check it, or drive blind with scan:=none."
             )
-            if now > due:
-                raise DoubtError(
-                    f"The lidar {self._plan.scan} shows nothing: its scans have ceased, or hold no "
-                    "valid range. Check it, or drive blind with scan:=none."
-                )
-        return bool(self.tracker.samples) and (not self.floor or self.floor.time > -math.inf)
+        return bool(self.tracker.samples) and self.floor.time > -math.inf
 
     def _take_scan(self, floor: Floor, message: Any, received: float, has_moved: bool) -> None:
         tracker = self.tracker
         if not has_moved:
-            tracker.senses = replace(tracker.senses, lidar=stated_mounting(self._placements()))
-            floor.size = max(floor.size, abs(tracker.senses.lidar.pose.place))
-        lidar = tracker.senses.lidar
+            tracker.corrections = replace(
+                tracker.corrections, lidar=stated_mounting(self._placements())
+            )
+            floor.size = max(floor.size, abs(tracker.corrections.lidar.pose.place))
+        lidar = tracker.corrections.lidar
         scan = floor.without_own_parts(message, lidar, at_start=not has_moved)
         sweep = abs(scan.time_increment) * len(scan.ranges)
         taken = received - (sweep / 2 if sweep < 1 else 0.0)

@@ -42,8 +42,8 @@ class Mounting(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Senses:
-    """What the sensors are worth. Until the first moves have shown it, all are as stated."""
+class Corrections:
+    """How to read each sensor. Until the first moves have shown it, all are as stated."""
 
     distance: float = 1.0  # the truth over the odometry's reading
     turn: float = 1.0
@@ -65,11 +65,15 @@ class Tracker:
     """`pose` is in the frame of the start. `fastest` is the largest command of a speed."""
 
     def __init__(self, readings: Readings, lidar: Mounting, fastest: float) -> None:
-        self.readings, self.senses, self._fastest = readings, Senses(lidar=lidar), fastest
+        self.readings, self.corrections, self._fastest = readings, Corrections(lidar=lidar), fastest
         self.samples = deque[Sample]()
-        self.pose = self._reckoned = self._correction = self._origin = Pose()
+        self.pose = Pose()
+        self._reckoned = Pose()  # by the wheels and the gyro alone
+        self._offset = Pose()  # from that to the pose, as the witness has it
+        self._origin = Pose()  # where the witness began
         self.path = Twist()
-        self._gyro_turn = self._unconfirmed = 0.0
+        self._gyro_turn = 0.0  # since the last odometry
+        self._unconfirmed = 0.0  # rad of turning since the last fix
         self._scans, self._scanned = ScanTrack(), -math.inf
         self._first_outside: Pose | None = None
         self.fix: Fix | None = None  # the body, by the witness alone
@@ -84,19 +88,21 @@ class Tracker:
     @property
     def witnessed(self) -> Pose | None:
         """The witness's last pose of the body, while that is fresh and sure."""
-        is_good = self.fix and self.fix.sure and self.time < self._fixed + FRESH
-        return self.fix.pose if self.fix and is_good else None
+        if self.fix and self.fix.sure and self.time < self._fixed + FRESH:
+            return self.fix.pose
+        return None
 
-    def adopt(self, senses: Senses, pose: Pose) -> None:
+    def adopt(self, corrections: Corrections, pose: Pose) -> None:
         """Go on from this pose, at rest, with what is now known of the sensors."""
-        self.senses, self.pose, self._origin = senses, pose, pose
-        self._correction = pose.then(self._reckoned.inverse())
+        self.corrections, self.pose, self._origin = corrections, pose, pose
+        self._offset = pose.then(self._reckoned.inverse())
         self._scans, self._first_outside, self.fix = ScanTrack(), self.readings.outside, None
-        self._gyro_turn, self.losses = 0.0, self.losses + 1
+        self._gyro_turn = 0.0
+        self.losses += 1
 
     def at(self, time: float) -> Pose:
         """Return the pose at a recent time."""
-        return self._correction.then(self._sample(time).reckoned)
+        return self._offset.then(self._sample(time).reckoned)
 
     def velocity(self, axis: int, ago: float = 0.0) -> float:
         """Return the mean over the WINDOW that ended so many seconds before the last sample."""
@@ -109,14 +115,14 @@ class Tracker:
 
     def take_odometry(self, message: Any, received: float) -> None:
         """Raise DoubtError if it cannot be trusted."""
-        move, senses = self.readings.take_odometry(message, received), self.senses
+        move, corrections = self.readings.take_odometry(message, received), self.corrections
         elapsed = max(received - self.time, 0) if self.samples else 0.0
         if abs(move.place) > JUMP + 3 * self._fastest * elapsed:
             raise DoubtError(
                 f"The odometry jumped by {abs(move.place):.2f} m. Use one that does not."
             )
-        turn = senses.turn * move.yaw if senses.gyro is None else self._gyro_turn
-        shift = senses.distance * move.place * cmath.exp(0.5j * (turn - move.yaw))
+        turn = corrections.turn * move.yaw if corrections.gyro is None else self._gyro_turn
+        shift = corrections.distance * move.place * cmath.exp(0.5j * (turn - move.yaw))
         self._reckoned, self._gyro_turn = self._reckoned.then(Pose(shift, turn)), 0.0
         self._unconfirmed += abs(turn)
         self._move_on(received)
@@ -126,15 +132,15 @@ class Tracker:
     def take_imu(self, message: Any, received: float) -> None:
         """The heading stays while the wheels do, or a long pause would let it drift."""
         rates, elapsed = self.readings.take_imu(message, received)
-        if self.senses.gyro is not None:
-            rate = float(self.senses.gyro @ (rates - self.senses.bias))
+        if self.corrections.gyro is not None:
+            rate = float(self.corrections.gyro @ (rates - self.corrections.bias))
             if abs(rate) > CALM / 4 or received < self._rolled + 1:
                 self._gyro_turn += rate * elapsed
 
     def take_pose(self, message: Any, received: float) -> None:
         """A localiser's jump is not the robot's."""
         before = self.readings.outside
-        outside, marker = self.readings.take_pose(message), self.senses.marker
+        outside, marker = self.readings.take_pose(message), self.corrections.marker
         if not (outside and marker and self._first_outside and before and self.samples):
             return
         if outside == before:
@@ -149,25 +155,26 @@ class Tracker:
         """Match it, if it is time for one and the robot hardly turns."""
         if taken < self._scanned + FIX_EVERY or self.turn_rate() > CALM:
             return
-        self._scanned, lidar = taken, self.senses.lidar
-        self.readings.scan = scan = as_scan(message)
-        if self.senses.marker:
+        scan, lidar = as_scan(message), self.corrections.lidar
+        self.readings.scan, self._scanned = scan, taken
+        if self.corrections.marker:
             return
         fix = self._scans.locate(scan, lidar.of_sensor(self._origin.to(self.at(taken))))
         if fix:
             self._correct(fix._replace(pose=self._origin.then(lidar.of_base(fix.pose))), taken)
         elif self._unconfirmed > LOST_AFTER:
-            self._unconfirmed, self.losses = 0.0, self.losses + 1
+            self._unconfirmed = 0.0
+            self.losses += 1
 
     def _correct(self, fix: Fix, time: float) -> None:
         self.fix, self._fixed, self._unconfirmed = fix, time, 0.0
         then = self.at(time)
         shift, turn = fix.pose.place - then.place, fix.pose.yaw - then.yaw
         pulled = Pose(then.place + _beyond_slack(shift), then.yaw + _beyond_slack(turn).real)
-        self._correction = pulled.then(self._sample(time).reckoned.inverse())
+        self._offset = pulled.then(self._sample(time).reckoned.inverse())
 
     def _move_on(self, time: float) -> None:
-        before, self.pose = self.pose, self._correction.then(self._reckoned)
+        before, self.pose = self.pose, self._offset.then(self._reckoned)
         move, path = before.to(self.pose), self.path
         shift = move.place * cmath.exp(-0.5j * move.yaw)
         self.path = Twist(

@@ -15,6 +15,9 @@ class Range:
     high: float
 
 
+ZERO, ONE = Range(0.0, 0.0, 0.0), Range(1.0, 1.0, 1.0)
+
+
 def is_known(figure: Range, resolution: float = 0.0) -> bool:
     """Tell whether a range says enough to show, or to act on.
 

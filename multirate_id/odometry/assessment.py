@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from multirate_id.base.checkup import Checkup
-from multirate_id.base.delays import NONE
 from multirate_id.base.log import Log
 from multirate_id.base.motion import Path
+from multirate_id.model.ranges import ZERO
 from multirate_id.model.result import Result
 from multirate_id.odometry.drift import DISTANCE, Drift, drift
 from multirate_id.odometry.replay import PERIOD, path_of, replay
@@ -50,7 +50,7 @@ def assess(
     path, troubles = path_of(estimates), {name: PERIOD * n for name, n in counts.items()}
     if not witness:
         return Assessment(path, 0.0, UNMEASURED, UNMEASURED, troubles)
-    late, stated = checkup.lateness.get(witness.kind, NONE).value, UNMEASURED
+    late, stated = checkup.lateness.get(witness.kind, ZERO).value, UNMEASURED
     if own := checkup.odometry.path:
         places = np.interp(path.times, own.times, own.places)
         headings = np.interp(path.times, own.times, own.headings)

@@ -81,7 +81,9 @@ class Feed:
                 words = f"{imu} is silent or frozen, so the wheels give the heading."
                 found[imu] = Status(Level.WARN, words)
                 problems.append(words)
-        level = Level.ERROR if not self.is_measured else Level.WARN if problems else Level.OK
+        level = Level.WARN if problems else Level.OK
+        if not self.is_measured:
+            level = Level.ERROR
         return found | {"odometry": Status(level, " ".join(problems) or "Fusing.")}
 
     def _running(self, time: float) -> OdometryFilter:

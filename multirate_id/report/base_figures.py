@@ -5,11 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from multirate_id.base.calibration import Calibrated
-from multirate_id.base.delays import NONE
 from multirate_id.base.frames import in_plane
 from multirate_id.base.motion import Motion, Mount, Path, Places
-from multirate_id.base.scales import ONE
-from multirate_id.model.ranges import Range
+from multirate_id.model.ranges import ONE, ZERO, Range
 from multirate_id.numerics import Array, Indices, Mask, runs
 from multirate_id.odometry.assessment import assess
 from multirate_id.odometry.sources import why_no_odometry
@@ -82,7 +80,7 @@ def scans(calibrated: Calibrated) -> Figure:
     stated = witness.mount
     if "scan" in calibrated.log.placements:
         stated, _ = in_plane(calibrated.log.placements["scan"])
-    late = figures.get("scan.delay", NONE).value
+    late = figures.get("scan.delay", ZERO).value
     cells = []
     for title, path, mount in (
         ("as recorded", _reckoned(wheels, times + late, {}), stated),
@@ -109,7 +107,7 @@ def _longest(times: Array, broken: Mask) -> Array:
 
 def _wheels_after(calibrated: Calibrated, sensor: str) -> float:
     """Return how much later than a sensor the odometry's pose arrives."""
-    return -calibrated.checkup.behind_wheels.get(sensor, NONE).value
+    return -calibrated.checkup.behind_wheels.get(sensor, ZERO).value
 
 
 def _reckoned(motion: Motion, times: Array, figures: Mapping[str, Range]) -> Path:
@@ -121,7 +119,7 @@ def _reckoned(motion: Motion, times: Array, figures: Mapping[str, Range]) -> Pat
         scale = figures.get(f"odometry.{axis}_scale", ONE).value
         return scale * np.diff(np.interp(times, motion[axis].times, motion[axis].total))
 
-    turns = steps("wz") + figures.get("odometry.veer", NONE).value * steps("vx")
+    turns = steps("wz") + figures.get("odometry.veer", ZERO).value * steps("vx")
     shifts = (steps("vx") + 1j * steps("vy")) * np.exp(0.5j * turns)
     return Path.of_steps(times, shifts, turns, np.zeros(len(turns), dtype=bool))
 

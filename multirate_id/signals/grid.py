@@ -28,6 +28,10 @@ class Samples(NamedTuple):
         """Samples per second."""
         return 1 / typical_interval(self.times)
 
+    def held_at(self, times: Array) -> Array:
+        """Return the zero-order hold at these times. Before the first sample, that one counts."""
+        return self.values[(np.searchsorted(self.times, times, "right") - 1).clip(0)]
+
 
 def usable(times: Array, values: Array) -> Samples:
     """Return the finite samples in order of time; of several at one time, the last."""

@@ -57,7 +57,8 @@ class Axis:
             return Missing(
                 f"the {self.name} follows {self.scheduled}, so it has no limit of its own"
             )
-        if not (gain := self.gain):
+        gain = self.gain
+        if not gain:
             return Missing(f"identify with a sensor of the {self.name}, and vary its command")
         if not is_known(gain):
             return self._not_known("gain", gain, f"hold several steps of the {self.name}")
@@ -92,7 +93,8 @@ class Axis:
             way = "down to" if name in ("dead_band", "lower") else "up to"
             tested = self.limits.tested[name]
             return Missing(f"{manoeuvre}; none showed in commands {way} {tested:.3g}")
-        if not is_known(found) or (found.value < 0) != (name == "lower"):
+        has_right_sign = found.value < 0 if name == "lower" else found.value >= 0
+        if not (is_known(found) and has_right_sign):
             return Missing(f"the {origin} is not known ({spanned(found)}); {manoeuvre}")
         return measured(scaled(found, factor), origin)
 
@@ -142,9 +144,8 @@ class Base(NamedTuple):
             scheduled = known.signals.get(f"schedule.{key}", steered)
             return Axis(key, known.figures, known.command_limits.get(key, Limits()), scheduled)
 
-        return cls(
-            axis("vx"), axis("wz"), axis("vy") if known.drive == "holonomic" else None, known
-        )
+        sideways = axis("vy") if known.drive == "holonomic" else None
+        return cls(axis("vx"), axis("wz"), sideways, known)
 
     @property
     def turning_radius(self) -> Known | Missing | None:

@@ -3,7 +3,7 @@
 from multirate_id.model.ranges import Range, holds, is_known, scaled, shifted, times
 from multirate_id.tuning import wheels
 from multirate_id.tuning.axes import Base
-from multirate_id.tuning.parameters import Finding, Missing, Parameter, Tuning, listed
+from multirate_id.tuning.parameters import Missing, Parameter, Proposal, Tuning, listed
 from multirate_id.tuning.request import Request
 from multirate_id.tuning.sections import Section, is_number
 from multirate_id.tuning.speed_limiter import Limiter
@@ -53,7 +53,7 @@ def _tuned(base: Base, request: Request, section: Section, is_alone: bool) -> li
     return parameters + listed(section, {**values, wheels.COVARIANCE: covariance})
 
 
-def _multiplier(section: Section, key: str, factor: Range | Missing, origin: str) -> Finding:
+def _multiplier(section: Section, key: str, factor: Range | Missing, origin: str) -> Proposal:
     """What was measured is relative to the value that the controller ran with."""
     return wheels.corrected(section.get(key, 1.0) if section.in_file else None, factor, origin)
 

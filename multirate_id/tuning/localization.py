@@ -8,10 +8,10 @@ from multirate_id.errors import NotConfiguredError
 from multirate_id.model.ranges import at_least, inverse
 from multirate_id.tuning.axes import PROMPT, Axis, Base
 from multirate_id.tuning.parameters import (
-    Finding,
     Kept,
     Known,
     Missing,
+    Proposal,
     Tuning,
     by_axes,
     listed,
@@ -52,8 +52,8 @@ def _is_filter(node: Section) -> bool:
     return bool({"odom0", "imu0", "twist0", "pose0", "use_control"} & set(node.declared))
 
 
-def _control_input(section: Section, base: Base) -> dict[str, Finding | list[Finding]]:
-    values: dict[str, Finding | list[Finding]] = {}
+def _control_input(section: Section, base: Base) -> dict[str, Proposal | list[Proposal]]:
+    values: dict[str, Proposal | list[Proposal]] = {}
     if not section.get("control_timeout"):
         values["control_timeout"] = Known(TIMEOUT, "at its default of 0 every command is too old")
     axes = base.speed, base.turn

@@ -22,7 +22,9 @@ def tune(base: Base, request: Request) -> Tuning:
 
 def require_a_stop(nodes: list[Section], distro: str) -> None:
     """Raise SettingsError if a file's limits, ours and the owner's together, are unsafe."""
-    for section in filter(is_controller, nodes) if distro != "humble" else ():
+    if distro == "humble":
+        return
+    for section in filter(is_controller, nodes):
         for axis in AXES:
             Limiter(section.inside(axis), distro, switched=False).require_a_stop()
 
@@ -44,9 +46,8 @@ def _tuned(base: Base, request: Request, section: Section, is_alone: bool) -> li
     speed_factor = wheels.written(values[RADIUS], radius)
     factors = speed_factor, speed_factor, speed_factor / wheels.written(values[SPAN], span)
     parameters = []
-    for name, axis, factor in zip(
-        AXES, (base.speed, base.sideways, base.turn), factors, strict=True
-    ):
+    axes = base.speed, base.sideways, base.turn
+    for name, axis, factor in zip(AXES, axes, factors, strict=True):
         if axis and request.since("jazzy"):
             limiter = Limiter(section.inside(name), request.distro, switched=False)
             limits = limiter.tuned(axis, factor, lift=request.raise_limits)

@@ -9,7 +9,7 @@ import math
 
 from multirate_id.model.ranges import Range, at_least, inverse, scaled, shifted
 from multirate_id.tuning.axes import PROMPT, Axis, Base
-from multirate_id.tuning.parameters import Finding, Kept, Known, Missing, measured
+from multirate_id.tuning.parameters import Kept, Known, Missing, Proposal, measured
 from multirate_id.tuning.request import Request
 from multirate_id.tuning.sections import Section
 
@@ -23,7 +23,7 @@ TURN_RESERVE = 2.0  # the planned yaw acceleration, over the robot's own limit
 WIDE_WZ_STD, EARLY_ALIGN = 0.8, 15
 
 
-def sampling(section: Section, base: Base, request: Request) -> dict[str, Finding]:
+def sampling(section: Section, base: Base, request: Request) -> dict[str, Proposal]:
     """Return the values that are no limits of the robot, whatever the owner had."""
     if not request.since("jazzy"):
         return {}  # Humble's MPPI has no accelerations
@@ -36,11 +36,10 @@ def sampling(section: Section, base: Base, request: Request) -> dict[str, Findin
             "ax_min": _widened(-AX, speed, SPEED_DOUBLES, "speed"),
             "az_max": _widened(AZ, turn, TURN_DOUBLES, "yaw rate"),
         }
-    if base.sideways and not request.since("lyrical"):
-        for key, default in (("ay_max", AX), ("ay_min", -AX)):
-            values[key] = _widened(
-                default, _rise_time(base.sideways), SPEED_DOUBLES, "sideways speed"
-            )
+        if base.sideways:
+            sideways = _rise_time(base.sideways)
+            values["ay_max"] = _widened(AX, sideways, SPEED_DOUBLES, "sideways speed")
+            values["ay_min"] = _widened(-AX, sideways, SPEED_DOUBLES, "sideways speed")
     if request.distro != "kilted":
         lacking = [rise for rise in (speed, turn) if isinstance(rise, Missing)]
         comment = "plans from its own last command, and not from late odometry"
@@ -58,7 +57,7 @@ def _rise_time(axis: Axis) -> Range | Missing:
     return rise
 
 
-def _widened(default: float, rise: Range | Missing, doubles: float, name: str) -> Finding:
+def _widened(default: float, rise: Range | Missing, doubles: float, name: str) -> Proposal:
     """A base that lags answers each of MPPI's steps only in part, so the steps must be larger."""
     if isinstance(rise, Missing):
         return rise
@@ -66,7 +65,7 @@ def _widened(default: float, rise: Range | Missing, doubles: float, name: str) -
     return measured(bound, f"Nav2's {default:g}, widened for the lag of the {name}; no limit")
 
 
-def _for_free_samples(section: Section, turn: Axis, rise: Range | Missing) -> dict[str, Finding]:
+def _for_free_samples(section: Section, turn: Axis, rise: Range | Missing) -> dict[str, Proposal]:
     """Plan turns that the base can follow, and look for them more widely and sooner."""
     if isinstance(rise, Missing):
         return {"az_max": rise}
@@ -74,7 +73,7 @@ def _for_free_samples(section: Section, turn: Axis, rise: Range | Missing) -> di
     options = [measured(followed, "what the yaw rate's lag allows")]
     if isinstance(limit := turn.limit("speed_up", TURN_RESERVE), Known):
         options.append(limit._replace(comment=f"{limit.comment}, times {TURN_RESERVE:g}"))
-    values: dict[str, Finding] = {"az_max": min(options, key=lambda option: option.value)}
+    values: dict[str, Proposal] = {"az_max": min(options, key=lambda option: option.value)}
     values["wz_std"] = _unless_chosen(
         section.get("wz_std", WZ_STD), WZ_STD, Known(WIDE_WZ_STD, "cuts bends less")
     )
@@ -85,7 +84,7 @@ def _for_free_samples(section: Section, turn: Axis, rise: Range | Missing) -> di
     return values
 
 
-def _unless_chosen(own: object, default: float, value: Known) -> Finding:
+def _unless_chosen(own: object, default: float, value: Known) -> Proposal:
     """A matter of taste stays as it is, once the owner has moved it from its default."""
     if isinstance(own, int | float) and math.isclose(own, default):
         return value

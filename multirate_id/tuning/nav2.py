@@ -9,14 +9,14 @@ from multirate_id.errors import NotConfiguredError, SettingsError
 from multirate_id.model.ranges import Range
 from multirate_id.tuning.axes import Axis, Base
 from multirate_id.tuning.nav2_controllers import CONTROLLERS, DWB, MPPI, kinematics_of_mppi
-from multirate_id.tuning.nav2_limits import Ceiling, Limiting, either_way, sure_braking
+from multirate_id.tuning.nav2_limits import Ceiling, SectionLimits, either_way, sure_braking
 from multirate_id.tuning.parameters import (
-    Finding,
-    Findings,
     Kept,
     Known,
     Missing,
     Parameter,
+    Proposal,
+    Proposals,
     Tuning,
     by_axes,
     listed,
@@ -63,24 +63,21 @@ def tune(base: Base, request: Request) -> Tuning:
     ceilings: list[Ceiling] = []
     for section, plugin in controllers:
         if tuner := CONTROLLERS.get(_class_of(plugin)):
-            values, ceiling = tuner(Limiting(section, base, request))
+            values, ceiling = tuner(SectionLimits(section, base, request))
             parameters += listed(section, values)
             ceilings.append(ceiling)
     for section in smoothers:
-        parameters += listed(section, _smoother(Limiting(section, base, request), _least(ceilings)))
-    for section in behaviours:
-        parameters += listed(section, _spin(Limiting(section, base, request)))
-    for section in planners:
-        key, radius = "minimum_turning_radius", base.turning_radius
-        assert radius
         parameters += listed(
-            section, {key: raised(Limiting(section, base, request).own(key, 0.4), radius)}
+            section, _smoother(SectionLimits(section, base, request), _least(ceilings))
         )
+    for section in behaviours:
+        parameters += listed(section, _spin(SectionLimits(section, base, request)))
+    for section in planners:
+        parameters += listed(section, _planner(SectionLimits(section, base, request)))
     # The shim shares its section, and two of its keys, with pure pursuit.
     distinct = {(each.section.node, each.name): each for each in parameters}
-    return Tuning(
-        list(distinct.values()), [*notes, *_kinematics_notes(base, controllers), *_gain_notes(base)]
-    )
+    notes += [*_kinematics_notes(base, controllers), *_gain_notes(base)]
+    return Tuning(list(distinct.values()), notes)
 
 
 def _class_of(plugin: str) -> str:
@@ -99,8 +96,9 @@ def _controllers(node: Section) -> Iterator[tuple[Section, str]]:
     if not (is_server or known):
         return
     has_default = any(key.startswith("FollowPath.") for key in node.declared)
-    unlisted = dict.fromkeys(known + (["FollowPath"] if has_default else []))
-    for name in node.names("controller_plugins") or unlisted:
+    if has_default and "FollowPath" not in known:
+        known.append("FollowPath")
+    for name in node.names("controller_plugins") or known:
         section = node.inside(name)
         yield section, str(section.get("plugin", DWB if name == "FollowPath" else "none"))
         if _class_of(str(section.get("plugin"))) != "RotationShimController":
@@ -113,9 +111,11 @@ def _controllers(node: Section) -> Iterator[tuple[Section, str]]:
 
 def _car_planners(base: Base, request: Request) -> Iterator[Section]:
     """Yield the section of each hybrid A* planner, which is the one that takes a turning radius."""
-    if base.turning_radius and request.nodes is None:
+    if not base.turning_radius:
+        return
+    if request.nodes is None:
         yield Section("planner_server", "GridBased.")
-    for node in request.nodes or () if base.turning_radius else ():
+    for node in request.nodes or ():
         for key in node.declared:
             if key.endswith(".plugin") and _class_of(str(node.get(key))) == "SmacPlannerHybrid":
                 yield node.inside(key.removesuffix(".plugin"))
@@ -135,10 +135,10 @@ def _least(ceilings: list[Ceiling]) -> Ceiling:
     return min(ceilings, key=lambda c: 0.0 if isinstance(c, Missing) else c, default=math.inf)
 
 
-def _smoother(limiting: Limiting, ceiling: Ceiling) -> Findings:
-    section, base = limiting.section, limiting.base
+def _smoother(limits: SectionLimits, ceiling: Ceiling) -> Proposals:
+    section, base = limits.section, limits.base
     turn_ceiling = ceiling if isinstance(ceiling, Missing) else math.inf
-    values: dict[str, Finding | list[Finding]] = {}
+    values: dict[str, Proposal | list[Proposal]] = {}
     for key, (name, sign, default) in SMOOTHER.items():
         own = section.get(key, default)
         if not isinstance(own, list) or len(own) not in (3, 6):
@@ -146,50 +146,56 @@ def _smoother(limiting: Limiting, ceiling: Ceiling) -> Findings:
                 f"{section.node} {key} is not 3 plain values. Write it as [x, y, yaw], or leave "
                 "out --params."
             )
-        speed = _smoothed(limiting, name, base.speed.ramp(name, sign), own[0], ceiling)
-        turn = _smoothed(limiting, name, base.turn.ramp(name, sign), own[-1], turn_ceiling)
+        speed = _smoothed(limits, name, base.speed.ramp(name, sign), own[0], ceiling)
+        turn = _smoothed(limits, name, base.turn.ramp(name, sign), own[-1], turn_ceiling)
         sideways = None
         if base.sideways:
-            sideways = _smoothed(limiting, name, base.sideways.ramp(name, sign), own[1], ceiling)
+            sideways = _smoothed(limits, name, base.sideways.ramp(name, sign), own[1], ceiling)
             if own[1] == 0 and section.in_file and name != "dead_band":
-                sideways = _unbanned(limiting, base.sideways, name, sign)
+                sideways = _unbanned(limits, base.sideways, name, sign)
         values[key] = by_axes(section, own, speed, turn, sideways)
     return values
 
 
-def _unbanned(limiting: Limiting, sideways: Axis, name: str, sign: int) -> Finding:
+def _unbanned(limits: SectionLimits, sideways: Axis, name: str, sign: int) -> Proposal:
     """Nav2's stock file forbids sideways motion. Lifting that takes both speeds and both rates."""
-    if not limiting.request.raise_limits:
+    if not limits.request.raise_limits:
         return Kept(0.0, "your 0 forbids sideways motion; --raise-limits allows it")
     needed = [sideways.ramp(each) for each in ("upper", "lower", "speed_up", "slow_down")]
     return next((each for each in needed if isinstance(each, Missing)), sideways.ramp(name, sign))
 
 
 def _smoothed(
-    limiting: Limiting, name: str, limit: Known | Missing, own: Any, ceiling: Ceiling
-) -> Finding:
+    limits: SectionLimits, name: str, limit: Known | Missing, own: Any, ceiling: Ceiling
+) -> Proposal:
     if isinstance(limit, Missing):
         return limit
     assert limit.figure
     if name == "dead_band":  # beyond the true one it would swallow commands that move the robot
         is_wider = not is_number(own) or own >= 0.999 * limit.figure.low
         return Kept(own) if is_wider else limit._replace(value=limit.figure.low)
-    if not limiting.section.in_file:
+    if not limits.section.in_file:
         return limit
     if name in ("upper", "lower"):
-        return limiting.lifted(own, limit, ceiling)
-    if limiting.section.get("feedback") == "CLOSED_LOOP":
+        return limits.lifted(own, limit, ceiling)
+    if limits.section.get("feedback") == "CLOSED_LOOP":
         return Kept(own, "in CLOSED_LOOP it steps from the measured speed, and would crawl")
     return tightened(own, limit)
 
 
-def _spin(limiting: Limiting) -> Findings:
+def _spin(limits: SectionLimits) -> Proposals:
     """The spin plans its braking with the acceleration, and with too high a one it overshoots."""
-    turn = limiting.base.turn
+    turn = limits.base.turn
     return {
-        "max_rotational_vel": limiting.lowered("max_rotational_vel", 1.0, either_way(turn)),
-        "rotational_acc_lim": limiting.lowered("rotational_acc_lim", 3.2, sure_braking(turn)),
+        "max_rotational_vel": limits.lowered("max_rotational_vel", 1.0, either_way(turn)),
+        "rotational_acc_lim": limits.lowered("rotational_acc_lim", 3.2, sure_braking(turn)),
     }
+
+
+def _planner(limits: SectionLimits) -> Proposals:
+    key, radius = "minimum_turning_radius", limits.base.turning_radius
+    assert radius
+    return {key: raised(limits.own(key, 0.4), radius)}
 
 
 def _advice(
@@ -222,13 +228,11 @@ def _stopping_distance(speed: Axis) -> float | None:
 
 
 def _kinematics_notes(base: Base, controllers: list[tuple[Section, str]]) -> Iterator[str]:
-    wanted = "omni" if base.sideways else "ackermann" if base.turning_radius else ""
+    if not (base.sideways or base.turning_radius):
+        return
+    wanted = "omni" if base.sideways else "ackermann"
     for section, plugin in controllers:
-        if (
-            wanted
-            and _class_of(plugin) == _class_of(MPPI)
-            and kinematics_of_mppi(section) != wanted
-        ):
+        if _class_of(plugin) == _class_of(MPPI) and kinematics_of_mppi(section) != wanted:
             yield f"For this base, give MPPI its {wanted.title()} motion_model."
 
 

@@ -8,14 +8,14 @@ from multirate_id.tuning import mppi
 from multirate_id.tuning.nav2_limits import (
     DAMPED,
     Ceiling,
-    Limiting,
+    SectionLimits,
     either_way,
     longest_rise,
     mppi_ceiling,
     pursuit_ceiling,
     sure_braking,
 )
-from multirate_id.tuning.parameters import Finding, Kept, Known, larger, raised, tightened
+from multirate_id.tuning.parameters import Kept, Known, Proposal, larger, raised, tightened
 from multirate_id.tuning.sections import Section, is_number
 
 MPPI, DWB = "nav2_mppi_controller::MPPIController", "dwb_core::DWBLocalPlanner"
@@ -27,27 +27,27 @@ CLEARS = 1.5  # a first step out of a dead band, over that band
 class Tuned(NamedTuple):
     """A controller's values, and the speed up to which it may be let drive."""
 
-    values: dict[str, Finding]
+    values: dict[str, Proposal]
     ceiling: Ceiling = math.inf
 
 
-def for_mppi(limiting: Limiting) -> Tuned:
+def for_mppi(limits: SectionLimits) -> Tuned:
     """Return its speeds, and how it samples."""
-    base, request = limiting.base, limiting.request
+    base, request = limits.base, limits.request
     ceiling = mppi_ceiling(base, request)
     values = {
-        "vx_max": limiting.speed("vx_max", 0.5, base.speed.limit("upper"), ceiling),
-        "vx_min": limiting.speed("vx_min", -0.35, base.speed.limit("lower"), ceiling),
-        "wz_max": limiting.speed("wz_max", 1.9, either_way(base.turn), ceiling),
+        "vx_max": limits.speed("vx_max", 0.5, base.speed.limit("upper"), ceiling),
+        "vx_min": limits.speed("vx_min", -0.35, base.speed.limit("lower"), ceiling),
+        "wz_max": limits.speed("wz_max", 1.9, either_way(base.turn), ceiling),
     }
     if base.sideways:
-        values["vy_max"] = limiting.speed("vy_max", 0.5, either_way(base.sideways), ceiling)
+        values["vy_max"] = limits.speed("vy_max", 0.5, either_way(base.sideways), ceiling)
     if radius := base.turning_radius:
-        model = limiting.section.get("motion_model", "ackermann")
+        model = limits.section.get("motion_model", "ackermann")
         key = f"{model if request.since('lyrical') else 'AckermannConstraints'}.min_turning_r"
-        if not limiting.section.in_file or kinematics_of_mppi(limiting.section) == "ackermann":
-            values[key] = raised(limiting.own(key, 0.2), radius)
-    return Tuned(values | mppi.sampling(limiting.section, base, request), ceiling)
+        if not limits.section.in_file or kinematics_of_mppi(limits.section) == "ackermann":
+            values[key] = raised(limits.own(key, 0.2), radius)
+    return Tuned(values | mppi.sampling(limits.section, base, request), ceiling)
 
 
 def kinematics_of_mppi(section: Section) -> str:
@@ -57,24 +57,24 @@ def kinematics_of_mppi(section: Section) -> str:
     return next((kind for kind in ("ackermann", "omni") if kind in model), "differential")
 
 
-def for_dwb(limiting: Limiting) -> Tuned:
+def for_dwb(limits: SectionLimits) -> Tuned:
     """Return its speeds and accelerations. It looks `sim_time` ahead at its top speed."""
-    section, speed, turn = limiting.section, limiting.base.speed, limiting.base.turn
+    section, speed, turn = limits.section, limits.base.speed, limits.base.turn
     own, sim_time = section.get("max_vel_x", 0.0), section.get("sim_time", 1.7)
     lookahead = max(own * sim_time, LOOKAHEAD) if is_number(own) and is_number(sim_time) else None
-    ceiling = pursuit_ceiling(limiting.base, lookahead)
-    top = limiting.speed("max_vel_x", 0.0, speed.limit("upper"), ceiling)
+    ceiling = pursuit_ceiling(limits.base, lookahead)
+    top = limits.speed("max_vel_x", 0.0, speed.limit("upper"), ceiling)
     values = {"max_vel_x": top}
     if section.get("min_vel_x", 0.0):
-        values["min_vel_x"] = limiting.speed("min_vel_x", 0.0, speed.limit("lower"), ceiling)
-    if sideways := limiting.base.sideways:
+        values["min_vel_x"] = limits.speed("min_vel_x", 0.0, speed.limit("lower"), ceiling)
+    if sideways := limits.base.sideways:
         for key, name in (("max_vel_y", "upper"), ("min_vel_y", "lower")):
-            values[key] = limiting.lowered(key, 0.0, sideways.limit(name))
+            values[key] = limits.lowered(key, 0.0, sideways.limit(name))
     if not section.get("max_vel_y", 0.0):  # it bounds a sideways speed too
-        values["max_speed_xy"] = limiting.speed("max_speed_xy", 0.0, speed.limit("upper"), ceiling)
-    values["max_vel_theta"] = limiting.lowered("max_vel_theta", 0.0, either_way(turn))
+        values["max_speed_xy"] = limits.speed("max_speed_xy", 0.0, speed.limit("upper"), ceiling)
+    values["max_vel_theta"] = limits.lowered("max_vel_theta", 0.0, either_way(turn))
     if isinstance(top, Known) and lookahead and top.value > own:
-        values |= _sim_time(limiting, lookahead / top.value, sim_time)
+        values |= _sim_time(limits, lookahead / top.value, sim_time)
     rates = {
         "acc_lim_x": speed.limit("speed_up"),
         "decel_lim_x": speed.limit("slow_down", -1),
@@ -90,31 +90,31 @@ def for_dwb(limiting: Limiting) -> Tuned:
             "LimitedAccelGenerator steps from the measured speed, and would crawl with the robot's"
         )
         return Tuned(values | {key: Kept(None, why) for key in rates}, ceiling)
-    return Tuned(values | {k: limiting.lowered(k, 0.0, rate) for k, rate in rates.items()}, ceiling)
+    return Tuned(values | {k: limits.lowered(k, 0.0, rate) for k, rate in rates.items()}, ceiling)
 
 
-def _sim_time(limiting: Limiting, wanted: float, own: float) -> dict[str, Finding]:
+def _sim_time(limits: SectionLimits, wanted: float, own: float) -> dict[str, Proposal]:
     """At a higher speed the same time would reach farther, and cut every bend."""
-    rise = longest_rise(limiting.base)
+    rise = longest_rise(limits.base)
     if not isinstance(rise, float) or max(wanted, DAMPED * rise) >= own:
         return {}
     comment = "so that it looks no farther ahead at the higher speed"
     return {"sim_time": Known(max(wanted, DAMPED * rise), comment)}
 
 
-def for_pursuit(limiting: Limiting) -> Tuned:
+def for_pursuit(limits: SectionLimits) -> Tuned:
     """Return the regulated pure pursuit's speed, and its turns on the spot."""
-    section, speed, turn = limiting.section, limiting.base.speed, limiting.base.turn
+    section, speed, turn = limits.section, limits.base.speed, limits.base.turn
     lookahead = section.get("lookahead_dist", LOOKAHEAD)
     if section.get("use_velocity_scaled_lookahead_dist"):
         lookahead = section.get("max_lookahead_dist", 0.9)
-    ceiling = pursuit_ceiling(limiting.base, lookahead)
+    ceiling = pursuit_ceiling(limits.base, lookahead)
     key = "desired_linear_vel"  # Lyrical still prefers it to its new name
-    if limiting.request.since("lyrical") and section.get(key) is None:
+    if limits.request.since("lyrical") and section.get(key) is None:
         key = "max_linear_vel"
-    values = {key: limiting.speed(key, 0.5, speed.limit("upper"), ceiling)}
-    values |= for_shim(limiting).values
-    if limiting.request.since("lyrical") and section.get("use_dynamic_window"):
+    values = {key: limits.speed(key, 0.5, speed.limit("upper"), ceiling)}
+    values |= for_shim(limits).values
+    if limits.request.since("lyrical") and section.get("use_dynamic_window"):
         window = {
             "min_linear_vel": (-0.5, speed.limit("lower")),
             "max_angular_vel": (2.5, turn.limit("upper")),
@@ -122,53 +122,53 @@ def for_pursuit(limiting: Limiting) -> Tuned:
             "max_linear_accel": (2.5, speed.limit("speed_up")),
             "max_linear_decel": (-2.5, speed.ramp("slow_down", -1)),
         }
-        values |= {name: limiting.lowered(name, *pair) for name, pair in window.items()}
+        values |= {name: limits.lowered(name, *pair) for name, pair in window.items()}
     return Tuned(values, ceiling)
 
 
-def for_shim(limiting: Limiting) -> Tuned:
+def for_shim(limits: SectionLimits) -> Tuned:
     """Return how to turn on the spot. A quicker turn would overshoot, so none is lifted."""
     key = "rotate_to_heading_angular_vel"
-    top = limiting.lowered(key, 1.8, either_way(limiting.base.turn))
-    return Tuned({key: top, "max_angular_accel": _angular_accel(limiting)})
+    top = limits.lowered(key, 1.8, either_way(limits.base.turn))
+    return Tuned({key: top, "max_angular_accel": _angular_accel(limits)})
 
 
-def _angular_accel(limiting: Limiting) -> Finding:
+def _angular_accel(limits: SectionLimits) -> Proposal:
     """It plans the braking, but it also keeps each command within a step of the measured rate.
 
     Too low a value therefore crawls behind a lag, and never leaves a dead band.
     """
-    turn, own = limiting.base.turn, limiting.own("max_angular_accel", ANGULAR_ACCEL)
+    turn, own = limits.base.turn, limits.own("max_angular_accel", ANGULAR_ACCEL)
     braking, band = sure_braking(turn), turn.limit("dead_band")
-    frequency = limiting.section.of_node.get("controller_frequency", 20.0)
+    frequency = limits.section.of_node.get("controller_frequency", 20.0)
     floors = [Known(ANGULAR_ACCEL, "Nav2's default; with the robot's own it would crawl")]
     if isinstance(band, Known) and is_number(frequency):
         clears = Known(CLEARS * band.value * frequency, "enough to start a turn from the dead band")
         if is_number(own) and 0 < own <= band.value * frequency:
             why = f"it cannot start a turn from the dead band; raise it to {clears.value:.2g}"
-            return clears if limiting.request.raise_limits else Kept(own, why)
+            return clears if limits.request.raise_limits else Kept(own, why)
         floors.append(clears)
     if not isinstance(braking, Known):
         return braking
     return tightened(own, max(braking, *floors, key=lambda option: option.value))
 
 
-def for_graceful(limiting: Limiting) -> Tuned:
+def for_graceful(limits: SectionLimits) -> Tuned:
     """Return the graceful controller's speeds."""
-    section, speed, turn = limiting.section, limiting.base.speed, limiting.base.turn
+    section, speed, turn = limits.section, limits.base.speed, limits.base.turn
     lookahead = section.get("max_lookahead", section.get("motion_target_dist", LOOKAHEAD))
-    ceiling = pursuit_ceiling(limiting.base, lookahead)
+    ceiling = pursuit_ceiling(limits.base, lookahead)
     values = {
-        "v_linear_max": limiting.speed("v_linear_max", 0.5, speed.limit("upper"), ceiling),
-        "v_linear_min": limiting.lowered("v_linear_min", 0.1, speed.limit("upper")),
-        "v_angular_max": limiting.lowered("v_angular_max", 1.0, either_way(turn)),
+        "v_linear_max": limits.speed("v_linear_max", 0.5, speed.limit("upper"), ceiling),
+        "v_linear_min": limits.lowered("v_linear_min", 0.1, speed.limit("upper")),
+        "v_angular_max": limits.lowered("v_angular_max", 1.0, either_way(turn)),
     }
     if not isinstance(values["v_linear_min"], Known):
         del values["v_linear_min"]  # it matters only if it would pass the top speed
     return Tuned(values, ceiling)
 
 
-CONTROLLERS: dict[str, Callable[[Limiting], Tuned]] = {
+CONTROLLERS: dict[str, Callable[[SectionLimits], Tuned]] = {
     "MPPIController": for_mppi,
     "DWBLocalPlanner": for_dwb,
     "RegulatedPurePursuitController": for_pursuit,

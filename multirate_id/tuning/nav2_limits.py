@@ -8,10 +8,10 @@ from multirate_id.model.ranges import Range
 from multirate_id.tuning import mppi
 from multirate_id.tuning.axes import Axis, Base
 from multirate_id.tuning.parameters import (
-    Finding,
     Kept,
     Known,
     Missing,
+    Proposal,
     larger,
     measured,
     tightened,
@@ -25,7 +25,7 @@ Ceiling = float | Missing  # the speed up to which a limit may be lifted, or why
 
 
 @dataclass(frozen=True)
-class Limiting:
+class SectionLimits:
     """Each `default` is what Nav2 takes if the owner's file lacks the key."""
 
     section: Section
@@ -36,15 +36,15 @@ class Limiting:
         """Return the value in force, or None without a file."""
         return self.section.get(key, default) if self.section.in_file else None
 
-    def lowered(self, key: str, default: float, limit: Finding) -> Finding:
+    def lowered(self, key: str, default: float, limit: Proposal) -> Proposal:
         """Return a limit that is never lifted."""
         return tightened(self.own(key, default), limit)
 
-    def speed(self, key: str, default: float, top: Finding, ceiling: Ceiling) -> Finding:
+    def speed(self, key: str, default: float, top: Proposal, ceiling: Ceiling) -> Proposal:
         """Return a top speed, which --raise-limits lifts."""
         return self.lifted(self.own(key, default), top, ceiling)
 
-    def lifted(self, own: Any, top: Finding, ceiling: Ceiling) -> Finding:
+    def lifted(self, own: Any, top: Proposal, ceiling: Ceiling) -> Proposal:
         """Return the robot's top in place of a higher one, and on request of a lower one."""
         lowered, lifted = tightened(own, top), tightened(own, top, lift=True)
         if not self.request.raise_limits or lifted == lowered:
@@ -60,12 +60,12 @@ class Limiting:
         return Known(math.copysign(ceiling, own), f"short of {lifted.comment}; {why}")
 
 
-def either_way(axis: Axis) -> Finding:
+def either_way(axis: Axis) -> Proposal:
     """Return the top rate, where one number stands for both directions."""
     top = larger(axis.limit("upper"), axis.limit("lower", -1))
-    return (
-        measured(top.figure, f"top {axis.name}") if isinstance(top, Known) and top.figure else top
-    )
+    if isinstance(top, Known) and top.figure:
+        return measured(top.figure, f"top {axis.name}")
+    return top
 
 
 def sure_braking(axis: Axis) -> Known | Missing:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -33,8 +34,8 @@ class Kept(NamedTuple):
     reason: str = ""
 
 
-Finding = Known | Missing | Kept
-Findings = Mapping[str, Finding | list[Finding]]  # by key
+Proposal = Known | Missing | Kept
+Proposals = Mapping[str, Proposal | list[Proposal]]  # by key
 
 
 class Parameter(NamedTuple):
@@ -42,7 +43,7 @@ class Parameter(NamedTuple):
 
     section: Section
     key: str
-    content: Finding | list[Finding]
+    content: Proposal | list[Proposal]
 
     @property
     def name(self) -> str:
@@ -50,7 +51,7 @@ class Parameter(NamedTuple):
         return self.section.prefix + self.key
 
     @property
-    def parts(self) -> list[Finding]:
+    def parts(self) -> list[Proposal]:
         """A list's elements, or the value alone."""
         return self.content if isinstance(self.content, list) else [self.content]
 
@@ -89,19 +90,23 @@ class Tuning(NamedTuple):
     notes: list[str]
 
 
-def listed(section: Section, findings: Findings) -> list[Parameter]:
-    """Return a section's findings as parameters."""
-    return [Parameter(section, key, content) for key, content in findings.items()]
+def listed(section: Section, proposals: Proposals) -> list[Parameter]:
+    """Return a section's proposals as parameters."""
+    return [Parameter(section, key, content) for key, content in proposals.items()]
 
 
 def by_axes(
-    section: Section, own: list[Any], speed: Finding, turn: Finding, sideways: Finding | None = None
-) -> list[Finding]:
+    section: Section,
+    own: list[Any],
+    speed: Proposal,
+    turn: Proposal,
+    sideways: Proposal | None = None,
+) -> list[Proposal]:
     """Return a list that starts with the speed and the sideways one, and ends with the yaw rate.
 
     The others stay. In a file, so does one that was not measured.
     """
-    parts: list[Finding] = [speed, sideways or Kept(own[1]), *map(Kept, own[2:-1]), turn]
+    parts: list[Proposal] = [speed, sideways or Kept(own[1]), *map(Kept, own[2:-1]), turn]
     return [
         Kept(value, part.remedy) if isinstance(part, Missing) and section.in_file else part
         for value, part in zip(own, parts, strict=True)
@@ -122,7 +127,7 @@ def larger(first: Known | Missing, second: Known | Missing) -> Known | Missing:
     return max(first, second, key=lambda limit: abs(limit.value))
 
 
-def tightened(own: Any, limit: Finding, *, lift: bool = False) -> Finding:
+def tightened(own: Any, limit: Proposal, *, lift: bool = False) -> Proposal:
     """Return the robot's limit where the owner's is beyond it; to `lift`, also where it is short.
 
     `own` is None where there is no limit yet. A 0, or the other sign, is a ban and always stays.
@@ -143,13 +148,11 @@ def tightened(own: Any, limit: Finding, *, lift: bool = False) -> Finding:
     return limit
 
 
-def raised(own: Any, least: Finding) -> Finding:
+def raised(own: Any, least: Proposal) -> Proposal:
     """Return a value that the owner's must not be below. `own` is None where there is none yet."""
-    if (
-        own is None
-        or not isinstance(least, Known)
-        or (is_number(own) and own < 0.999 * least.value)
-    ):
+    if own is None or not isinstance(least, Known):
+        return least
+    if is_number(own) and own < 0.999 * least.value:  # an earlier run has rounded it
         return least
     return Kept(own, f"your {own} covers {least.comment}")
 
@@ -159,9 +162,11 @@ def scalar(value: float | bool | str) -> str:
     if isinstance(value, int | str):  # a truth, a count or a name
         return json.dumps(value)
     digits, e, exponent = f"{value + 0.0:.4g}".partition("e")
-    if not digits[-1].isdigit():
-        return digits[:-3] + "." + digits[-3:]  # .inf and .nan
-    return digits + ("" if "." in digits else ".0") + e + exponent
+    if not math.isfinite(value):
+        return digits.replace("inf", ".inf").replace("nan", ".nan")
+    if "." not in digits:
+        digits += ".0"
+    return digits + e + exponent
 
 
 def yaml_key(key: str) -> str:
@@ -174,7 +179,8 @@ def as_yaml(parameters: list[Parameter]) -> str:
     tree: dict[str, Any] = {}
     for each in parameters:
         if each.is_new:
-            level, (*above, last) = tree, each.name.split(".")
+            *above, last = each.name.split(".")
+            level = tree
             for key in (each.section.node, PARAMETERS, *above):
                 level = level.setdefault(key, {})
             level[last] = each

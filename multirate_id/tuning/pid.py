@@ -13,7 +13,7 @@ from multirate_id.model.result import Result
 from multirate_id.model.step_figures import Channel
 from multirate_id.tuning import joints
 from multirate_id.tuning.axes import PROMPT
-from multirate_id.tuning.parameters import Finding, Known, Missing, Tuning, listed
+from multirate_id.tuning.parameters import Known, Missing, Proposal, Tuning, listed
 from multirate_id.tuning.pid_loop import SENSITIVITY, Gains, Margins, PidLoop
 from multirate_id.tuning.request import Request
 from multirate_id.tuning.sections import Section, is_number
@@ -99,7 +99,7 @@ def _values(
     joint: str,
     rate: float | str | None,
     distro: str,
-) -> Iterator[tuple[str, Finding]]:
+) -> Iterator[tuple[str, Proposal]]:
     if isinstance(rate, str):
         design: tuple[Gains, Margins] | Missing = Missing(f"write update_rate, {rate}, as a number")
     else:
@@ -159,7 +159,7 @@ def _designed(
 
 def _clamps(
     result: Result, channel: Channel, gains: Section, distro: str
-) -> Iterator[tuple[str, Finding]]:
+) -> Iterator[tuple[str, Proposal]]:
     """Without feedforward the integral holds the whole command. Humble's default clamp is 0."""
     ranges = result.checks.command_range
     for key, sign in (("i_clamp_max", 1), ("i_clamp_min", -1)):

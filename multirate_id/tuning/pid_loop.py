@@ -87,17 +87,16 @@ class PidLoop:
         omega = np.geomspace(1e-4, np.pi / self._step, FINE)
         loops = self._loops(gains, self._responses(omega), omega).reshape(-1, FINE)
         sizes, lead = np.abs(loops), np.pi - np.abs(np.angle(loops))
-        at_one = np.diff(sizes > 1, axis=1)
-        at_half_turn = (
-            np.diff(loops.imag > 0, axis=1) & (loops.real[:, 1:] < 0) & (sizes[:, 1:] < 1)
-        )
+        gain_crossovers = np.diff(sizes > 1, axis=1)
+        is_real = np.diff(loops.imag > 0, axis=1)
+        phase_crossovers = is_real & (loops.real[:, 1:] < 0) & (sizes[:, 1:] < 1)
         # Of the two frequencies around each crossing, the worse counts.
         phase = np.minimum(lead[:, 1:], lead[:, :-1])
-        size = np.maximum(sizes[:, 1:], sizes[:, :-1])[at_half_turn].max(initial=sizes[:, -1].max())
-        delay = (phase / omega[1:])[at_one].min(initial=np.inf)
-        return Margins(
-            float(1 / size), float(np.degrees(phase[at_one].min(initial=np.pi))), float(delay)
-        )
+        size = np.maximum(sizes[:, 1:], sizes[:, :-1])
+        largest = size[phase_crossovers].max(initial=sizes[:, -1].max())
+        angle = np.degrees(phase[gain_crossovers].min(initial=np.pi))
+        delay = (phase / omega[1:])[gain_crossovers].min(initial=np.inf)
+        return Margins(float(1 / largest), float(angle), float(delay))
 
     def _options(self, rise: float, integrates: bool) -> list[Gains]:
         steady, rising = self._responses(np.array([1e-3, 1]) / rise).T

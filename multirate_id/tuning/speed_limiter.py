@@ -5,7 +5,7 @@ from typing import Any
 
 from multirate_id.errors import SettingsError
 from multirate_id.tuning.axes import Axis
-from multirate_id.tuning.parameters import Finding, Known, Missing, larger, tightened
+from multirate_id.tuning.parameters import Known, Missing, Proposal, larger, tightened
 from multirate_id.tuning.sections import Section, is_number
 
 # Each key's sign, and the key whose size it takes if it is absent. The first one sets the group.
@@ -31,7 +31,7 @@ class Limiter:
         rates = SIGNED_RATES if distro == "humble" else RATES
         self._groups = {"velocity": SPEEDS, "acceleration": rates, "jerk": JERKS}
 
-    def tuned(self, axis: Axis, factor: float, *, lift: bool) -> dict[str, Finding]:
+    def tuned(self, axis: Axis, factor: float, *, lift: bool) -> dict[str, Proposal]:
         """Return the robot's limits, times `factor`, where they are tighter than the owner's."""
         speeds = {"max_velocity": "upper", "min_velocity": "lower"}
         found = {key: axis.limit(name, factor) for key, name in speeds.items()}
@@ -75,7 +75,7 @@ class Limiter:
 
     def _merged(
         self, kind: str, found: dict[str, Known | Missing], *, lift: bool
-    ) -> dict[str, Finding]:
+    ) -> dict[str, Proposal]:
         own = self._in_force(kind)
         if not own:
             return self._switched_on(kind, found)
@@ -87,7 +87,7 @@ class Limiter:
                 values[key] = Known(own[key], f"as {leader} implied before")
         return values
 
-    def _switched_on(self, kind: str, found: dict[str, Known | Missing]) -> dict[str, Finding]:
+    def _switched_on(self, kind: str, found: dict[str, Known | Missing]) -> dict[str, Proposal]:
         """Half a group would leave the rest to a placeholder, or to the wrong limit."""
         lacking = [key for key, limit in found.items() if isinstance(limit, Missing)]
         if lacking:

@@ -3,7 +3,7 @@
 from multirate_id.model.ranges import holds
 from multirate_id.tuning import wheels
 from multirate_id.tuning.axes import Base
-from multirate_id.tuning.parameters import Finding, Kept, Parameter, Tuning, listed, measured
+from multirate_id.tuning.parameters import Kept, Parameter, Proposal, Tuning, listed, measured
 from multirate_id.tuning.request import Request
 from multirate_id.tuning.sections import Section, is_number
 
@@ -38,10 +38,8 @@ def is_controller(node: Section) -> bool:
 
 def _tuned(base: Base, section: Section, is_alone: bool) -> list[Parameter]:
     radius = wheels.radius_factor(base)
-    values = {
-        key: wheels.corrected(section.get(key), radius, "from the true distance")
-        for key in [key for key in RADII if section.get(key)] or RADII[:1]
-    }
+    keys = [key for key in RADII if section.get(key)] or [RADII[0]]
+    values = {k: wheels.corrected(section.get(k), radius, "from the true distance") for k in keys}
     values["wheelbase"] = _wheelbase(base, section)
     if not is_alone:
         values = dict.fromkeys(values, wheels.WHICH_RAN)
@@ -49,7 +47,7 @@ def _tuned(base: Base, section: Section, is_alone: bool) -> list[Parameter]:
     return listed(section, {**values, wheels.COVARIANCE: covariance})
 
 
-def _wheelbase(base: Base, section: Section) -> Finding:
+def _wheelbase(base: Base, section: Section) -> Proposal:
     """Steering angles show it outright. Yaw rates show it beside the one that the file has."""
     own = section.get("wheelbase")
     if not (found := base.known.figures.get("car.wheelbase")):

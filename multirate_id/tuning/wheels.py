@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from multirate_id.base.scales import ONE, turn_by_commands
+from multirate_id.base.scales import turn_by_commands
 from multirate_id.errors import NotConfiguredError
-from multirate_id.model.ranges import Range, holds, inverse, is_known, scaled, spanned, times
+from multirate_id.model.ranges import ONE, Range, holds, inverse, is_known, scaled, spanned, times
 from multirate_id.tuning.axes import Base
-from multirate_id.tuning.parameters import Finding, Kept, Known, Missing, by_axes, measured, raised
+from multirate_id.tuning.parameters import Kept, Known, Missing, Proposal, by_axes, measured, raised
 from multirate_id.tuning.request import Request
 from multirate_id.tuning.sections import Section, is_number
 
@@ -65,7 +65,7 @@ def span_factor(base: Base, radius: Range) -> Range | Missing:
     return times(radius, inverse(scale)) if scale and is_known(scale) else NEEDS_GYRO
 
 
-def corrected(own: Any, factor: Range | Missing, origin: str) -> Finding:
+def corrected(own: Any, factor: Range | Missing, origin: str) -> Proposal:
     """Return a dimension times its factor. `own` is None if the owner's value is not known."""
     if isinstance(factor, Missing):
         return factor
@@ -81,18 +81,18 @@ def applied(factor: Range | Missing) -> Range:
     return ONE if isinstance(factor, Missing) or holds(factor, 1.0) else factor
 
 
-def written(finding: Finding, factor: Range | Missing) -> float:
+def written(proposal: Proposal, factor: Range | Missing) -> float:
     """Return the factor by which a dimension does change in the file."""
-    return applied(factor).value if isinstance(finding, Known) else 1.0
+    return applied(factor).value if isinstance(proposal, Known) else 1.0
 
 
-def covariance(base: Base, section: Section, default: list[float]) -> Finding | list[Finding]:
+def covariance(base: Base, section: Section, default: list[float]) -> Proposal | list[Proposal]:
     """Raise each variance to cover the drift that another sensor saw. None is ever lowered."""
     own = section.get(COVARIANCE, default)
     if not isinstance(own, list) or len(own) != len(default):
         return Kept(own, "it is not a list of 6 values")
 
-    def variance(axis: str, place: int) -> Finding:
+    def variance(axis: str, place: int) -> Proposal:
         if not (error := base.known.figures.get(f"odometry.{axis}_error")):
             return Kept(own[place], "a variance must cover slip, which only a witness shows")
         comment = f"covers the drift that was seen in {axis}, as {error.high:.2g} a sample"

@@ -49,7 +49,7 @@ def test_a_lidars_place_is_found_without_tf(yaw, upside_down):
     mount = Pose(0.15 - 0.05j, yaw)
     rig = Rig(SEEING.changed("lidar", mount=mount, upside_down=upside_down)._replace(has_tf=False))
     assert not checked(rig)
-    found = rig.experiment.fence.tracker.senses.lidar
+    found = rig.experiment.fence.tracker.corrections.lidar
     assert found.upside_down == upside_down and abs(found.pose.place - mount.place) < 0.03
     assert abs(found.pose.facing - mount.facing) < 0.08
 

@@ -61,17 +61,13 @@ def _granger(cause: Samples, effect: Samples) -> float:
         if len(times := np.arange(start, stop, step)) < 5 * FEWEST:
             break
         y = sliding_window_view(np.interp(times, *effect), LAGS + 1)
-        u = sliding_window_view(_held(cause, times), LAGS + 1)
+        u = sliding_window_view(cause.held_at(times), LAGS + 1)
         own = np.column_stack([np.ones(len(y)), y[:, :-1] - y.mean()])
         both = np.column_stack([own, u[:, :-1] - u.mean()])
         alone, together = (_rest(y[:, -1], basis).var() for basis in (own, both))
         by_chance = CHANCE / len(y)
         best = max(best, 1 - together / alone - by_chance if alone > 0 else 0.0)
     return float(best)
-
-
-def _held(signal: Samples, times: Array) -> Array:
-    return signal.values[(np.searchsorted(signal.times, times, "right") - 1).clip(0)]
 
 
 def _rest(values: Array, basis: Array) -> Array:
@@ -100,7 +96,7 @@ def is_computed_from(signal: Samples, source: Samples) -> bool:
     steps = (Samples(each.times[1:], np.diff(each.values)) for each in (signal, source))
     if copies(signal, source) or _has_its_steps(*steps):
         return True
-    held = _held(source, signal.times)
+    held = source.held_at(signal.times)
     driven = held != 0
     settled = np.isclose(signal.values, held, rtol=1e-6, atol=0)[driven]
     return bool(driven.any() and settled.mean() > SETTLED)
@@ -122,6 +118,6 @@ def _has_its_steps(steps: Samples, source: Samples) -> bool:
 def collinear(command: Samples, others: list[Samples]) -> bool:
     """Tell whether a command is nearly a combination of the others."""
     times = np.linspace(command.times[0], command.times[-1], POINTS)
-    own, *columns = (_held(each, times) for each in (command, *others))
+    own, *columns = (each.held_at(times) for each in (command, *others))
     rest = _rest(own, np.column_stack([np.ones(POINTS), *columns]))
     return bool(others and rest.var() < (1 - TOGETHER**2) * own.var())

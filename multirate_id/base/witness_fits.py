@@ -1,4 +1,4 @@
-"""What a witness says of the other sensors, and they of the witness."""
+"""A witness's moves fitted to the other sensors'. Either side may turn out to be wrong."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 from multirate_id.base.geometry import LEAST_TURN, Shifts, Turns, shifts_of, turns_of
 from multirate_id.base.gyro import Gyro
 from multirate_id.base.log import Log
-from multirate_id.base.motion import Mount, Moves, Travel, size
+from multirate_id.base.motion import Mount, Moves, Travel, rms
 from multirate_id.base.odometry import Odometry, shows_motion
 from multirate_id.base.sheet import Sheet
 from multirate_id.base.witness import Witness
@@ -21,7 +21,7 @@ COPIED = 1e-3  # the share of the odometry's motion by which a pose of its own w
 
 
 @dataclass(frozen=True)
-class Testimony:
+class WitnessFits:
     """Each comparison is None where the sensor is missing, or the two do not agree."""
 
     witness: Witness
@@ -29,10 +29,16 @@ class Testimony:
     gyro_turns: Turns | None = None
     shifts: Shifts | None = None
 
+    @property
+    def move_seconds(self) -> float:
+        """How long the moves are that were compared."""
+        moves = self.witness.moves
+        return float(np.median(moves.stop - moves.start))
 
-def testimony(
+
+def compare_witness(
     witness: Witness, log: Log, odometry: Odometry, gyro: Gyro | None, sheet: Sheet
-) -> Testimony | None:
+) -> WitnessFits | None:
     """Compare a witness with the sensors. Return None if it is the witness that is wrong."""
     witness = _right_way_up(witness, log, odometry, gyro, sheet)
     wheels, moves = odometry.motion, witness.moves
@@ -41,20 +47,20 @@ def testimony(
     drives = "vx" in wheels and shows_motion(wheels["vx"], "vx")
     # Without odometry, the commands still show which way the sensor faces.
     shifts = shifts_of(witness, wheels if drives else log.commanded)
-    turned = [each for each in (wheels.get("wz"), gyro and gyro.travel) if each]
-    could_tell = drives or any(shows_motion(each, "wz") for each in turned)
+    turns = wheels.get("wz"), gyro.travel if gyro else None
+    others_moved = drives or any(shows_motion(each, "wz") for each in turns if each)
     name = f"The {witness.kind} {log.title(witness.kind)}"
     if shifts and drives and witness.kind == "pose" and _is_a_copy(shifts, wheel_turns):
         sheet.note("witness_unusable", f"{name} only repeats the odometry. Record /scan too.")
         return None
     if drives and not shifts:
         sheet.warn("witness_unusable", f"{name} {_why_no_distance(moves)}")
-    if could_tell and not (wheel_turns or gyro_turns or (shifts and drives)):
+    if others_moved and not (wheel_turns or gyro_turns or (shifts and drives)):
         return None
     if shifts:
         shifts = _facing_forwards(shifts, witness, log)
         witness = _mounted(witness, shifts, log, sheet, measured=drives and not odometry.echoes)
-    return Testimony(witness, wheel_turns, gyro_turns, shifts if drives else None)
+    return WitnessFits(witness, wheel_turns, gyro_turns, shifts if drives else None)
 
 
 def _is_a_copy(shifts: Shifts, turns: Turns | None) -> bool:
@@ -82,7 +88,7 @@ def _right_way_up(
     others = [gyro.travel] if gyro else []
     if "scan" not in log.placements:
         others += filter(None, (odometry.motion.get("wz"), log.commanded.get("wz")))
-    if witness.kind != "scan" or not others or _likeness(witness.moves, others[0]) > -0.5:
+    if witness.kind != "scan" or not others or _correlation(witness.moves, others[0]) > -0.5:
         return witness
     if "scan" in log.placements:
         sheet.fault(
@@ -95,13 +101,13 @@ def _right_way_up(
     return witness.mirrored()
 
 
-def _likeness(moves: Moves, turn: Travel) -> float:
+def _correlation(moves: Moves, turn: Travel) -> float:
     """Return the strongest correlation. Commands, and an echo of them, lead the body."""
     others = [np.nan_to_num(turn.between(moves.start - t, moves.stop - t)) for t in LEADS]
-    if size(moves.turns) < LEAST_TURN or not all(each.any() for each in others):
+    if rms(moves.turns) < LEAST_TURN or not all(each.any() for each in others):
         return 0.0
-    likenesses = (np.mean(moves.turns * each) / size(moves.turns) / size(each) for each in others)
-    return float(max(likenesses, key=abs))
+    correlations = (np.mean(moves.turns * each) / rms(moves.turns) / rms(each) for each in others)
+    return float(max(correlations, key=abs))
 
 
 def _facing_forwards(shifts: Shifts, witness: Witness, log: Log) -> Shifts:

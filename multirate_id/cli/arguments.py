@@ -133,7 +133,9 @@ def _add_settings(
             text += f" Default: {rule.default}."
         options: dict[str, Any] = {"action": BooleanOptionalAction}
         if rule.kind is not bool:
-            metavar = "SIGNAL" if name.endswith("puts") else "TEXT" if rule.kind is str else "N"
+            metavar = "TEXT" if rule.kind is str else "N"
+            if name in ("inputs", "outputs"):
+                metavar = "SIGNAL"
             options = {"action": "append" if rule.many else "store", "metavar": metavar}
         section.add_argument(*flags, dest=name, default=SUPPRESS, help=text, **options)
 

@@ -259,8 +259,8 @@ def _unit_basis(model: Model, integrated: tuple[int, ...]) -> Array:
 
 
 def _why_infeasible(centroid_is_feasible: bool, demanding: bool, centroid: Model) -> str:
-    lower = ", or identify with a lower order" * (centroid.order > len(centroid.C))
-    relax = ", or ask for less: a lower decay rate, or no integral action" * demanding
+    lower = ", or identify with a lower order" if centroid.order > len(centroid.C) else ""
+    relax = ", or ask for less: a lower decay rate, or no integral action" if demanding else ""
     if centroid_is_feasible:
         return (
             "The design is infeasible: the polytope is too wide for one gain, though its centroid "

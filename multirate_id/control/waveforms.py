@@ -107,8 +107,9 @@ def _steps(times: Array, count: int, settings: WaveformSettings, rng: np.random.
         return levels[np.searchsorted(ends, times)]
 
     columns: list[Array] = [np.ones(len(times))]
+    attempts = 10 * ATTEMPTS if len(times) < 100_000 else 1
     for _ in range(count):
-        draws = (draw() for _ in range(10 * ATTEMPTS if len(times) < 100_000 else 1))
+        draws = (draw() for _ in range(attempts))
         columns.append(
             min(draws, key=lambda d: np.abs(np.array(columns) @ d).max() / np.linalg.norm(d))
         )

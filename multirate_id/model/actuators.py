@@ -183,8 +183,10 @@ class Actuators:
                 for k, v in found.items()
                 if not (math.isfinite(v) and (v > 0 or k in (*SIGNED, "trim")))
             ]
-            wrong += ["lower"] * (found.get("lower", -math.inf) >= found.get("upper", math.inf))
-            wrong += ["drag_from"] * ((limits.drag_from or name) not in self.inputs)
+            if found.get("lower", -math.inf) >= found.get("upper", math.inf):
+                wrong.append("lower")
+            if (limits.drag_from or name) not in self.inputs:
+                wrong.append("drag_from")
             if wrong:
                 raise ModelError(f"the limit '{wrong[0]}' of {name} is impossible")
         for each in self.schedules:

@@ -103,4 +103,6 @@ class SharedLimits:
 
 def _torque(asked: float, speed: float, braking: float) -> float:
     most = braking if asked * speed < 0 else 1.0
-    return most if asked > most else -most if asked < -most else asked
+    if asked > most:
+        return most
+    return -most if asked < -most else asked

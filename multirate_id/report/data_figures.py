@@ -160,17 +160,23 @@ def residuals(result: Result) -> Figure:
         band = Trace(
             lags[[0, -1]] + [-0.5, 0.5], np.outer([-chance, chance], [1, 1]), Style.BAND, BY_CHANCE
         )
-        remark = ""
-        if outside := int((np.abs(values) > chance).sum()):
-            follows = max(checks.input_correlation[i]) > 2 * chance
-            remark = f"{outside} of {len(values)} bars leave the band. " + (
-                "That is about what chance gives."
-                if outside < 2 and np.abs(values).max() < 1.5 * chance
-                else "The errors also follow the commands: the model misses part of the response."
-                if follows
-                else "The errors hardly follow the commands, so they are more likely a disturbance "
-                "or the sensor's own; the ranges allow for that."
-            )
+        remark = _on_the_bars(values, chance, max(checks.input_correlation[i]))
         bars = Trace(lags, values, Style.BARS, MEASURED)
         cells.append([Plot(result.outputs[i], [band, bars], "samples apart", remark=remark)])
     return Figure(cells, min(max(len(cells), 2), 3))
+
+
+def _on_the_bars(values: Array, chance: float, with_commands: float) -> str:
+    """Say what it means that the errors' autocorrelation is beyond chance, if it is."""
+    outside = int((np.abs(values) > chance).sum())
+    if not outside:
+        return ""
+    seen = f"{outside} of {len(values)} bars leave the band."
+    if outside < 2 and np.abs(values).max() < 1.5 * chance:
+        return f"{seen} That is about what chance gives."
+    if with_commands > 2 * chance:
+        return f"{seen} The errors also follow the commands: the model misses part of the response."
+    return (
+        f"{seen} The errors hardly follow the commands, so they are more likely a disturbance or "
+        "the sensor's own; the ranges allow for that."
+    )

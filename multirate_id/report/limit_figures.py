@@ -79,11 +79,9 @@ def _terms(result: Result) -> Iterator[Term]:
         for name, value in own.found.items():
             gone: dict[str, Any] = {name: None}
             others = *result.limits[:j], replace(own, **gone), *result.limits[j + 1 :]
-            levels = (
-                []
-                if name in (*RATES, "lead", "drag", "trim")
-                else [value] + [-value] * (name not in SIGNED)
-            )
+            levels = [value] if name in SIGNED else [value, -value]
+            if name in (*RATES, "lead", "drag", "trim"):  # these are no levels of the command
+                levels = []
             shown = result.inputs.index(own.drag_from) if name == "drag" and own.drag_from else j
             title = f"{input}: {TITLES[name]}"
             yield Term(title, shown, levels, replace(result, limits=others), name == "friction")

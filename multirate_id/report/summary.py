@@ -39,6 +39,9 @@ class ChannelText(NamedTuple):
     rise_time: str
 
 
+UNITS = {"lead": " s"} | dict.fromkeys(RATES, " per s")
+
+
 def ranged(figure: Range, unit: str = "") -> str:
     """Return "0.90 (0.87 to 0.93)", to about two digits of the range but at most four in all."""
     if not math.isfinite(figure.value):
@@ -88,7 +91,7 @@ def limit_texts(limits: Limits) -> dict[str, str]:
     """Describe each limit by its title: its value, or else how far the commands tested it."""
     texts = {}
     for name, title in TITLES.items():
-        unit = " s" if name == "lead" else " per s" if name in RATES else ""
+        unit = UNITS.get(name, "")
         if found := figure(limits, name):
             texts[title] = ranged(found, unit) if limits.is_known(name) else UNKNOWN
             if name == "drag":

@@ -16,11 +16,8 @@ FIELDS = {
 
 def unit_of(name: str) -> str:
     """Return a unit such as m/s, or nothing. It holds no markup, whatever the name does."""
-    if (
-        stated := re.search(r"\[([^\W\d_][\w/²°%^ .]{0,9}|[°%])\]$", name)
-        if ":" not in name
-        else None
-    ):
+    stated = re.search(r"\[([^\W\d_][\w/²°%^ .]{0,9}|[°%])\]$", name)
+    if stated and ":" not in name:  # after a topic, brackets hold a joint's name
         return stated[1]
     if field := twist_field(name):
         return "m/s" if field.startswith("linear") else "rad/s"

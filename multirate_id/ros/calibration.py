@@ -94,7 +94,8 @@ class Calibration(DrivingNode[CalibrationSettings]):
         try:
             if self._goal or self._quits:
                 raise SettingsError("A calibration is already running.")
-            require_bounds(settings := replace(self.settings, **stated))
+            settings = replace(self.settings, **stated)
+            require_bounds(settings)
             check_writable(free_folder(settings.out))
         except MultirateIdError as error:
             return conclude(handle, Calibrate.Result(message=f"Cannot start. {error}"))
@@ -201,7 +202,8 @@ class Calibration(DrivingNode[CalibrationSettings]):
         experiment, command = goal.experiment, None
         self._listen(guards)
         # While it stands, the worker may delay what this node hears.
-        if doubt := guards.rivals.commanding() if goal.job else guards.doubt():
+        doubt = guards.rivals.commanding() if goal.job else guards.doubt()
+        if doubt:
             raise DoubtError(doubt)
         if self._goal and not goal.job and (command := experiment.command(self.now())) is None:
             if goal.stopped:

@@ -78,7 +78,8 @@ class CalibrationDemo(SettingsNode[DemoSettings]):
         axes.set(aspect="equal", xlabel="m", ylabel="m")
         if self._markers:
             axes.legend(loc="upper right")
-        figure.savefig(picture := io.BytesIO(), format="png", dpi=100)
+        picture = io.BytesIO()
+        figure.savefig(picture, format="png", dpi=100)
         write_atomically(self.settings.plot, picture.getvalue())
 
 

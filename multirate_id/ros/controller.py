@@ -88,7 +88,8 @@ class ControllerNode(SettingsNode[ControllerSettings]):
             # Noise may favour another sensor in a later model, but the references stay.
             pending = self._designer.submit(plant, replace(self.settings, tracked=wiring.tracked))
         except MultirateIdError as error:
-            (pending := Future()).set_exception(error)
+            pending = Future()
+            pending.set_exception(error)
         self._controller.expect(
             pending, centroid.basis_revision, basis_changed=centroid.basis_changed
         )

@@ -27,6 +27,7 @@ from multirate_id.simulation import drive, true_fit
 
 SENSORS = by_topic(("odom:twist.twist.linear.x", "imu:angular_velocity.z"))
 RUNS = ("without the controller", "with the controller")
+LABELS = ("", "speed, m/s"), ("time, s", "yaw rate, rad/s")  # of each plot's two axes
 PATIENCE = 120.0  # seconds for each stage
 READY = "controller/ready", "robust_controller/ready"  # of the node, and of the example
 WORTHWHILE = 3.0  # the factor by which the controller must lower the error
@@ -113,7 +114,7 @@ class Demo(SettingsNode[DemoSettings]):
                 squares[index] += np.mean((values[within] - reference(elapsed)[:, i]) ** 2) / 2
                 traces.append(Trace(elapsed, values[within], Style.LINE, colour))
             traces.append(Trace(grid, reference(grid)[:, i], Style.DASHED, COMMAND))
-            draw(Plot("", traces, "time, s" * i, ("speed, m/s", "yaw rate, rad/s")[i]), axes[i])
+            draw(Plot("", traces, *LABELS[i]), axes[i])
         axes[0].legend([*RUNS, "reference"], loc="lower center", bbox_to_anchor=(0.5, 1), ncol=3)
         picture = io.BytesIO()
         axes[0].figure.savefig(picture, format="png", dpi=120)

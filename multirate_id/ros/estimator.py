@@ -55,12 +55,14 @@ class Estimator(SettingsNode[EstimatorSettings]):
             self._odometry.close()
 
     def _start_odometry(self) -> None:
-        path, reason = self.settings.model_file, "Give a calibration's folder as 'model_file'."
+        path = self.settings.model_file
         result = load(path) if path and Path(path).expanduser().exists() else None
-        if result and not (reason := why_not_live(result)):
+        reason = why_not_live(result) if result else "Give a calibration's folder as 'model_file'."
+        if result and not reason:
             self._odometry = FusedOdometry(self, result)
         elif self.settings.publish_tf or (result and result.base):
-            self.get_logger().error(words := f"There is no odometry. {reason}")
+            words = f"There is no odometry. {reason}"
+            self.get_logger().error(words)
             self._no_odometry = {"odometry": Status(Level.ERROR, words)}
 
     def _on_model(self, message: LimitedModel) -> None:

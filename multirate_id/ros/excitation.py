@@ -34,7 +34,8 @@ class Exciter(DrivingNode[ExcitationSettings]):
         self.serve("start", self._start_on_request)
         self.serve("stop", lambda: (True, self._halt(Level.OK, "Stopped on request.")))
         if settings.stop_when_accepted:
-            check_topics(self, [topic := f"{settings.identifier}/centroid"])
+            topic = f"{settings.identifier}/centroid"
+            check_topics(self, [topic])
             self.create_subscription(StateSpaceModel, topic, self._on_model, LATCHED)
         self.create_timer(1 / settings.publish_rate, self._tick)
 

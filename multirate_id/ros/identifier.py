@@ -144,8 +144,9 @@ class Identifier(SettingsNode[IdentifierSettings]):
                 self._jumped = wall
             if now != self._time:
                 self._time, self._advanced = now, wall
-            running = now > 0 and wall - self._advanced < PAUSED_AFTER
-            for topic, message, received in arrived if running else ():
+            if now <= 0 or wall - self._advanced >= PAUSED_AFTER:
+                arrived.clear()
+            for topic, message, received in arrived:
                 try:
                     if 0 < received <= now + JUMP:  # else it is from before a jump
                         self._session.buffers[topic].add(message, received)

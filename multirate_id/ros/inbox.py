@@ -47,6 +47,13 @@ def message_class(name: str) -> Any:
         raise SignalError(f"The type {name} is not installed; source its workspace.") from None
 
 
+def take_waiting(subscription: Subscription, most: int, *, raw: bool) -> list[tuple[Any, Any]]:
+    """Return the messages that have arrived, each with the middleware's record of it."""
+    with subscription.handle:
+        waiting = iter(lambda: subscription.handle.take_message(subscription.msg_type, raw), None)
+        return list(islice(waiting, most))
+
+
 def check_topics(node: Node, topics: Iterable[str]) -> None:
     """Raise SignalError unless these are valid topic names."""
     for topic in topics:
@@ -194,10 +201,8 @@ class Inbox:
     def _drain(self, topic: str) -> None:
         _, subscription, queue = self._listeners[topic]
         kind = subscription.msg_type
-        with subscription.handle:
-            waiting = iter(lambda: subscription.handle.take_message(kind, True), None)
-            for data, info in islice(waiting, SENSOR.depth):
-                queue.append((topic, kind, data, self._arrival(info)))
+        for data, info in take_waiting(subscription, SENSOR.depth, raw=True):
+            queue.append((topic, kind, data, self._arrival(info)))
 
     def _arrival(self, info: Any) -> int:
         if KNOWS_ARRIVAL:

@@ -28,7 +28,8 @@ def follow_models(
     needed.
     """
     plain = f"{identifier}/{'polytope' if vertices else 'centroid'}"
-    check_topics(node, [limits := f"{identifier}/limits", plain])
+    limits = f"{identifier}/limits"
+    check_topics(node, [limits, plain])
     if model_file and Path(model_file).expanduser().exists():
         if (saved := load(model_file)).has_live_dynamics:
             callback(limits_to_msg(Revision(saved, 0, 0, restored=True), 0.0))

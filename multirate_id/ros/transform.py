@@ -1,7 +1,6 @@
 """Publishing an odometry's transform, and noticing another node that places the same frame."""
 
 from collections import deque
-from itertools import islice
 from typing import Any
 
 from geometry_msgs.msg import TransformStamped
@@ -9,7 +8,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from multirate_id.errors import SettingsError, SignalError
-from multirate_id.ros.inbox import Polled, message_class
+from multirate_id.ros.inbox import Polled, message_class, take_waiting
 from multirate_id.ros.qos import SENSOR
 from multirate_id.status import Level, Status
 
@@ -46,9 +45,8 @@ class Transform:
         """Tell whether it has been the only source since the last call, and log a new rival."""
         (own,), sent = self._message.transforms, set(self._sent)
         name, child = f"{own.header.frame_id} -> {own.child_frame_id}", own.child_frame_id
-        with self._others.handle:
-            waiting = iter(lambda: self._others.handle.take_message(self._kind, False), None)
-            heard = [t for message, _ in islice(waiting, LOOKED_AT) for t in message.transforms]
+        waiting = take_waiting(self._others, LOOKED_AT, raw=False)
+        heard = [each for message, _ in waiting for each in message.transforms]
         had_rival = self._has_rival
         self._has_rival = any(t.child_frame_id == child and _mark(t) not in sent for t in heard)
         if not self._has_rival:

@@ -38,7 +38,10 @@ def _any_turn(values: Array) -> float:
     turn, slack = float(np.median(turns[through])), 2 * scatter + resolution
     usual = np.array([2 * np.pi, 360, 2.0 ** round(np.log2(turn)), 10.0 ** round(np.log10(turn))])
     nearest = float(usual[np.abs(usual - turn).argmin()])
-    turn = nearest if abs(nearest - turn) < slack else turn if np.any(values % 1) else round(turn)
+    if abs(nearest - turn) < slack:
+        turn = nearest
+    elif not np.any(values % 1):  # a counter
+        turn = round(turn)
     alike = np.mean(np.abs(turns - turn) < 2 * slack) > 0.8
     small = np.quantile(np.abs(steps[~jumps]), 0.99) < turn / 4
     return float(turn) if alike and small and np.ptp(values) < turn + slack else 0.0

@@ -90,7 +90,8 @@ class Signal:
             position = names.index(wanted)
         elif index.isdigit():
             position = int(index)
-            self._require_one_frame(frames[position : position + 1])
+            if position < len(frames):
+                self._require_one_frame(frames[position])
         else:
             raise MissingElementError(
                 f"{self.name}: no element is named '{index}'. {suggest(index, names)}"
@@ -101,14 +102,13 @@ class Signal:
             )
         return items[position]
 
-    def _require_one_frame(self, frames: list[str]) -> None:
-        for frame in frames:
-            self._frame = self._frame or frame
-            if frame != self._frame:
-                raise SignalError(
-                    f"{self.name} is now of the frame '{self._frame}', and now of '{frame}'. Name "
-                    f"the one that you mean, as in {self.topic}:transforms[{self._frame}]."
-                )
+    def _require_one_frame(self, frame: str) -> None:
+        self._frame = self._frame or frame
+        if frame != self._frame:
+            raise SignalError(
+                f"{self.name} is now of the frame '{self._frame}', and now of '{frame}'. Name "
+                f"the one that you mean, as in {self.topic}:transforms[{self._frame}]."
+            )
 
     def _suggestion(self, message: Any) -> str:
         fields = list(numeric_fields(message))

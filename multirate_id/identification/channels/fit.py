@@ -170,10 +170,11 @@ class ChannelFit(Candidate):
         strides = [abs(s) for s, k in zip(step, keys, strict=True) if k.kind in LOGARITHMS]
         step *= LONGEST_STRIDE / max([LONGEST_STRIDE, *strides])
         terms = self.terms.at({k: values[k] + s for k, s in zip(keys, step.tolist(), strict=True)})
-        for simulator in self.problem.simulators if self.whitened else ():
-            ma = [terms.values[key] for key in terms.of(Kind.MA, owner=simulator.output)]
-            if np.abs(np.roots([1.0, *ma])).max(initial=0) >= 1:
-                return None
+        if self.whitened:
+            for simulator in self.problem.simulators:
+                ma = [terms.values[key] for key in terms.of(Kind.MA, owner=simulator.output)]
+                if np.abs(np.roots([1.0, *ma])).max(initial=0) >= 1:
+                    return None
         return ChannelFit(self.problem, self.problem.within_bounds(terms), self)
 
     def refitted(self, data: Data, effort: Effort) -> ChannelFit:

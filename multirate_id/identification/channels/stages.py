@@ -75,7 +75,8 @@ def whitened(fit: ChannelFit) -> ChannelFit:
 def without_needless_offsets(selected: SelectedChannels) -> SelectedChannels:
     """Drop each offset that does not win, so that the robot rests at 0."""
     fit, terms = selected.fit, selected.fit.terms
-    for offset in terms.of(Kind.OFFSET) if fit.problem.data.rest is not None else ():
+    offsets = [] if fit.problem.data.rest is None else terms.of(Kind.OFFSET)
+    for offset in offsets:
         own = fit.only([offset.owner])
         plain = own.optimised(own.terms.without([offset]))
         if not beats(own, plain):

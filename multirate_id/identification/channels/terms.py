@@ -156,12 +156,15 @@ class Terms:
         wanted = set(outputs)
         read = {key.owner for key in self.of(*READINGS) if key.signal in wanted}
         fed = {key.signal for key in self.of(Kind.FEED) if key.owner in read}
-        values = {
-            key: value
-            for key, value in self.values.items()
-            if key.owner in (read if key.of_motion else fed if key.of_input else wanted)
-            and (key.kind not in READINGS or key.signal in wanted)
-        }
+
+        def matters(key: Key) -> bool:
+            if key.kind in READINGS and key.signal not in wanted:
+                return False
+            if key.of_motion:
+                return key.owner in read
+            return key.owner in (fed if key.of_input else wanted)
+
+        values = {key: value for key, value in self.values.items() if matters(key)}
         return Terms(values, self.held.intersection(values))
 
     def delay(self, output: int, input: int) -> float:

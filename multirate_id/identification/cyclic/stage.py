@@ -122,9 +122,10 @@ class CyclicStage:
             )
         values, n = self._subspaces.singular_values, centroid.order
         if values[n - 1] < CLEAR_GAP * values[n] or not _observable_at_one_phase(centroid, pattern):
+            lower = ", or lower 'order'" if n > 1 else ""
             notes.append(
                 f"The observability assumption is in doubt: no phase shows all {n} states clearly "
-                "above the noise. Change a sensor's rate" + ", or lower 'order'" * (n > 1) + "."
+                f"above the noise. Change a sensor's rate{lower}."
             )
         return notes
 
@@ -138,11 +139,10 @@ class CyclicStage:
             simulated, offset = simulated + chance * (rest - offset), np.where(chance, rest, offset)
         fit = fit_percent(self._data.y.compress(used, axis=0), simulated.compress(used, axis=0))
         if not fit.min() > 0:
+            lower = "lower 'order', " if order > 1 else ""
             raise CyclicError(
                 f"The cyclic centroid of order {order} diverges or explains nothing: its phases "
-                "disagree. Use refinement, "
-                + "lower 'order', " * (order > 1)
-                + "or record richer commands."
+                f"disagree. Use refinement, {lower}or record richer commands."
             )
         models = map(centroid.replace(output_offset=offset).with_system_matrix, matrices)
         return CyclicEstimate(Polytope(list(models)), simulated, fit)
@@ -158,7 +158,9 @@ class CyclicStage:
             pattern.best_shift(~np.isnan(data.y[s.ticks])) if s.start or pattern.mismatch else 0
             for s in data.spans
         ]
-        for interpolate in (False, True) if available >= needed else ():
+        for interpolate in (False, True):
+            if available < needed:
+                break
             samples = _interpolated(data, pattern) if interpolate else data
             grams = hankel.phase_grams(samples, pattern, shifts, depth=depth, offsets=offsets)
             columns = min(phase.columns for phase in grams)

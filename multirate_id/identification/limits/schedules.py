@@ -37,8 +37,10 @@ class Proposal(NamedTuple):
 
 def stated(given: Prepared) -> tuple[Schedule, ...]:
     """Return the schedules that the settings name."""
+    if given.settings.schedule == ("none",):
+        return ()
     schedules = []
-    for entry in given.settings.schedule if given.settings.schedule != ("none",) else ():
+    for entry in given.settings.schedule:
         input, _, signal = (part.strip() for part in entry.partition("="))
         others = [name for name in given.inputs + given.outputs if name != input]
         for name, known in ((input, given.inputs), (signal, others)):

@@ -123,9 +123,10 @@ def _with_known_schedules(
         flags = schedules.flags(setup.given, setup.given.actuators.schedules, selected.fit)
         return _with_schedule(setup, selected.fit) if flags else (setup, selected)
     assert setup.given.data.sent
+    published = setup.published.schedules if setup.published else ()
     kept = [
         replace(each, low=1.0, high=1.0)
-        for each in (setup.published.schedules if setup.published else ())
+        for each in published
         if each.input in setup.given.data.sent.names
         and not supports(selected.fit, schedules.refitted(setup, selected.fit, each))
     ]

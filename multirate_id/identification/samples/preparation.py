@@ -93,7 +93,9 @@ class Prepared:
     def restored(self, polytope: Polytope, scaling: Scaling) -> Polytope:
         """Return a polytope in the user's units, with no effect from inputs that never moved."""
         vertices = scaling.restore(polytope.vertices)
-        for k, vertex in enumerate(vertices if not self.moving.all() else ()):
+        if self.moving.all():
+            return Polytope(vertices)
+        for k, vertex in enumerate(vertices):
             fields = {name: getattr(vertex, name) @ self.place for name in PER_INPUT}
             fields["input_offset"] += self.raw.u[0] * ~self.moving
             vertices[k] = vertex.replace(**fields)
@@ -114,18 +116,22 @@ class Prepared:
         delay = 0 if self.settings.delay == AUTO else int(self.settings.delay)
         usable = data.with_history(delay).seen().sum(axis=0)
         needed = SAMPLES_PER_PARAMETER * (n * (m + l) + l * m + n * len(data.spans))
-        lowerable = ["order"] * (n > 1) + ["delay"] * (delay > 0)
         if usable.min() < FEWEST_SAMPLES or usable.sum() < needed:
+            remedy = "Record for longer"
+            if n > 1:
+                remedy += ", or lower 'order'"
+            if delay > 0:
+                remedy += ", or lower 'delay'"
             raise DataError(
                 f"Too little data: {self.outputs[usable.argmin()]} has {usable.min()} usable "
                 f"samples. Order {n} needs {FEWEST_SAMPLES} of each output and {needed} in all. "
-                f"Record for longer{''.join(f', or lower {name!r}' for name in lowerable)}."
+                f"{remedy}."
             )
         # A signal that varies by no more than its rounding stands still.
         moving = np.array([np.ptp(c) > 1e-9 * np.abs(c).max() for c in data.u.T])
         if not moving.any():
             raise ExcitationError(
-                f"No excitation: {', '.join(self.inputs)} never move{'s' * (m == 1)}. "
+                f"No excitation: {', '.join(self.inputs)} never {'moves' if m == 1 else 'move'}. "
                 "Record while the commands change, in steps of several sizes and lengths."
             )
         for name, column in zip(self.outputs, data.y.T, strict=True):

@@ -80,7 +80,7 @@ class Sent:
         """Return one command behind these limits."""
         parts = np.split(self.u[:, input], self.origins[1:])
         ramps = [
-            limits.ramped(u, self.dt, limits.target(u[:1] * (not rest))[0])
+            limits.ramped(u, self.dt, limits.target(np.zeros(1) if rest else u[:1])[0])
             for u, rest in zip(parts, self.from_rest, strict=True)
         ]
         dragging = self.u[:, self.names.index(limits.drag_from) if limits.drag_from else input]

@@ -82,9 +82,12 @@ def _stable_reach(model: Model, axes: Array, most: Array) -> Array:
 
     reach, changes = most.copy(), axes[:, :n, :n]
     limited = np.flatnonzero(~stable(reach, changes))
+    if not len(limited):
+        return reach
     low, high = 1e-4 * reach[limited], reach[limited]
-    for _ in range(9 if len(limited) else 0):
-        good = stable(middle := np.sqrt(low * high), changes[limited])
+    for _ in range(9):  # bisection of the logarithm, to within 2%
+        middle = np.sqrt(low * high)
+        good = stable(middle, changes[limited])
         low, high = np.where(good, middle, low), np.where(good, high, middle)
     reach[limited] = low
     return reach

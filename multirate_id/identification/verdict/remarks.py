@@ -17,7 +17,7 @@ def warnings(result: Result) -> Iterator[str]:
     checks, model = result.checks, result.centroid
     for name, spikes in zip(result.outputs, checks.spikes, strict=True):
         if spikes:
-            yield f"{name}: ignored {len(spikes)} spike{'s' * (len(spikes) > 1)}."
+            yield f"{name}: ignored {len(spikes)} spike{'s' if len(spikes) > 1 else ''}."
     if checks.feedback:
         yield (
             "The commands react to the outputs: the data was recorded under feedback. The model is "
@@ -95,4 +95,5 @@ def on_bounding(setup: Setup, estimate: Estimate) -> Iterator[str]:
 
 def or_lower_order(result: Result) -> str:
     """Return a further remedy, for a model that has an order to lower."""
-    return ", or lower 'order'" * (result.structure == "dense" and result.centroid.order > 1)
+    has_order = result.structure == "dense" and result.centroid.order > 1
+    return ", or lower 'order'" if has_order else ""

@@ -141,7 +141,9 @@ class Bag:
                         self.start = min(self.start, storage.start / 1e9)
                     chosen = {c: n for c, n in storage.counts.items() if wanted(c.topic)}
                     total += sum(chosen.values())
-                    for message in storage.messages({c.topic for c in chosen}) if chosen else ():
+                    topics = {channel.topic for channel in chosen}
+                    messages = storage.messages(topics) if topics else ()
+                    for message in messages:
                         done += 1
                         advance(done, total)
                         yield message

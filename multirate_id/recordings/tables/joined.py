@@ -85,7 +85,8 @@ class Tables:
     def _conclude(self, streams: list[Stream], advance: Advance) -> None:
         """Find the start, and collect what the files have to say."""
         starts = [stream.received.min(initial=math.inf) for stream in streams]
-        for done, file in enumerate(() if self._px4 else self._files):
+        files = [] if self._px4 else self._files
+        for done, file in enumerate(files):
             advance(done, len(self._files))
             with suppress(MultirateIdError):  # a file that no signal is from does no harm
                 starts.append(np.fmin.reduce(file.clocks.main.times, initial=math.inf))

@@ -52,7 +52,10 @@ def stated_seconds(name: str, unit_cell: str) -> float | None:
     if not (unit := named_unit(name) or unit_in_cell(unit_cell)):
         return None
     multiple = _MULTIPLE.search(name)
-    return SECONDS[unit] * (float(multiple[2]) ** (-1 if multiple[1] else 1) if multiple else 1.0)
+    if not multiple:
+        return SECONDS[unit]
+    is_fraction, number = multiple[1], float(multiple[2])
+    return SECONDS[unit] / number if is_fraction else SECONDS[unit] * number
 
 
 def rank(name: str) -> int | None:

@@ -1,5 +1,7 @@
 import ast
 import re
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 from xml.etree import ElementTree
 
@@ -107,3 +109,8 @@ def test_one_command_lists_every_benchmark_that_the_manual_names(root):
 def test_the_changelog_begins_with_this_version(root):
     versions = re.findall(r"^(\d+\.\d+\.\d+)", (root / "CHANGELOG.rst").read_text(), re.M)
     assert versions[0] == multirate_id.__version__
+
+
+def test_no_command_waits_for_scipys_slowest_module(root):
+    code = "import sys, multirate_id.cli.calibrate; sys.exit('scipy.signal' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], cwd=root).returncode == 0

@@ -50,6 +50,7 @@ class RosDrive:
             "odom": node.create_publisher(Odometry, f"{namespace}/odom", 100),
             "imu": node.create_publisher(Imu, f"{namespace}/imu", SENSOR),
         }
+        self._messages = {"odom": Odometry(), "imu": Imu()}
         self.command: Any = np.zeros(2) if commanded else None
         if commanded:
             node.destroy_publisher(self.publishers.pop("cmd_vel"))
@@ -86,7 +87,7 @@ class RosDrive:
         for topic, period, value in (("odom", self.odom_period, y[0]), ("imu", 2, y[1])):
             if self._tick % period == 0:
                 for stamp, measured in self.distort(topic, (now, value + self.rng.normal(0, 0.02))):
-                    self._send(topic, _message(topic, stamp, float(measured)))
+                    self._send(topic, _filled(self._messages[topic], stamp, float(measured)))
         self._x = self.plant.A @ self._x + self.gain * self.plant.B @ self._u
         self._tick += 1
 
@@ -108,10 +109,9 @@ def hold(clock: Any, now: float, followers: list[Callable[[float], object]]) -> 
             raise TimeoutError(f"A node did not keep up with the clock at {now} s.")
 
 
-def _message(topic: str, stamp: float, value: float) -> Any:
-    message = Odometry() if topic == "odom" else Imu()
+def _filled(message: Any, stamp: float, value: float) -> Any:
     message.header.stamp = time_msg(stamp)
-    if topic == "odom":
+    if isinstance(message, Odometry):
         message.twist.twist.linear.x = value
     else:
         message.angular_velocity.z = value

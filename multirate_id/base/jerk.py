@@ -9,12 +9,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, signal
+from scipy import optimize
 
 from multirate_id.base.log import Log
 from multirate_id.base.outputs import Output
 from multirate_id.model.actuators import Limits, rate_limited
-from multirate_id.numerics import Array
+from multirate_id.numerics import Array, filtered
 
 DT = 0.04  # seconds
 SHORTEST, LONGEST = 10.0, 120.0  # seconds of data
@@ -61,7 +61,7 @@ def jerk_limited(
     def errors(logarithms: Array) -> Array:
         up, down, lag, dead_time, build_up = Ramps(*np.exp(logarithms).tolist())
         kept = math.exp(-DT / lag)
-        response = signal.lfilter([1 - kept], [1, -kept], ramp(up, down, build_up))
+        response = filtered([1 - kept], [1, -kept], ramp(up, down, build_up))
         delayed = np.interp(stamps - dead_time, times + DT, response)
         terms = np.column_stack([delayed, np.ones(len(stamps))])  # for a gain and an offset
         return values - terms @ np.linalg.lstsq(terms, values, rcond=None)[0]

@@ -142,7 +142,7 @@ class Fence:
             curvatures += [bend / 2, bend]
         arcs = []
         for curvature in curvatures:
-            half = curvature * along / 2
-            chords = along * np.sinc(half / np.pi) * np.exp(1j * half)
-            arcs.append((pose.place + direction * chords, direction * np.exp(2j * half)))
+            turned = np.exp(1j * curvature * along)
+            chords = (turned - 1) / (1j * curvature) if curvature else along
+            arcs.append((pose.place + direction * chords, direction * turned))
         return arcs

@@ -28,12 +28,13 @@ class SimTopics:
             )
             for sensor in sensors.fitted
         }
+        # Making a message takes longer than filling it.
+        self._messages = {sensor: each.msg_type() for sensor, each in self._publishers.items()}
 
     def publish(self, readings: Iterable[Reading]) -> None:
         """Publish readings."""
         for sensor, fields in readings:
-            publisher = self._publishers[sensor]
-            publisher.publish(fill(publisher.msg_type(), fields))
+            self._publishers[sensor].publish(fill(self._messages[sensor], fields))
 
     def publish_places(self) -> None:
         """Publish /tf_static, where tf2_msgs is installed and a sensor has a frame of its own."""

@@ -6,6 +6,7 @@ Messages may come from rclpy or from a bag reader; only their attributes are use
 import math
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -93,9 +94,7 @@ class Signal:
             if position < len(frames):
                 self._require_one_frame(frames[position])
         else:
-            raise MissingElementError(
-                f"{self.name}: no element is named '{index}'. {suggest(index, names)}"
-            )
+            raise MissingElementError(f"{self.name}: {_none_is_named(index, tuple(names))}")
         if position >= len(items):
             raise MissingElementError(
                 f"{self.name}: the array has only {len(items)} elements. Choose one that it has."
@@ -200,3 +199,8 @@ def _angle(q: Any, name: str) -> float:
     if name == "roll":
         return math.atan2(2 * (w * x + y * z), w * w - x * x - y * y + z * z)
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+@lru_cache(maxsize=256)  # most messages on /tf lack any one frame, and a suggestion is slow
+def _none_is_named(index: str, names: tuple[str, ...]) -> str:
+    return f"no element is named '{index}'. {suggest(index, names)}"

@@ -122,7 +122,7 @@ class SimulatedBase:
         self.past = deque([State(start or Pose())] * count, maxlen=count)  # the newest last
         self.command, self._heard = Twist(), 0.0  # the one in force, and when it came
         self._arriving = deque[tuple[float, Twist]]()
-        self.time, self._slips, self._backed_up = 0.0, np.zeros(3), 0.0
+        self.time, self._slips, self._backed_up = 0.0, [0.0, 0.0, 0.0], 0.0
         self.carried: Twist | None = None  # the body's motion, whatever the wheels do
         self._linear, self._state = drive(STEP), np.zeros(4)
 
@@ -234,12 +234,15 @@ class SimulatedBase:
 
     def _body(self, wheels: Twist) -> Twist:
         design = self.design
-        rates = np.array([wheels.vx, wheels.vy, design.grip * wheels.wz])
+        rates = wheels.vx, wheels.vy, design.grip * wheels.wz
         if design.slip:
             kept = math.exp(-STEP / SLIP_TIME)
-            fresh = design.slip * math.sqrt(1 - kept**2) * self._rng.standard_normal(3)
-            self._slips = kept * self._slips + fresh
-        vx, vy, wz = (design.radius * rates * (1 + self._slips)).tolist()
+            size, draws = (
+                design.slip * math.sqrt(1 - kept**2),
+                self._rng.standard_normal(3).tolist(),
+            )
+            self._slips = [kept * s + size * d for s, d in zip(self._slips, draws, strict=True)]
+        vx, vy, wz = (design.radius * r * (1 + s) for r, s in zip(rates, self._slips, strict=True))
         return Twist(vx, vy, wz + design.unequal_radii * vx)
 
 

@@ -154,18 +154,16 @@ class Sensors:
     def _imu(self, imu: ImuDesign, stamp: float, ago: float) -> Any:
         axes, state = _axes(imu.rotation), self.base.ago(imu.delay + ago)
         up, before = axes[2], self.base.ago(imu.delay + ago + STEP).body
-        pull = (
-            state.body.velocity - before.velocity
-        ) / STEP + 1j * state.body.wz * state.body.velocity
+        speeding = (state.body.velocity - before.velocity) / STEP
+        pull = speeding + 1j * state.body.wz * state.body.velocity
+        force = (pull.real, pull.imag, GRAVITY) @ axes
         rates = (state.body.wz + imu.bias) * up + self._rng.normal(0, self.base.design.noise, 3)
         self._gyro = float(rates @ up)
         return Fields(
             header=_header(stamp - ago, imu.frame),
             orientation=_pose(state.pose if imu.has_heading else Pose()).orientation,
-            angular_velocity=_vector(*imu.gain * rates),
-            linear_acceleration=_vector(
-                *self._rng.normal((pull.real, pull.imag, GRAVITY) @ axes, 0.05)
-            ),
+            angular_velocity=_vector(*(imu.gain * rates).tolist()),
+            linear_acceleration=_vector(*(force + self._rng.normal(0, 0.05, 3)).tolist()),
         )
 
     def _integrate(self, odometry: OdometryDesign) -> None:

@@ -31,6 +31,11 @@ with suppress(ImportError):  # `colcon test` runs the launch scenarios without i
     settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """A test that runs alone goes first, when no long one keeps it waiting."""
+    items.sort(key=lambda item: "alone" not in item.keywords)
+
+
 @pytest.fixture(autouse=True, scope="session")
 def one_blas_thread():
     with threadpool_limits(1):

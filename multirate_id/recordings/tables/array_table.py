@@ -1,5 +1,6 @@
 """A .mat or .npz file of named vectors, as a table whose columns may differ in length."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -53,7 +54,9 @@ def _content(path: Path) -> dict[str, Any]:
     if path.suffix.lower() == ".mat":
         from scipy.io import loadmat
 
-        return dict(loadmat(path, simplify_cells=True))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about MATLAB's objects, which are passed over
+            return dict(loadmat(path, simplify_cells=True))
     content = {}
     with np.load(path, allow_pickle=False) as file:
         for name in file:

@@ -96,8 +96,8 @@ class Clocks:
 
     def _main(self) -> Clock:
         table, rate = self._table, self._settings.row_rate or self._usual.row_rate
-        if not (self._runs or table.headed or rate) and _rises(table.numbers(0, strict=False), 1.0):
-            self._runs, self._guessed = [[0]], True
+        if not (self._runs or rate):
+            self._runs, self._guessed = self._unnamed(), True
         if self._settings.row_rate or (rate and not self._runs):
             return self._by_rate(0)
         if not self._runs:
@@ -111,6 +111,14 @@ class Clocks:
             if not rate:
                 raise
             return self._by_rate(0)
+
+    def _unnamed(self) -> list[list[int]]:
+        """Return a column that always rises: the first, or in any language one such as tempo_ms."""
+        table, options = self._table, [0]
+        if table.headed:
+            names = enumerate(table.names)
+            options = [k for k, name in names if time_names.named_unit(name) and "/" not in name]
+        return [[k] for k in options if _rises(table.numbers(k, strict=False), 1.0)][:1]
 
     def _by_rate(self, length: int) -> Clock:
         return Clock(np.arange(length) / (self._settings.row_rate or self._usual.row_rate), (), "")
@@ -177,11 +185,8 @@ class Clocks:
         )
         if not seconds:
             unit, known = self._usual.time_unit, values[~np.isnan(values)]
-            unit = (
-                time_names.guessed_unit(name, known, str(table.path))
-                if unit == AUTO and len(known)
-                else unit
-            )
+            if unit == AUTO and len(known):
+                unit = time_names.guessed_unit(name, known, str(table.path))
             seconds, guess = SECONDS.get(unit, 1.0), self._said((index,), f", in {unit}")
         return Clock(values * seconds, (index,), guess)
 

@@ -12,6 +12,7 @@ from multirate_id.simulation import held_commands
 RNG = np.random.default_rng(0)
 U = held_commands(RNG, 2_000, 2, 40)
 CLEAN = Model(0.9 * np.eye(2), 0.1 * np.eye(2), np.eye(2), input_delay=2).simulate(U)
+T = np.arange(len(U)) / 50
 Y = CLEAN + 0.01 * RNG.normal(size=U.shape)
 
 
@@ -21,7 +22,7 @@ def suggested(cli, path):
 
 
 def table(path, **columns):
-    rows = np.column_stack([np.arange(len(U)) / 50, *columns.values()])
+    rows = np.column_stack([T, *columns.values()])
     np.savetxt(path, rows, "%.6g", ",", header=",".join(["time", *columns]), comments="")
     return path
 
@@ -45,6 +46,14 @@ def table(path, **columns):
                 "v": Y[:, 0] + 0.2 * Y[:, 1],
             },
             (["v_cmd"], ["v"], "likely"),
+        ),
+        ({"pwm": U[:, 0], "controller_thrust": np.roll(U[:, 0], 1) ** 3}, ([], [], None)),
+        ({"u": U[:, 0], "speed": Y[:, 0], "armed": 0 * U[:, 0]}, ([], [], None)),
+        ({"u": U[:, 0], "speed": Y[:, 0], "armed": 1 + 0 * U[:, 0]}, (["u"], ["speed"], "likely")),
+        ({"u": U[:, 0], "x_error": Y[:, 0]}, ([], [], None)),
+        (  # a controller's own variable resembles its command, which tells nothing new of it
+            {"u": np.sin(T), "x_sigma": np.sin(T - 0.1) + 0.7 * Y[:, 1]},
+            (["u"], ["x_sigma"], "guess"),
         ),
         ({"accel_x": np.gradient(CLEAN[:, 0]), "speed": Y[:, 0]}, ([], [], None)),
         ({"cmd": U[:, 0], "speed": Y[:, 1]}, ([], [], None)),

@@ -10,15 +10,20 @@ from multirate_id.numerics import Array
 
 
 def _any_of(parts: str, words: str) -> re.Pattern[str]:
-    """Match the `parts` anywhere in a plain name, and the `words` only whole."""
-    return re.compile(rf"{parts}|\b({words})\b")
+    """Match the `words` of a plain name whole, and the `parts` at either end of a word.
+
+    So `cmdvel` has a velocity, but `controller` has no roll, and `maximum` no IMU.
+    """
+    return re.compile(rf"\b({parts})|({parts})s?\b|\b({words})\b")
 
 
 _ASKED = "cmd|command|commanded"
 _WANTED = "setpoint|target|desired|des|dem|demand|tar|ref|reference|sp|set|goal"
 _SEEN = "measured|meas|actual|act|real|feedback|fb|est|estimated|state"
-_COMMAND = _any_of("cmd|command|throttle|pwm|duty|actuator (controls|motors)", "u|ctrl")
-_TARGET = _any_of("setpoint|set point|target|desired", _WANTED)
+_COMMAND = _any_of(
+    "cmd|command|control input|throttle|pwm|duty|actuator (controls|motors)", "u|ctrl"
+)
+_TARGET = _any_of("setpoint|set point|target|desired|referen", _WANTED)
 _EFFORT = _any_of(
     "torque|force|thrust|steer|input|volt|effort|motor|drive|servo|heater|valve|pump|brake"
     "|aileron|elevator|rudder",
@@ -30,12 +35,12 @@ _MEASURED = _any_of(
     "out|meas|enc|acc|fb|real|gyr|gps|a[xyz]",
 )
 _MOTION = _any_of(
-    "vel|speed|wheel|angle|rate|pos|rpm|current|yaw|pitch|roll|tick|count|heading|temperature",
-    "[vw][xyz]?|qd?|[xz]|hdg|lat|lon|omega|theta|phi|psi",
+    "vel|speed|wheel|angle|rate|pos|rpm|current|yaw|pitch|roll|count|heading|temperature",
+    "[vw][xyz]?|ticks?|qd?|[xz]|hdg|lat|lon|omega|theta|phi|psi",
 )
 _NO_SIGNAL = _any_of(
     r"^(tf|clock|rosout|diagnostics|joy)\b|stamp|innovation|variance|layout|battery|magnetic|rssi",
-    "seq|times?|usage|id|idx|index|gear|mode|status",
+    "seq|times?|err|errors?|usage|id|idx|index|gear|mode|status",
 )
 _SWITCH = _any_of("enable|safety|flag|armed|valid|active|button|stop", "ok|on|has|is")
 _COMMAND_TYPES = re.compile(r"/(Twist(Stamped)?|AckermannDrive(Stamped)?)$")
@@ -63,7 +68,7 @@ def plain(name: str) -> str:
 
 
 def role_of(name: str, type: str, values: Array) -> Role | None:
-    """Return a signal's role, or None if it is a flag, a counter or the like."""
+    """Return a signal's role, or None if it is a flag, a counter, a controller's error or the like."""
     whole, field = plain(name), plain(name.rpartition(":")[2])
     is_flag = set(np.unique(values)) <= {0, 1} and (
         _SWITCH.search(whole) or not _COMMAND.search(whole)
@@ -72,7 +77,8 @@ def role_of(name: str, type: str, values: Array) -> Role | None:
         return None
     if _COMMAND_TYPES.search(type) and (_COMMAND.search(whole) or "Ackermann" in type):
         return Role.MOTION_COMMAND
-    if _COMMAND.search(field if _MEASURED.search(field) else whole):
+    telling = field if _MEASURED.search(field) else whole  # `command:measured` is a sensor
+    if _COMMAND.search(telling):
         return Role.COMMAND
     if _TARGET.search(whole):
         return Role.TARGET

@@ -12,12 +12,12 @@ from typing import NamedTuple
 from multirate_id.recordings.recording import Topic
 from multirate_id.recordings.suggestion import naming, relations
 from multirate_id.recordings.suggestion.naming import Role
-from multirate_id.recordings.suggestion.signals import USUAL, Signal, Signals
+from multirate_id.recordings.suggestion.signals import USUAL, Signal, Signals, disarmed_by
 from multirate_id.signals.names import twist_field
 
 MOST_PAIRS, MOST_CANDIDATES, MOST_TRIED = 3, 8, 400
-FOLLOWS, CLOSELY = 0.3, 0.6  # the `following` that every pair needs, and that is enough
-CLEARLY = 0.8  # the same, for a name that is no plain command's
+FOLLOWS, CLOSELY = 0.3, 0.6  # the `following` that every pair needs, and that is enough for twins
+CLEARLY = 0.8  # the same, for signals that are not twins; a controller's own resemble its commands
 CROWD = 80  # sensors, among which some fit any command by chance
 MOSTLY = 0.5  # the share of a sensor's surprises that shows a cause without any resemblance
 PEER = 0.7  # of the best pair's score, for a further pair
@@ -62,6 +62,8 @@ class Suggestion(NamedTuple):
 
 def suggest_signals(topics: list[Topic]) -> Suggestion:
     """Pair commands with the sensors that answer them."""
+    if flag := disarmed_by(topics):
+        return Suggestion([], [], [f"By {flag}, the vehicle was never armed, so nothing drove it."])
     signals = Signals(topics)
     every = sorted(_all_pairs(signals), key=_preference, reverse=True)
     following = [pair for pair in every if pair.score > FOLLOWS][:MOST_TRIED]
@@ -118,17 +120,15 @@ def _judged(pair: Pair) -> Pair | None:
     if not (leads or pair.are_twins):
         certainty = Certainty.LIKELY if drives > MOSTLY else Certainty.GUESS
         return Pair(command, sensor, certainty, score * PEER) if is_named else None
-    if drives or (score > CLOSELY and is_named) or _is_clear(pair):
+    resembles = score > (CLOSELY if pair.are_twins else CLEARLY)
+    is_motion = naming.names_a_motion(sensor.name.rpartition(":")[2])
+    if drives or (resembles and (is_named or is_motion)):
         return pair._replace(certainty=Certainty.LIKELY)
     return pair if is_named or score > CLOSELY else None
 
 
 def _is_by_name(pair: Pair) -> bool:
     return pair.are_twins or pair.command.role is Role.MOTION_COMMAND
-
-
-def _is_clear(pair: Pair) -> bool:
-    return pair.score > CLEARLY and naming.names_a_motion(pair.sensor.name.rpartition(":")[2])
 
 
 def _merely_driven(pairs: list[Pair]) -> Iterator[Pair]:

@@ -18,6 +18,7 @@ from multirate_id.signals.grid import Samples, usable
 # A twist's usual sensors, the better first: a gyro sees the slip that odometry does not.
 USUAL = "sensor_msgs/msg/Imu", "nav_msgs/msg/Odometry"
 TURNS = 0.5  # rad; a robot that turns by more does not drive along one axis of the world
+ARMED = {"armed": 1, "arming_state": 2}  # fields of PX4 and MAVROS, and their values in flight
 
 
 class Signal(NamedTuple):
@@ -35,6 +36,16 @@ def varying(stream: Stream) -> dict[str, Samples]:
     times = timing(stream, TimingSettings()).times
     found = {name: usable(times, c) for name, c in zip(stream.names, stream.values.T, strict=True)}
     return {name: s for name, s in found.items() if len(s.values) and np.ptp(s.values) > 0}
+
+
+def disarmed_by(topics: list[Topic]) -> str | None:
+    """Return the signal that shows the motors off throughout. A controller still answers then."""
+    for stream in (topic.stream for topic in topics):
+        for name, values in zip(stream.names, stream.values.T, strict=True):
+            in_flight = ARMED.get(name.rpartition(":")[2])
+            if in_flight and len(values) and in_flight not in values:
+                return name
+    return None
 
 
 class Signals:

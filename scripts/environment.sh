@@ -27,6 +27,7 @@ ensure_venv() {
   mkdir -p "$folder"
   "$python" -m venv $flags "$folder" ||
     die "cannot create a virtual environment; on Debian or Ubuntu: sudo apt install python3-venv"
-  logged "$folder/install.log" "$folder/bin/python" -m pip install "${arguments[@]}"
+  # Most modules are never imported, and compiling them all would double the time.
+  logged "$folder/install.log" "$folder/bin/python" -m pip install --no-compile "${arguments[@]}"
   echo "$wanted" >"$folder/.installed"
 }

@@ -1,6 +1,7 @@
 """Packages that rosdep cannot install, and what to do without them."""
 
 import os
+import sys
 from contextlib import AbstractContextManager, nullcontext
 from importlib import metadata
 
@@ -8,13 +9,15 @@ VENV = "~/.venvs/multirate_id"
 
 
 def install_advice(*packages: str) -> str:
-    """Say how to install from PyPI beside a system Python that refuses pip."""
+    """Say how to install from PyPI, also beside a system Python that refuses pip."""
     # A newer numpy would break the compiled packages of the system and of ROS.
     kept = (f"{name}=={metadata.version(name)}" for name in ("numpy", "scipy"))
+    install = f"pip install {' '.join([*packages, *kept])}"
+    if sys.prefix != sys.base_prefix:
+        return f"Install that in this virtual environment:\n  {sys.executable} -m {install}"
     return (
         "Install that in a virtual environment (apt has python3-venv), and run from there:\n"
-        f"  python3 -m venv --system-site-packages {VENV} && . {VENV}/bin/activate && "
-        f"pip install {' '.join([*packages, *kept])}"
+        f"  python3 -m venv --system-site-packages {VENV} && . {VENV}/bin/activate && {install}"
     )
 
 

@@ -99,7 +99,7 @@ def declared_only(root, tmp_path_factory):
     assert {"rosbags", "cvxpy", "threadpoolctl"} <= set(hidden)
     folder = tmp_path_factory.mktemp("declared")
     (folder / "sitecustomize.py").write_text(
-        f"import sys\nsys.modules.update(dict.fromkeys({hidden}))"
+        f"import sys\nsys.modules.update(dict.fromkeys({hidden}))\nsys.base_prefix = sys.prefix"
     )
     path = os.pathsep.join([str(folder), str(root), os.environ.get("PYTHONPATH", "")])
     return os.environ | {"PYTHONPATH": path}

@@ -14,6 +14,7 @@ U = held_commands(RNG, 2_000, 2, 40)
 CLEAN = Model(0.9 * np.eye(2), 0.1 * np.eye(2), np.eye(2), input_delay=2).simulate(U)
 T = np.arange(len(U)) / 50
 Y = CLEAN + 0.01 * RNG.normal(size=U.shape)
+NOISE = RNG.normal(size=len(U))
 
 
 def suggested(cli, path):
@@ -124,3 +125,16 @@ def test_the_listing_is_short_unless_all_is_asked_for(cli, tmp_path):
     short, whole = cli("inspect", path)[1], cli("inspect", path, "--all")[1]
     assert short.count("\n") < 50 and "47 more" in short and "\nspeed " in short
     assert "s59" in whole and "more;" not in whole
+
+
+@pytest.mark.parametrize(("noise", "certainty"), [(0.5, "sure"), (30, "guess")])
+def test_px4s_rate_loop_is_taken_before_what_fits_by_chance(noise, certainty, cli, tmp_path):
+    columns = {
+        "vehicle_rates_setpoint:pitch": U[:, 0],
+        "vehicle_angular_velocity:xyz[1]": Y[:, 0] + noise * NOISE,
+        "actuator_motors:control[0]": U[:, 1],
+        "vehicle_global_position:terrain_alt": Y[:, 1],
+    }
+    command, sensor, *_ = columns
+    path = table(tmp_path / "run.csv", **columns)
+    assert suggested(cli, path) == ([command], [sensor], certainty)

@@ -32,7 +32,7 @@ class Certainty(IntEnum):
 
 
 REASONS = {
-    Certainty.SURE: "by the messages' types and ROS's conventions",
+    Certainty.SURE: "by the conventions of ROS or PX4",
     Certainty.LIKELY: "by the command's name, and since the sensor follows it",
     Certainty.GUESS: "since the names or the data leave doubt; check that the input is a command",
 }
@@ -65,6 +65,8 @@ def suggest_signals(topics: list[Topic]) -> Suggestion:
     if flag := disarmed_by(topics):
         return Suggestion([], [], [f"By {flag}, the vehicle was never armed, so nothing drove it."])
     signals = Signals(topics)
+    if of_px4 := list(_px4_rates(signals)):
+        return Suggestion(of_px4, of_px4, [])
     every = sorted(_all_pairs(signals), key=_preference, reverse=True)
     following = [pair for pair in every if pair.score > FOLLOWS][:MOST_TRIED]
     options = list(filter(None, map(_judged, following))) or list(_merely_driven(every))
@@ -89,6 +91,20 @@ def suggest_signals(topics: list[Topic]) -> Suggestion:
     named = [pair for pair in following if pair.command.role > Role.UNKNOWN]
     real = (pair for pair in options or named if not signals.why_no_sensor(pair.sensor))
     return Suggestion(chosen, list(islice(real, MOST_CANDIDATES)), list(dict.fromkeys(remarks)))
+
+
+def _px4_rates(signals: Signals) -> Iterator[Pair]:
+    """PX4 logs hundreds of signals, of which some fit anything. Its rate loops have fixed names."""
+    targets = {each.name: each for each in signals.commands + signals.targets}
+    sensors = {each.name: each for each in signals.sensors}
+    for k, axis in enumerate(("roll", "pitch", "yaw")):
+        target = targets.get(f"vehicle_rates_setpoint:{axis}")
+        sensor = sensors.get(f"vehicle_angular_velocity:xyz[{k}]")
+        if target and sensor:
+            score = relations.following(target.samples, sensor.samples)
+            yield Pair(
+                target, sensor, Certainty.SURE if score > FOLLOWS else Certainty.GUESS, score
+            )
 
 
 def _all_pairs(signals: Signals) -> Iterator[Pair]:

@@ -152,6 +152,7 @@ def _question(role: str, given: str, topics: list[str]) -> str:
     if topics:
         return f"{topics[0]} is in use with several types. Stop the nodes that have the wrong one."
     kinds = " or ".join(kind.rpartition("/")[2] for kind in TYPES[role])
-    verb = "obeys" if role == "command" else "publishes"
-    remedy = f"Check '{role}', or start" if given else "Start"
-    return f"Nothing {verb} {given or 'a topic'} as {kinds}. {remedy} the robot's base."
+    verb = "subscribes to" if role == "command" else "publishes"
+    if given:
+        return f"No node {verb} {given} as {kinds}. Check '{role}', or start the robot's base."
+    return f"No node {verb} {kinds}, so start the robot's base."

@@ -31,7 +31,7 @@ def markers(experiment: Experiment, text: str) -> MarkerArray:
 
     floor, objection = around.floor, experiment.driver.objection
     kept = list(pose.place + (floor.size + floor.clearance) * RING) if floor else []
-    cause = marker("stopped by", Marker.SPHERE_LIST, [objection.place] if objection else [], RED)
+    cause = marker("held back by", Marker.SPHERE_LIST, [objection.place] if objection else [], RED)
     cause.scale.y = cause.scale.z = DOT
     label = marker("stage", Marker.TEXT_VIEW_FACING, [pose.place], GREY)
     label.pose.position, label.points = label.points[0], []

@@ -49,8 +49,8 @@ def test_a_lidar_is_found_and_a_pose_must_be_named():
 @pytest.mark.parametrize(
     ("obeyed", "given", "words"),
     [
-        ({}, {}, "Nothing obeys a topic as Twist"),
-        ({"/cmd_vel": TWIST}, {"imu": "/gyro"}, "Nothing publishes /gyro as Imu. Check 'imu'"),
+        ({}, {}, "No node subscribes to Twist"),
+        ({"/cmd_vel": TWIST}, {"imu": "/gyro"}, "No node publishes /gyro as Imu. Check 'imu'"),
         ({"/cmd_vel": TWIST | STAMPED}, {}, "several types"),
     ],
 )

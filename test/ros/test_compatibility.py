@@ -9,8 +9,8 @@ from rcl_interfaces.srv import ListParameters
 
 from test.ros.harness import SIGNALS, Spec, started, wait_for
 
-RELEASES = sorted(Path(__file__).parents[1].glob("samples/*/nodes.json"))
-NODES = [item for path in RELEASES for item in json.loads(path.read_text()).items()]
+SAMPLES = Path(__file__).parents[1].glob("samples/*/nodes.json")
+RELEASES = [json.loads(path.read_text()) for path in SAMPLES]
 
 
 def graph(probe, node):
@@ -28,13 +28,14 @@ def graph(probe, node):
     }
 
 
-@pytest.mark.parametrize(("executable", "released"), NODES, ids=[name for name, _ in NODES])
-def test_a_node_keeps_its_interface(executable, released, probe):
+@pytest.mark.parametrize("executable", sorted(set().union(*RELEASES)))
+def test_a_node_keeps_its_interface(executable, probe):
+    released = [nodes[executable] for nodes in RELEASES if executable in nodes]
     prefixes = map(Path, os.environ["AMENT_PREFIX_PATH"].split(os.pathsep))
     (program,) = (p for prefix in prefixes for p in prefix.glob(f"lib/multirate_id/{executable}"))
-    node = released["name"]
+    (node,) = {each["name"] for each in released}
     with started([program, *Spec(executable, SIGNALS).arguments()]):
         parameters = probe.call(f"/{node}/list_parameters", ListParameters).result.names
-        assert set(released["parameters"]) <= set(parameters)
+        assert all(set(each["parameters"]) <= set(parameters) for each in released)
         wait_for(lambda: node in probe.get_node_names())
-        wait_for(lambda: set(released["graph"]) <= graph(probe, node))
+        wait_for(lambda: all(set(each["graph"]) <= graph(probe, node) for each in released))

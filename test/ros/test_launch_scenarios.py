@@ -63,6 +63,7 @@ def test_a_given_argument_wins_over_the_file(in_file, argument, moves, sections,
     words = [f"config:={path}", "excitation:=true"] + [f"autostart:={argument}"] * bool(argument)
     with started([*LAUNCH, "robot.launch.py", *words]) as process:
         wait_for(probe.says("experiment", "Running" if moves else "Waiting", node="excitation"))
+        probe.next_report("/excitation")  # its first command follows that word by a tick
         assert bool(commands) == moves
         process.stop(signal.SIGTERM)
         wait_for(lambda: not probe.count_publishers("/cmd_vel"), seconds=10)

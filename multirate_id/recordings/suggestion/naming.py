@@ -68,7 +68,7 @@ def plain(name: str) -> str:
 
 
 def role_of(name: str, type: str, values: Array) -> Role | None:
-    """Return a signal's role, or None if it is a flag, a counter, a controller's error or the like."""
+    """Return a signal's role, or None for a flag, a counter, a loop's error and the like."""
     whole, field = plain(name), plain(name.rpartition(":")[2])
     is_flag = set(np.unique(values)) <= {0, 1} and (
         _SWITCH.search(whole) or not _COMMAND.search(whole)

@@ -2,7 +2,7 @@
 
 import io
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from functools import partial
 from typing import Any
 
@@ -73,28 +73,34 @@ class Demo(SettingsNode[DemoSettings]):
         yield from _until(lambda: flag("excitation/active"), "the excitation to start")
         print("1. Exciting a simulated robot that has a weak motor and dead time.", flush=True)
         yield from _until(lambda: not flag("excitation/active"), "the excitation to end")
+        motors, controller = self._targets
+        print(f"2. Tracking a reference {RUNS[0]}.", flush=True)
+        first = yield from self._track(motors)
+        # By now even a slow computer has identified the whole excitation.
         yield from _until(lambda: "multirate_id/polytope" in self._latest, "a model")
         self._print_model(self._latest["multirate_id/polytope"])
-        starts = []
-        for index, target in enumerate(self._targets):
-            if index:
-                yield from _until(lambda: any(map(flag, READY)), "the controller's design")
-            print(f"{3 + index}. Tracking a reference {RUNS[index]}.", flush=True)
-            starts.append(self.now() + REST)
-            while (elapsed := self.now() - starts[-1]) < self.settings.tracking_time:
-                command = Twist()
-                command.linear.x, command.angular.z = reference(np.array(elapsed)).tolist()
-                target.publish(command)
-                yield
-            target.publish(Twist())
-        self._conclude(starts)
+        yield from _until(lambda: any(map(flag, READY)), "the controller's design")
+        print(f"4. Tracking a reference {RUNS[1]}.", flush=True)
+        second = yield from self._track(controller)
+        self._conclude([first, second])
+
+    def _track(self, target: Any) -> Generator[None, None, float]:
+        """Publish the reference after a rest, and return when it began."""
+        start = self.now() + REST
+        while (elapsed := self.now() - start) < self.settings.tracking_time:
+            command = Twist()
+            command.linear.x, command.angular.z = reference(np.array(elapsed)).tolist()
+            target.publish(command)
+            yield
+        target.publish(Twist())
+        return start
 
     def _print_model(self, message: PolytopeModel) -> None:
         settings, model = self.settings, polytope_from_msg(message).centroid
         plant = drive(model.dt, motor_gain=settings.motor_gain, dead_time=settings.dead_time)
         speed, turn = true_fit(model, plant, hold=round(0.2 / model.dt))
         print(
-            f"2. Received revision {message.revision}: order {model.order}, {1 / model.dt:g} Hz, "
+            f"3. Received revision {message.revision}: order {model.order}, {1 / model.dt:g} Hz, "
             f"dead time {model.dt * model.dead_time.max():.2f} s, {len(message.vertices)} vertices."
         )
         with np.printoptions(precision=4, suppress=True):

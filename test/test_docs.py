@@ -31,7 +31,7 @@ def test_the_readme_and_the_tutorials_run(root, cli, tmp_path, monkeypatch):
     (tmp_path / "my_nav2.yaml").write_text(SMOOTHER)
     assert follow(root / "docs/calibration.md", cli) == [0]
     assert "max_velocity" in (tmp_path / "tuned.yaml").read_text()
-    (tmp_path / "my_bag").symlink_to(tmp_path / "demo/base")
+    (tmp_path / "my_bag").symlink_to(tmp_path / "demo/drive2")
     assert follow(root / "README.md", cli) == [0, 0]
 
 

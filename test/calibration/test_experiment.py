@@ -77,7 +77,8 @@ def test_its_commands_let_the_cyclic_stage_work_on_a_linear_base(tmp_path):
 
 
 def test_a_stop_leaves_its_finding_for_the_next_run_to_verify(tmp_path, cli):
-    rig = Rig(QUIRKS["wheel_reversed"].spoil(SEEING))
+    tracked = SEEING.changed("sensors", lidar=None, pose_period=0.05)
+    rig = Rig(QUIRKS["wheel_reversed"].spoil(tracked))
     with pytest.raises(FaultError) as raised:
         rig.drive_a_round()
     rig.experiment.sheet.fault(raised.value.finding.code, raised.value.finding.message)
@@ -85,14 +86,14 @@ def test_a_stop_leaves_its_finding_for_the_next_run_to_verify(tmp_path, cli):
     assert (first / "recording.csv").exists() and not list(first.glob("*.yaml"))
 
     second, third = tmp_path / "second", tmp_path / "third"
-    summary = calibrated(SEEING.changed(radius=0.9), second, previous=str(first))[-1]
+    summary = calibrated(tracked.changed(radius=0.9), second, previous=str(first))[-1]
     assert "wheel_reversed is gone" in summary and "odometry_scale is new" in summary
-    summary = calibrated(SEEING, third, previous=str(second))[-1]
+    summary = calibrated(tracked, third, previous=str(second))[-1]
     assert "odometry_scale is gone" in summary and re.search(
         r"vx.top went from 0.5\d+ to 0.[56]", summary
     )
-    blind = cli("calibrate", third, "--scan", "none", "--previous", second, "--out", tmp_path / "x")
-    assert "odometry_scale was not checked, for lack of the scan" in blind[1]
+    blind = cli("calibrate", third, "--pose", "none", "--previous", second, "--out", tmp_path / "x")
+    assert "odometry_scale was not checked, for lack of the pose" in blind[1]
 
 
 @pytest.mark.parametrize("limit", [0.0, 0.15])

@@ -69,9 +69,15 @@ def model_with(figures, limits, delay, period, dt, order):
 @example(({"rise_time": Range(8e-5, 0, 3e4)}, {}, 1, 1, DT, 3), "jazzy", None)
 @example(({}, {}, 10**9, 10**9, DT, 3), "jazzy", FILE)
 @example(({"rise_time": about(1e12)}, {}, 1, 1, 1e-6, 3), "humble", None)
-@example(({}, {}, 3, 1, DT, 16), "jazzy", None)
 def test_any_model_is_tuned_within_bounds(tune, target, contents, distro, file):
-    model = model_with(*contents)
+    assert_within_bounds(tune, model_with(*contents), target, distro, file)
+
+
+def test_so_is_a_large_polytope_by_the_one_target_that_reads_it(tune):
+    assert_within_bounds(tune, model_with({}, {}, 3, 1, DT, 16), "pid", "jazzy", None)
+
+
+def assert_within_bounds(tune, model, target, distro, file):
     start = time.process_time()
     outcome = tune(model, target, "--raise-limits", distro=distro, file=file)
     assert time.process_time() - start < MOST_CPU_SECONDS

@@ -113,6 +113,8 @@ def test_one_file_per_source(table, rows, tmp_path):
         (lambda text: text.replace(".", ","), "both the separator and the decimal mark"),
         (lambda text: text.replace("time", "index"), "no time column"),
         (lambda text: text.replace("time", "ramp (m/s)"), "no time column"),
+        (lambda text: text.replace("time", "s"), "no time column"),
+        (lambda text: text.replace("time", "gain_d"), "no time column"),
         (lambda text: text.replace("speed", "sped"), "Did you mean 'sped'"),
         (lambda text: text.replace(",\n", ",fast\n", 1), "line 3: 'fast'"),
         (times("time", lambda t: 45_000 + t / 86_400), "count of days"),

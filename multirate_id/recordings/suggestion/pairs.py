@@ -102,9 +102,8 @@ def _px4_rates(signals: Signals) -> Iterator[Pair]:
         sensor = sensors.get(f"vehicle_angular_velocity:xyz[{k}]")
         if target and sensor:
             score = relations.following(target.samples, sensor.samples)
-            yield Pair(
-                target, sensor, Certainty.SURE if score > FOLLOWS else Certainty.GUESS, score
-            )
+            certainty = Certainty.SURE if score > FOLLOWS else Certainty.GUESS
+            yield Pair(target, sensor, certainty, score)
 
 
 def _all_pairs(signals: Signals) -> Iterator[Pair]:

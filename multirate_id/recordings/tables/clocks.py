@@ -116,8 +116,7 @@ class Clocks:
         """Return a column that always rises: the first, or in any language one such as tempo_ms."""
         table, options = self._table, [0]
         if table.headed:
-            names = enumerate(table.names)
-            options = [k for k, name in names if time_names.named_unit(name) and "/" not in name]
+            options = [k for k, name in enumerate(table.names) if time_names.is_in_seconds(name)]
         return [[k] for k in options if _rises(table.numbers(k, strict=False), 1.0)][:1]
 
     def _by_rate(self, length: int) -> Clock:

@@ -42,6 +42,12 @@ def named_unit(name: str) -> str | None:
     return next((unit for unit, words in _UNITS.items() if re.fullmatch(words, last)), None)
 
 
+def is_in_seconds(name: str) -> bool:
+    """Tell whether a name ends in seconds or a part of them. A lone `s` or an `m/s` does not."""
+    has_unit = named_unit(name) in ("s", "ms", "us", "ns")
+    return has_unit and len(_words(name)) > 1 and "/" not in name
+
+
 def unit_in_cell(cell: str) -> str | None:
     """Return the unit of time that a cell holds and no more, as in a row of units."""
     return named_unit(cell) if len(_words(cell)) == 1 and "time" not in cell.casefold() else None

@@ -86,7 +86,7 @@ def _match(
         distances = ((places - wall_points[nearest]) * normal.conj()).real
         weights = 1 / (1 + (distances / tolerance) ** 2)
         rows = np.array([normal.real, normal.imag, (1j * turned * normal.conj()).real, distances])
-        sums = [[np.bincount(pair, weights * a * b, count) for b in rows] for a in rows[:3]]
+        sums = [[np.bincount(pair, a * b, count) for b in rows] for a in weights * rows[:3]]
         grams = np.transpose(sums, (2, 0, 1))
         step, directions = _step(grams[..., :3], grams[..., 3])
         shifts, turns = shifts + step[:, 0] + 1j * step[:, 1], turns + step[:, 2]

@@ -104,11 +104,15 @@ def rate_limited(
     piecewise linear, so only the changes need a loop.
     """
     up_below, down_below = below or (up, down)
+    slowest = min(up, down, up_below, down_below)
     ups, downs = {1.0: up, -1.0: up_below}, {1.0: down, -1.0: down_below}
     firsts = np.flatnonzero(np.diff(targets, prepend=np.nan))
     lengths, value, starts = np.diff(firsts, append=len(targets)), float(start), []
     for target, ticks in zip(targets[firsts].tolist(), lengths.tolist(), strict=True):
         starts.append(value)
+        if abs(target - value) <= slowest * ticks:  # most changes are within every limit
+            value = target
+            continue
         sign = 1.0 if value > 0 or (value == 0 and target > 0) else -1.0
         size, goal = sign * value, sign * target
         if goal >= size:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from multirate_id.model.actuators import Actuators, Limits
-from multirate_id.model.ranges import Range, plus, quotient, scaled, shifted, times
+from multirate_id.model.ranges import ZERO, Range, plus, quotient, scaled, shifted, times
 from multirate_id.model.shared_limits import SharedLimits
 
 
@@ -43,7 +43,7 @@ def _implied(shared: SharedLimits, *, turns: bool) -> dict[str, Range]:
     rate = figure(shared, "turn_speed_up" if turns else "speed_up")
     lead, braking = figure(shared, "lead"), figure(shared, "braking")
     if rate and lead and braking and half_track:
-        scrub = (turns and figure(shared, "scrub")) or Range(0.0, 0.0, 0.0)
+        scrub = (turns and figure(shared, "scrub")) or ZERO
         implied["speed_up"] = times(rate, shifted(scaled(scrub, -1), 1.0))
         implied["slow_down"] = times(rate, plus(braking, scrub))
         implied["lead"] = quotient(quotient(lead, half_track) if turns else lead, rate)

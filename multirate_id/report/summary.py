@@ -26,6 +26,7 @@ TITLES = {
     "drag": "drag",
 }
 TESTED = "dead_band", *SIGNED, "speed_up", "slow_down"
+UNITS = {"lead": " s"} | dict.fromkeys(RATES, " per s")
 
 
 class ChannelText(NamedTuple):
@@ -37,9 +38,6 @@ class ChannelText(NamedTuple):
     time_constant: str
     dead_time: str
     rise_time: str
-
-
-UNITS = {"lead": " s"} | dict.fromkeys(RATES, " per s")
 
 
 def ranged(figure: Range, unit: str = "") -> str:

@@ -237,10 +237,8 @@ class SimulatedBase:
         rates = wheels.vx, wheels.vy, design.grip * wheels.wz
         if design.slip:
             kept = math.exp(-STEP / SLIP_TIME)
-            size, draws = (
-                design.slip * math.sqrt(1 - kept**2),
-                self._rng.standard_normal(3).tolist(),
-            )
+            size = design.slip * math.sqrt(1 - kept**2)
+            draws = self._rng.standard_normal(3).tolist()
             self._slips = [kept * s + size * d for s, d in zip(self._slips, draws, strict=True)]
         vx, vy, wz = (design.radius * r * (1 + s) for r, s in zip(rates, self._slips, strict=True))
         return Twist(vx, vy, wz + design.unequal_radii * vx)

@@ -152,7 +152,7 @@ def raised(own: Any, least: Proposal) -> Proposal:
     """Return a value that the owner's must not be below. `own` is None where there is none yet."""
     if own is None or not isinstance(least, Known):
         return least
-    if is_number(own) and own < 0.999 * least.value:  # an earlier run has rounded it
+    if is_number(own) and own < 0.999 * least.value:  # with room for an earlier run's rounding
         return least
     return Kept(own, f"your {own} covers {least.comment}")
 

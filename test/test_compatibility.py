@@ -69,7 +69,7 @@ def test_flags_messages_and_files_stay(path, root):
     assert set(released["files"]) <= set(surface.files(root))
 
 
-@each("*/model*.json")
+@each("**/model*.json")
 def test_a_model_file_opens_whole(path):
     assert holds(mid.load(path).as_dict(), json.loads(path.read_text()))
 
@@ -102,6 +102,17 @@ def test_a_calibrations_recording_still_gives_its_model(path, cli, tmp_path):
     assert cli("identify", path, *flags, "--nonlinear", "--out", tmp_path)[0] == 0
     now = mid.load(tmp_path / "model.json")
     assert now.limits[0].found == pytest.approx(released.limits[0].found, rel=0.05)
+
+
+@each("*/calibration")
+def test_a_calibrations_folder_still_gives_its_figures_and_parameters(path, cli, tmp_path):
+    status, printed, _ = cli("calibrate", path, "--previous", path, "--out", tmp_path)
+    released, now = mid.load(path).base, mid.load(tmp_path).base
+    assert status == 0 and now.witness == "scan" and "odometry_scale is still there" in printed
+    for name in ("odometry.vx_scale", "odometry.wz_scale", "vx.gain", "wheel.top"):
+        assert now.figures[name].value == pytest.approx(released.figures[name].value, rel=0.01)
+    assert "base_controller:" in (tmp_path / "diff_drive.yaml").read_text()
+    assert cli("validate", path, path)[0] == 0
 
 
 @each("*/*.yaml")

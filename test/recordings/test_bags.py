@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -10,6 +11,8 @@ from rosbags.rosbag2 import CompressionMode, StoragePlugin
 from benchmarks.shared.bags import write_drive_bag
 from multirate_id import MultirateIdError
 from multirate_id.recordings import open_recordings
+from multirate_id.recordings.bags import sqlite_pages
+from multirate_id.recordings.bags.storage import open_storage
 from multirate_id.settings import RecordingSettings
 
 IMU = "/imu:angular_velocity.z"
@@ -80,6 +83,69 @@ def test_a_truncated_mcap_is_read_as_far_as_it_goes(tmp_path):
     assert 0.5 * len(expected) < len(values) < len(expected)
     assert np.array_equal(values, expected[: len(values)])
     assert "truncated" in notes and "its metadata counts" in notes
+
+
+def stored(path):
+    with open_storage(path) as storage:
+        messages = list(storage.messages({channel.topic for channel in storage.counts}))
+        assert len(messages) == storage.counts.total()
+        return messages
+
+
+@pytest.mark.parametrize("compression", [None, CompressionMode.FILE])
+def test_a_truncated_sqlite_bag_is_read_as_far_as_it_goes(compression, tmp_path):
+    whole = write_drive_bag(
+        tmp_path / "bag", seconds=20, storage=StoragePlugin.SQLITE3, compression=compression
+    )
+    expected, file = read(whole)[0], next(whole.glob("*.db3*"))
+    file.write_bytes(left := file.read_bytes()[: file.stat().st_size * 6 // 10])
+    files = set(whole.iterdir())
+    values, notes = read(whole)
+    assert 0.4 * len(expected) < len(values) < len(expected)
+    assert np.array_equal(values, expected[: len(values)])
+    assert "truncated" in notes and "its metadata counts" in notes
+    assert file.read_bytes() == left and set(whole.iterdir()) == files
+
+
+@pytest.mark.parametrize(("seconds", "image_bytes"), [(5, 0), (5, 15_000), (75, 0)])
+def test_wherever_sqlite_is_cut_the_messages_before_are_read(seconds, image_bytes, tmp_path):
+    """Images span several pages. 75 s need a deeper tree, whose upper pages come late."""
+    options = {"seconds": seconds, "image_bytes": image_bytes, "storage": StoragePlugin.SQLITE3}
+    file = next(write_drive_bag(tmp_path / "bag", **options).glob("*.db3"))
+    expected, content = stored(file), file.read_bytes()
+    first, page = 60_000, 4_096  # the tables' definitions come first
+    places = np.linspace(first, len(content) - 1, 15, dtype=int)
+    for place in [*places, *(places // page * page)]:
+        file.write_bytes(content[:place])
+        messages = stored(file)
+        assert messages == expected[: len(messages)]
+        assert len(messages) / len(expected) > (place - first) / len(content) - 0.03
+
+
+@pytest.mark.parametrize("name", [name for name in COUNTS if re.match("sqlite3_[sv]", name)])
+def test_rosbag2s_own_files_are_read_without_their_last_page(name, data, tmp_path):
+    for file in (data / "formats" / name).glob("*.db3"):
+        longer = shutil.copyfile(file, tmp_path / file.name)
+        execute(longer, "CREATE TABLE last (page)")
+        longer.write_bytes(longer.read_bytes()[:-1])
+        assert sqlite_pages.is_cut(longer) and stored(longer) == stored(file)
+
+
+@pytest.mark.parametrize("place", [20, 100, 4_096, 10_000, 20_000])
+def test_sqlite_that_is_cut_before_any_message_says_so(place, sqlite_bag):
+    sqlite_bag.write_bytes(sqlite_bag.read_bytes()[:place])
+    with pytest.raises(MultirateIdError, match="truncated, and no whole message.*Copy it again"):
+        read(sqlite_bag)
+
+
+def test_what_a_crash_left_in_sqlites_log_completes_the_file(sqlite_bag, tmp_path):
+    expected, crashed = read(sqlite_bag)[0], tmp_path / "crashed.db3"
+    with closing(sqlite3.connect(sqlite_bag)) as database:
+        database.executescript("PRAGMA journal_mode = WAL; VACUUM")  # every page is in the log
+        shutil.copyfile(f"{sqlite_bag}-wal", f"{crashed}-wal")
+    crashed.write_bytes(sqlite_bag.read_bytes()[:40_960])
+    values, notes = read(crashed)
+    assert np.array_equal(values, expected) and not notes
 
 
 def test_a_missing_part_is_never_silent(data, tmp_path, cli):

@@ -9,7 +9,7 @@ import sqlite3
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -21,8 +21,10 @@ from mcap.summary import Summary
 from rosbags import rosbag1
 
 from multirate_id.errors import RecordingError
+from multirate_id.recordings.bags import sqlite_pages
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+TRUNCATED = "is truncated, and was read as far as it goes"
 
 
 class Channel(NamedTuple):
@@ -60,8 +62,13 @@ def open_storage(path: Path) -> Iterator[Storage]:
                 path = Path(stack.enter_context(tempfile.TemporaryDirectory()), path.stem)
                 with given.open("rb") as packed, path.open("wb") as unpacked:
                     zstandard.ZstdDecompressor().copy_stream(packed, unpacked)
-            kinds: dict[str, Callable[..., Storage]] = {".mcap": _Mcap, ".db3": _Sqlite}
+            kinds: dict[str, Callable[..., Storage]] = {".mcap": _Mcap, ".db3": _open_sqlite}
             storage = kinds.get(path.suffix.lower(), _Ros1)(path, stack)
+        except _NothingLeft:
+            raise RecordingError(
+                f"Cannot read {given}: it is truncated, and no whole message is left in it with "
+                "its topic. Copy it again, or record again."
+            ) from None
         except Exception as error:  # each parser fails in its own ways on a damaged file
             tool = "rosbag reindex" if ".bag" in given.suffixes else "ros2 bag reindex"
             raise RecordingError(
@@ -69,6 +76,10 @@ def open_storage(path: Path) -> Iterator[Storage]:
                 f"Copy it again, or try to repair it with `{tool}`."
             ) from None
         yield storage
+
+
+class _NothingLeft(Exception):
+    """A file is cut off too early for any message to be read."""
 
 
 class _Ros1:
@@ -87,10 +98,24 @@ class _Ros1:
                 yield self._channels[connection.id], time, data
 
 
+def _open_sqlite(path: Path, stack: ExitStack) -> Storage:
+    if not sqlite_pages.is_cut(path):
+        return _Sqlite(path, stack)
+    if _log_of(path):  # a crash while the log was copied into the file leaves the rest in the log
+        with suppress(sqlite3.DatabaseError):
+            return _Sqlite(path, stack)
+    return _CutSqlite(path, stack)
+
+
+def _log_of(path: Path) -> Path | None:
+    log = path.with_name(path.name + "-wal")
+    return log if log.exists() and log.stat().st_size else None
+
+
 class _Sqlite:
     def __init__(self, path: Path, stack: ExitStack) -> None:
-        mode, log = "immutable=1", path.with_name(path.name + "-wal")
-        if log.exists() and log.stat().st_size:
+        mode = "immutable=1"
+        if log := _log_of(path):
             # After a crash the last messages are in the log, and reading that writes to the file.
             folder = stack.enter_context(tempfile.TemporaryDirectory())
             shutil.copyfile(log, Path(folder, log.name))
@@ -113,6 +138,38 @@ class _Sqlite:
         query = "SELECT topic_id, timestamp, data FROM messages WHERE topic_id IN ({})"
         for key, time, data in self._db.execute(query.format(",".join("?" * len(keys))), keys):
             yield self._channels[key], time, data
+
+
+class _CutSqlite:
+    """A page does not say which table it belongs to, but the types of its columns do."""
+
+    def __init__(self, path: Path, stack: ExitStack) -> None:
+        self._pages = sqlite_pages.Pages(stack.enter_context(path.open("rb")))
+        self.start, self.damage = 2**63, TRUNCATED
+        topics, definitions, counts = {}, {}, Counter[int]()
+        for key, row in self._pages.rows():
+            match row:
+                case [None, int(topic_key), int(time), bytes()]:
+                    counts[topic_key] += 1
+                    self.start = min(self.start, time)
+                case [None, str(name), str(kind), str(encoding), *_] if "/" in kind:
+                    topics[key] = name, kind, encoding
+                case [None, str(kind), str(), str(definition), *_]:
+                    definitions[kind] = definition
+        self._channels: dict[int, Channel] = {}
+        self.counts: Counter[Channel] = Counter()
+        for key, (name, kind, encoding) in topics.items():
+            self._channels[key] = Channel(name, kind, definitions.get(kind, ""), encoding)
+            self.counts[self._channels[key]] += counts[key]
+        if not self.counts.total():
+            raise _NothingLeft
+
+    def messages(self, topics: Collection[str]) -> Iterator[Message]:
+        wanted = {key: each for key, each in self._channels.items() if each.topic in topics}
+        for _, row in self._pages.rows():
+            match row:
+                case [None, int(topic_key), int(time), bytes(data)] if topic_key in wanted:
+                    yield wanted[topic_key], time, data
 
 
 class _Mcap:
@@ -172,7 +229,7 @@ class _Mcap:
                 elif isinstance(record, records.Message):
                     yield self._channels[record.channel_id], record.log_time, record.data
         except Exception:  # whatever the cut falls into
-            self.damage = "is truncated, and was read as far as it goes"
+            self.damage = TRUNCATED
 
 
 def _is_complete(summary: Summary) -> bool:

@@ -39,7 +39,7 @@ setup(
         "ardupilot": ["pymavlink"],
         "control": ["clarabel", "control", "cvxpy"],
         "px4": ["pyulog"],
-        "wpilib": ["robotpy-wpiutil"],
+        "wpilib": ["robotpy-wpiutil<2027"],  # 2027 moves the log reader to another package
     },
     entry_points={"console_scripts": ["multirate-id = multirate_id.cli:main"]},
 )

@@ -1,6 +1,7 @@
 """Packages that rosdep cannot install, and what to do without them."""
 
 import os
+import shlex
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from importlib import metadata
@@ -12,7 +13,7 @@ def install_advice(*packages: str) -> str:
     """Say how to install from PyPI, also beside a system Python that refuses pip."""
     # A newer numpy would break the compiled packages of the system and of ROS.
     kept = (f"{name}=={metadata.version(name)}" for name in ("numpy", "scipy"))
-    install = f"pip install {' '.join([*packages, *kept])}"
+    install = f"pip install {shlex.join([*packages, *kept])}"
     if sys.prefix != sys.base_prefix:
         return f"Install that in this virtual environment:\n  {sys.executable} -m {install}"
     return (

@@ -1,6 +1,7 @@
 """The logs of PX4, ArduPilot and WPILib, written byte by byte or by their own library."""
 
 import json
+import shlex
 import struct
 import sys
 
@@ -8,7 +9,9 @@ import numpy as np
 import pytest
 
 from multirate_id import MultirateIdError
+from multirate_id.optional import install_advice
 from multirate_id.recordings import open_recordings
+from multirate_id.recordings.logs.formats import FORMATS
 from multirate_id.settings import RecordingSettings
 
 
@@ -104,6 +107,17 @@ def test_a_missing_extra_says_how_to_install_it(log, monkeypatch):
         monkeypatch.setitem(sys.modules, name, None)
     with pytest.raises(MultirateIdError, match=f"(?s)extra.*pip install \\S*{package}"):
         open_recordings([str(path)], RecordingSettings())
+
+
+def test_the_advice_is_a_shell_command_that_installs_what_the_extra_does(root):
+    needy = [kind for kind in FORMATS.values() if kind.extra]
+    assert len(needy) == 3
+    for kind in needy:
+        assert f'"{kind.extra}": ["{kind.package}"]' in (root / "setup.py").read_text()
+        command = install_advice(kind.package).splitlines()[-1]
+        words = shlex.shlex(command, posix=True, punctuation_chars=True)
+        words.whitespace_split = True
+        assert kind.package in list(words)
 
 
 def test_sysids_file_is_the_same_as_its_table(data):

@@ -9,7 +9,7 @@ from multirate_id.recordings.logs.device_log import Format
 FORMATS = {
     rb"ULog\x01\x125": Format("a PX4 ULog", px4.read, "pyulog", "px4"),
     rb"\xa3\x95|FMT, ?128,": Format("an ArduPilot log", ardupilot.read, "pymavlink", "ardupilot"),
-    rb"WPILOG": Format("a WPILib data log", wpilib.read_wpilog, "robotpy-wpiutil", "wpilib"),
+    rb"WPILOG": Format("a WPILib data log", wpilib.read_wpilog, "robotpy-wpiutil<2027", "wpilib"),
     rb'(?s)(\xef\xbb\xbf)?\s*{.*"(slow|fast)-(forward|backward)"': Format(
         "a file of WPILib's SysId", wpilib.read_sysid
     ),

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_limits
+
+from multirate_id.optional import blas_threads
 
 # Tests publish /cmd_vel, which must never reach a robot, however pytest was started.
 os.environ.update(
@@ -38,7 +39,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(autouse=True, scope="session")
 def one_blas_thread():
-    with threadpool_limits(1):
+    with blas_threads(1):
         yield
 
 

@@ -3,7 +3,11 @@ import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
+from pathlib import Path
 from xml.etree import ElementTree
+
+from catkin_pkg.changelog import get_changelog_from_path
+from catkin_pkg.package import parse_package
 
 import multirate_id
 from benchmarks.__main__ import available
@@ -106,9 +110,66 @@ def test_one_command_lists_every_benchmark_that_the_manual_names(root):
     assert len(named) > 20 and set(named) <= set(available())
 
 
-def test_the_changelog_begins_with_this_version(root):
-    versions = re.findall(r"^(\d+\.\d+\.\d+)", (root / "CHANGELOG.rst").read_text(), re.M)
-    assert versions[0] == multirate_id.__version__
+def test_catkin_pkg_has_no_objection_to_the_manifest(root):
+    warnings = []
+    package = parse_package(str(root), warnings)
+    assert not warnings and package.get_build_type() == "ament_cmake"
+    assert all((root / each.file).is_file() for each in package.licenses)
+
+
+def test_catkin_pkg_reads_every_release_of_the_changelog_from_this_one_back(root):
+    """It passes over a title without a date in silence, as it should over "Forthcoming"."""
+    titles = re.findall(r"^(.+)\n-+$", (root / "CHANGELOG.rst").read_text(), re.M)
+    written = [title.split()[0] for title in titles[titles[0] == "Forthcoming" :]]
+    releases = get_changelog_from_path(str(root)).foreach_version(reverse=True)
+    versions, dates, changes = zip(*releases, strict=True)
+    assert list(versions) == written and versions[0] == multirate_id.__version__
+    assert list(dates) == sorted(dates, reverse=True) and all(changes)
+
+
+def imported_by(statements):
+    """Yield each module that these statements import unconditionally, and the packages above."""
+    for node in statements:
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            above = node.module.split(".") if isinstance(node, ast.ImportFrom) else []
+            for parts in (above + alias.name.split(".") for alias in node.names):
+                yield from (".".join(parts[: k + 1]) for k in range(len(parts)))
+
+
+def test_colcon_test_imports_only_what_the_manifest_declares(root):
+    def statements(path):
+        return ast.parse(path.read_text()).body
+
+    def functions(path):
+        return [node for node in statements(path) if isinstance(node, ast.FunctionDef)]
+
+    cmake = (root / "CMakeLists.txt").read_text()
+    tests = [root / name for name in re.findall(r"test/\S+\.py", cmake)]
+    nodes = re.search(r"foreach\(node (.*?)\)", cmake, re.S)[1].split()
+    conftests = [root / "test/conftest.py", root / "test/ros/conftest.py"]
+    files = [*tests, *conftests, root / "test/ros/launch_scenario.py", *root.glob("launch/*.py")]
+    cases = [function for path in tests for function in functions(path)]
+    asked_for = {argument.arg for case in cases for argument in case.args.args}
+    fixtures = [each for path in conftests for each in functions(path) if each.name in asked_for]
+    bodies = [*map(statements, files), *(function.body for function in cases + fixtures)]
+
+    waiting = [name for body in bodies for name in imported_by(body)]
+    waiting += [f"multirate_id.ros.{node}" for node in nodes]
+    reached = set()
+    while waiting:
+        if (name := waiting.pop()) not in reached:
+            reached.add(name)
+            place = root.joinpath(*name.split("."))
+            for path in filter(Path.is_file, [place.with_suffix(".py"), place / "__init__.py"]):
+                waiting += imported_by(statements(path))
+
+    package = parse_package(str(root))
+    keys = [each.name for each in package.exec_depends + package.test_depends]
+    declared = {key.removeprefix("python3-") for key in keys}
+    own = {"multirate_id", "benchmarks", "test"}
+    used = {name for name in reached if "." not in name} - own - sys.stdlib_module_names
+    assert {"scipy", "launch_testing", "ament_index_python"} <= used
+    assert used - declared == set()
 
 
 def test_no_command_waits_for_scipys_slowest_module(root):

@@ -2,14 +2,12 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from geometry_msgs import msg
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
-from benchmarks.shared.mujoco_robots import Design
-from benchmarks.shared.physical_base import PhysicalBase, robot_of
 from benchmarks.shared.ros_drive import SIM_START
 from multirate_id.planar import Twist
 from multirate_id.ros.conversions import time_msg
@@ -18,6 +16,9 @@ from multirate_id.simulation.base import STEP, SimulatedBase
 from multirate_id.simulation.robots import Robot
 from multirate_id.simulation.room import Room
 from multirate_id.simulation.sensors import Sensors
+
+if TYPE_CHECKING:
+    from benchmarks.shared.mujoco_robots import Design
 
 COMMAND_PERIOD = 0.02
 FASTEST = 5.0  # times real time
@@ -34,17 +35,19 @@ class RosBase:
     def __init__(
         self,
         node: Node,
-        robot: Robot | Design,
+        robot: "Robot | Design",
         seed: int,
         *,
         controller: str = "",
         room: Room | None = None,
     ) -> None:
         self.body: SimulatedBase
-        if isinstance(robot, Design):
-            self.body, robot = PhysicalBase(robot, seed), robot_of(robot)
-        else:
+        if isinstance(robot, Robot):
             self.body = SimulatedBase(robot.base, seed)
+        else:  # only this needs MuJoCo, which `colcon test` lacks
+            from benchmarks.shared.physical_base import PhysicalBase, robot_of
+
+            self.body, robot = PhysicalBase(robot, seed), robot_of(robot)
         self.sensors = Sensors(self.body, robot.sensors, room, seed)
         topics = {"odometry": f"{controller}/odom", "imu": "/imu/data", "scan": "/scan"}
         self._topics = SimTopics(node, self.sensors, topics)

@@ -1,3 +1,5 @@
+"""What `colcon test` runs, so it has only what package.xml declares."""
+
 import os
 import re
 import shlex
@@ -10,9 +12,9 @@ import pytest
 import yaml
 from geometry_msgs.msg import Twist
 
-from benchmarks.shared.mujoco_robots import DIFFERENTIAL
 from benchmarks.shared.ros_base import RosBase
 from benchmarks.shared.ros_drive import PATIENCE
+from test.calibration.robots import SEEING
 from test.ros.harness import SIGNALS, WARN, learn, started, wait_for
 from test.ros.scenarios import SCENARIOS
 
@@ -66,7 +68,7 @@ def test_a_given_argument_wins_over_the_file(in_file, argument, moves, sections,
         probe.next_report("/excitation")  # its first command follows that word by a tick
         assert bool(commands) == moves
         process.stop(signal.SIGTERM)
-        wait_for(lambda: not probe.count_publishers("/cmd_vel"), seconds=10)
+        wait_for(lambda: not probe.count_publishers("/cmd_vel"))
         assert not moves or commands[-1] == Twist()
 
 
@@ -101,7 +103,9 @@ def test_a_replay_plays_only_its_signals_and_under_other_names(tmp_path):
 
 
 @pytest.mark.skipif(not find_spec("rosbag2_py"), reason="rosbag2 needs a ROS 2 distribution")
-def test_a_replay_ends_with_a_model_and_its_report(probe, bag, tmp_path):
+def test_a_replay_ends_with_a_model_and_its_report(probe, request, tmp_path):
+    pytest.importorskip("rosbags", reason="rosbags writes the bag, and only pip has it")
+    bag = request.getfixturevalue("bag")
     commands = probe.collect(Twist, "/cmd_vel")
     with started([*LAUNCH, "replay.launch.py", f"bag:={bag}", f"out:={tmp_path}"]) as process:
         assert process.wait(PATIENCE) == 0
@@ -125,7 +129,7 @@ def test_demo_launch_file(tmp_path):
 
 
 def test_calibrate_launch_file(probe, tmp_path):
-    base = RosBase(probe, DIFFERENTIAL, 0)
+    base = RosBase(probe, SEEING, 0)
     words = "use_sim_time:=true", f"out:={tmp_path}", "max_speed:=0.5", "max_turn:=2", "radius:=1"
     with started([*LAUNCH, "calibrate.launch.py", *words]) as process:
         base.run(probe.says("calibration", "Waiting", node="calibration"), PATIENCE)

@@ -35,10 +35,12 @@ def is_controller(node: Section) -> bool:
 def _tuned(base: Base, request: Request, section: Section, is_alone: bool) -> list[Parameter]:
     radius = wheels.radius_factor(base)
     separation = wheels.span_factor(base, wheels.applied(radius))
-    values = {SEPARATION: _multiplier(section, SEPARATION, separation, "from the true turns")}
+    span = {SEPARATION: _multiplier(section, SEPARATION, separation, "from the true turns")}
+    radii = {}
     for key, side in RADII.items():
         own = _own_radius(base, section, side, radius, separation)
-        values[key] = _multiplier(section, key, own, "from the true distance and veer")
+        radii[key] = _multiplier(section, key, own, "from the true distance and veer")
+    values = wheels.dimensions(radii, span, radius)
     if not is_alone:
         values = dict.fromkeys(values, wheels.WHICH_RAN)
     # With other dimensions, another command turns the wheels as fast.

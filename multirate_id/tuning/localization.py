@@ -8,7 +8,6 @@ from multirate_id.errors import NotConfiguredError
 from multirate_id.model.ranges import at_least, inverse
 from multirate_id.tuning.axes import PROMPT, Axis, Base
 from multirate_id.tuning.parameters import (
-    Kept,
     Known,
     Missing,
     Proposal,
@@ -16,6 +15,7 @@ from multirate_id.tuning.parameters import (
     by_axes,
     listed,
     measured,
+    together,
 )
 from multirate_id.tuning.request import Request
 from multirate_id.tuning.sections import Section
@@ -56,17 +56,24 @@ def _control_input(section: Section, base: Base) -> dict[str, Proposal | list[Pr
     values: dict[str, Proposal | list[Proposal]] = {}
     if not section.get("control_timeout"):
         values["control_timeout"] = Known(TIMEOUT, "at its default of 0 every command is too old")
-    axes = base.speed, base.turn
-    gains = [_objection(axis) or _gain(axis) for axis in axes]
-    for prefix, name in (("acceleration", "speed_up"), ("deceleration", "slow_down")):
-        limits = [_objection(axis) or axis.limit(name) for axis in axes]
-        for kind, found in (("limits", limits), ("gains", gains)):
-            own = section.get(f"{prefix}_{kind}", section.get(f"acceleration_{kind}", DEFAULT))
-            if isinstance(own, list) and len(own) == len(DEFAULT):
-                values[f"{prefix}_{kind}"] = by_axes(section, own, *found)
-            else:
-                values[f"{prefix}_{kind}"] = Kept(own, "it is not a list of 6 values")
-    return values
+    speed, turn = _of_axis(base.speed), _of_axis(base.turn)
+    # An absent deceleration list takes the acceleration's values.
+    own = {k: section.get(k, section.get(k.replace("decel", "accel"), DEFAULT)) for k in speed}
+    for key, each in own.items():
+        if not isinstance(each, list) or len(each) != len(DEFAULT):
+            return values | dict.fromkeys(own, Missing(f"write {key} as a list of 6 values"))
+    return values | {key: by_axes(section, own[key], speed[key], turn[key]) for key in own}
+
+
+def _of_axis(axis: Axis) -> dict[str, Proposal]:
+    """The filter's response to a command is right only if both its gain and its limit are."""
+    found = {
+        "acceleration_limits": axis.limit("speed_up"),
+        "acceleration_gains": _gain(axis),
+        "deceleration_limits": axis.limit("slow_down"),
+        "deceleration_gains": _gain(axis),
+    }
+    return together({key: _objection(axis) or value for key, value in found.items()})
 
 
 def _objection(axis: Axis) -> Missing | None:

@@ -37,10 +37,11 @@ def is_controller(node: Section) -> bool:
 def _tuned(base: Base, request: Request, section: Section, is_alone: bool) -> list[Parameter]:
     radius = wheels.radius_factor(base)
     span = wheels.span_factor(base, wheels.applied(radius))
-    values = {
-        RADIUS: wheels.corrected(section.get(RADIUS), radius, "from the true distance"),
-        SPAN: wheels.corrected(section.get(SPAN), span, "from the true turns"),
-    }
+    values = wheels.dimensions(
+        {RADIUS: wheels.corrected(section.get(RADIUS), radius, "from the true distance")},
+        {SPAN: wheels.corrected(section.get(SPAN), span, "from the true turns")},
+        radius,
+    )
     if not is_alone:
         values = dict.fromkeys(values, wheels.WHICH_RAN)
     speed_factor = wheels.written(values[RADIUS], radius)

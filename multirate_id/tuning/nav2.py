@@ -3,10 +3,10 @@
 import math
 import re
 from collections.abc import Iterator
-from typing import Any
 
-from multirate_id.errors import NotConfiguredError, SettingsError
+from multirate_id.errors import NotConfiguredError
 from multirate_id.model.ranges import Range
+from multirate_id.tuning import nav2_smoother
 from multirate_id.tuning.axes import Axis, Base
 from multirate_id.tuning.nav2_controllers import CONTROLLERS, DWB, MPPI, kinematics_of_mppi
 from multirate_id.tuning.nav2_limits import Ceiling, SectionLimits, either_way, sure_braking
@@ -18,23 +18,15 @@ from multirate_id.tuning.parameters import (
     Proposal,
     Proposals,
     Tuning,
-    by_axes,
     listed,
     raised,
-    tightened,
 )
 from multirate_id.tuning.request import Request
 from multirate_id.tuning.sections import Section, is_number
 
 UNIT_GAIN = 0.1  # the error in the gain from which it matters that Nav2 assumes 1
-# Each of the smoother's lists: the robot's limit, its sign, and Nav2's default.
-SMOOTHER = {
-    "max_velocity": ("upper", 1, [0.5, 0.0, 2.5]),
-    "min_velocity": ("lower", 1, [-0.5, 0.0, -2.5]),
-    "max_accel": ("speed_up", 1, [2.5, 0.0, 3.2]),
-    "max_decel": ("slow_down", -1, [-2.5, 0.0, -3.2]),
-    "deadband_velocity": ("dead_band", 1, [0.0, 0.0, 0.0]),
-}
+STOCK_THRESHOLD = 0.001  # the stock files' min_x_velocity_threshold, and that of the yaw rate
+HIDDEN = 0.1  # the share of a top speed that a threshold may hide from the controllers
 OWN_CONTROLLERS = "docking_server", "following_server"
 WITHOUT_A_FILE = (
     "These are for MPPI or DWB, with the robot's own top speeds. Give your "
@@ -59,23 +51,38 @@ def tune(base: Base, request: Request) -> Tuning:
             "The file does not configure MPPI, another of Nav2's controllers, the velocity "
             "smoother or the behaviour server. Give the file that does."
         )
+    tuners = [(section, CONTROLLERS.get(_class_of(plugin))) for section, plugin in controllers]
+    # The smoother is lifted as far as all controllers bear, and they as far as it lets through.
+    ceilings = [
+        tuner(SectionLimits(section, base, request)).ceiling
+        if tuner
+        else Missing(f"it may be all that holds {section.title} back")
+        for section, tuner in tuners
+    ]
+    smoothed = {
+        section: nav2_smoother.tuned(SectionLimits(section, base, request), _least(ceilings))
+        for section in smoothers
+    }
+    passed = nav2_smoother.passed(smoothed)
     parameters: list[Parameter] = []
-    ceilings: list[Ceiling] = []
-    for section, plugin in controllers:
-        if tuner := CONTROLLERS.get(_class_of(plugin)):
-            values, ceiling = tuner(SectionLimits(section, base, request))
-            parameters += listed(section, values)
-            ceilings.append(ceiling)
-    for section in smoothers:
-        parameters += listed(
-            section, _smoother(SectionLimits(section, base, request), _least(ceilings))
-        )
+    for section, tuner in tuners:
+        if tuner:
+            limits = SectionLimits(section, base, request, passed)
+            parameters += listed(section, tuner(limits).values)
+    for server in dict.fromkeys(section.of_node for section, _ in controllers):
+        parameters += listed(server, _thresholds(server, base))
+    for section, values in smoothed.items():
+        parameters += listed(section, values)
     for section in behaviours:
         parameters += listed(section, _spin(SectionLimits(section, base, request)))
     for section in planners:
         parameters += listed(section, _planner(SectionLimits(section, base, request)))
     # The shim shares its section, and two of its keys, with pure pursuit.
     distinct = {(each.section.node, each.name): each for each in parameters}
+    if base.sideways and request.nodes is not None and not passed.sideways:
+        notes.append(
+            "The velocity smoother forbids sideways motion, so let no controller plan any."
+        )
     notes += [*_kinematics_notes(base, controllers), *_gain_notes(base)]
     return Tuning(list(distinct.values()), notes)
 
@@ -135,52 +142,24 @@ def _least(ceilings: list[Ceiling]) -> Ceiling:
     return min(ceilings, key=lambda c: 0.0 if isinstance(c, Missing) else c, default=math.inf)
 
 
-def _smoother(limits: SectionLimits, ceiling: Ceiling) -> Proposals:
-    section, base = limits.section, limits.base
-    turn_ceiling = ceiling if isinstance(ceiling, Missing) else math.inf
-    values: dict[str, Proposal | list[Proposal]] = {}
-    for key, (name, sign, default) in SMOOTHER.items():
-        own = section.get(key, default)
-        if not isinstance(own, list) or len(own) not in (3, 6):
-            raise SettingsError(
-                f"{section.node} {key} is not 3 plain values. Write it as [x, y, yaw], or leave "
-                "out --params."
-            )
-        speed = _smoothed(limits, name, base.speed.ramp(name, sign), own[0], ceiling)
-        turn = _smoothed(limits, name, base.turn.ramp(name, sign), own[-1], turn_ceiling)
-        sideways = None
-        if base.sideways:
-            sideways = _smoothed(limits, name, base.sideways.ramp(name, sign), own[1], ceiling)
-            if own[1] == 0 and section.in_file and name != "dead_band":
-                sideways = _unbanned(limits, base.sideways, name, sign)
-        values[key] = by_axes(section, own, speed, turn, sideways)
+def _thresholds(server: Section, base: Base) -> Proposals:
+    """The controller server reads any measured speed below its threshold as 0."""
+    values: dict[str, Proposal] = {}
+    axes = ("x", base.speed, STOCK_THRESHOLD), ("y", base.sideways, 0.5)
+    for name, axis, stock in (*axes, ("theta", base.turn, STOCK_THRESHOLD)):
+        if not axis:
+            continue
+        key, limit = f"min_{name}_velocity_threshold", axis.limit("upper")
+        own = server.get(key, 0.0001 if server.in_file else stock)
+        top = limit.value if isinstance(limit, Known) else math.inf
+        if axis is base.sideways:  # the stock value is meant to hide it, at any top speed
+            top = min(top, stock)
+        if not is_number(own):
+            values[key] = Kept(own, f"yours is {own!r}; a smaller {axis.name} reads as 0")
+        elif own > HIDDEN * top:
+            comment = f"a smaller {axis.name} reads as 0"
+            values[key] = Known(min(STOCK_THRESHOLD, HIDDEN * top / 10), comment)
     return values
-
-
-def _unbanned(limits: SectionLimits, sideways: Axis, name: str, sign: int) -> Proposal:
-    """Nav2's stock file forbids sideways motion. Lifting that takes both speeds and both rates."""
-    if not limits.request.raise_limits:
-        return Kept(0.0, "your 0 forbids sideways motion; --raise-limits allows it")
-    needed = [sideways.ramp(each) for each in ("upper", "lower", "speed_up", "slow_down")]
-    return next((each for each in needed if isinstance(each, Missing)), sideways.ramp(name, sign))
-
-
-def _smoothed(
-    limits: SectionLimits, name: str, limit: Known | Missing, own: Any, ceiling: Ceiling
-) -> Proposal:
-    if isinstance(limit, Missing):
-        return limit
-    assert limit.figure
-    if name == "dead_band":  # beyond the true one it would swallow commands that move the robot
-        is_wider = not is_number(own) or own >= 0.999 * limit.figure.low
-        return Kept(own) if is_wider else limit._replace(value=limit.figure.low)
-    if not limits.section.in_file:
-        return limit
-    if name in ("upper", "lower"):
-        return limits.lifted(own, limit, ceiling)
-    if limits.section.get("feedback") == "CLOSED_LOOP":
-        return Kept(own, "in CLOSED_LOOP it steps from the measured speed, and would crawl")
-    return tightened(own, limit)
 
 
 def _spin(limits: SectionLimits) -> Proposals:

@@ -10,12 +10,23 @@ from multirate_id.tuning.nav2_limits import (
     Ceiling,
     SectionLimits,
     either_way,
+    in_force,
+    is_lifted,
     longest_rise,
     mppi_ceiling,
     pursuit_ceiling,
     sure_braking,
 )
-from multirate_id.tuning.parameters import Kept, Known, Proposal, larger, raised, tightened
+from multirate_id.tuning.parameters import (
+    Kept,
+    Known,
+    Missing,
+    Proposal,
+    larger,
+    raised,
+    tightened,
+    together,
+)
 from multirate_id.tuning.sections import Section, is_number
 
 MPPI, DWB = "nav2_mppi_controller::MPPIController", "dwb_core::DWBLocalPlanner"
@@ -33,15 +44,16 @@ class Tuned(NamedTuple):
 
 def for_mppi(limits: SectionLimits) -> Tuned:
     """Return its speeds, and how it samples."""
-    base, request = limits.base, limits.request
+    base, request, passed = limits.base, limits.request, limits.passed
     ceiling = mppi_ceiling(base, request)
     values = {
-        "vx_max": limits.speed("vx_max", 0.5, base.speed.limit("upper"), ceiling),
-        "vx_min": limits.speed("vx_min", -0.35, base.speed.limit("lower"), ceiling),
-        "wz_max": limits.speed("wz_max", 1.9, either_way(base.turn), ceiling),
+        "vx_max": limits.speed("vx_max", 0.5, base.speed.limit("upper"), ceiling, passed.forward),
+        "vx_min": limits.speed("vx_min", -0.35, base.speed.limit("lower"), ceiling, passed.reverse),
+        "wz_max": limits.speed("wz_max", 1.9, either_way(base.turn), ceiling, passed.turn),
     }
     if base.sideways:
-        values["vy_max"] = limits.speed("vy_max", 0.5, either_way(base.sideways), ceiling)
+        top = either_way(base.sideways)
+        values["vy_max"] = limits.speed("vy_max", 0.5, top, ceiling, passed.sideways)
     if radius := base.turning_radius:
         model = limits.section.get("motion_model", "ackermann")
         key = f"{model if request.since('lyrical') else 'AckermannConstraints'}.min_turning_r"
@@ -58,23 +70,50 @@ def kinematics_of_mppi(section: Section) -> str:
 
 
 def for_dwb(limits: SectionLimits) -> Tuned:
-    """Return its speeds and accelerations. It looks `sim_time` ahead at its top speed."""
-    section, speed, turn = limits.section, limits.base.speed, limits.base.turn
-    own, sim_time = section.get("max_vel_x", 0.0), section.get("sim_time", 1.7)
-    lookahead = max(own * sim_time, LOOKAHEAD) if is_number(own) and is_number(sim_time) else None
-    ceiling = pursuit_ceiling(limits.base, lookahead)
-    top = limits.speed("max_vel_x", 0.0, speed.limit("upper"), ceiling)
-    values = {"max_vel_x": top}
-    if section.get("min_vel_x", 0.0):
-        values["min_vel_x"] = limits.speed("min_vel_x", 0.0, speed.limit("lower"), ceiling)
+    """Return its speeds and accelerations."""
+    values, ceiling = _dwb_speeds(limits)
+    values["max_vel_theta"] = limits.lowered("max_vel_theta", 0.0, either_way(limits.base.turn))
     if sideways := limits.base.sideways:
         for key, name in (("max_vel_y", "upper"), ("min_vel_y", "lower")):
             values[key] = limits.lowered(key, 0.0, sideways.limit(name))
-    if not section.get("max_vel_y", 0.0):  # it bounds a sideways speed too
-        values["max_speed_xy"] = limits.speed("max_speed_xy", 0.0, speed.limit("upper"), ceiling)
-    values["max_vel_theta"] = limits.lowered("max_vel_theta", 0.0, either_way(turn))
-    if isinstance(top, Known) and lookahead and top.value > own:
-        values |= _sim_time(limits, lookahead / top.value, sim_time)
+    values |= _dwb_rates(limits)
+    if not limits.section.in_file:  # any of these that is left out is 0, and bans the motion
+        values |= together({key: value for key, value in values.items() if key.endswith("_y")})
+    return Tuned(values, ceiling)
+
+
+def _dwb_speeds(limits: SectionLimits) -> Tuned:
+    """It drives at the lesser of `max_vel_x` and `max_speed_xy`, and looks `sim_time` ahead."""
+    section, speed, passed = limits.section, limits.base.speed, limits.passed
+    own_x, own_xy = section.get("max_vel_x", 0.0), section.get("max_speed_xy", 0.0)
+    sim_time = section.get("sim_time", 1.7)
+    if all(map(is_number, (own_x, own_xy, sim_time))):
+        lookahead = max(_dwb_top(own_x, own_xy) * sim_time, LOOKAHEAD)
+        ceiling = pursuit_ceiling(limits.base, lookahead)
+    else:
+        lookahead, ceiling = None, Missing("max_vel_x, max_speed_xy or sim_time is no number")
+    values = {
+        key: limits.speed(key, 0.0, speed.limit("upper"), ceiling, passed.forward)
+        for key in ("max_vel_x", "max_speed_xy")
+    }
+    if section.get("max_vel_y", 0.0) and not is_lifted(own_xy, values["max_speed_xy"]):
+        values["max_speed_xy"] = Kept(own_xy)  # it bounds a sideways speed too
+    if section.get("min_vel_x", 0.0):
+        reverse = speed.limit("lower")
+        values["min_vel_x"] = limits.speed("min_vel_x", 0.0, reverse, ceiling, passed.reverse)
+    if lookahead:
+        x, xy = in_force(own_x, values["max_vel_x"]), in_force(own_xy, values["max_speed_xy"])
+        if _dwb_top(x, xy) > max(_dwb_top(own_x, own_xy), 0.0):
+            values |= _sim_time(limits, lookahead / _dwb_top(x, xy), sim_time)
+    return Tuned(values, ceiling)
+
+
+def _dwb_top(max_vel_x: float, max_speed_xy: float) -> float:
+    return min(max_vel_x, max_speed_xy) if max_speed_xy > 0 else max_vel_x
+
+
+def _dwb_rates(limits: SectionLimits) -> dict[str, Proposal]:
+    speed, turn = limits.base.speed, limits.base.turn
     rates = {
         "acc_lim_x": speed.limit("speed_up"),
         "decel_lim_x": speed.limit("slow_down", -1),
@@ -82,15 +121,15 @@ def for_dwb(limits: SectionLimits) -> Tuned:
         "acc_lim_theta": larger(turn.limit("speed_up"), turn.limit("slow_down")),
         "decel_lim_theta": larger(turn.limit("speed_up", -1), turn.limit("slow_down", -1)),
     }
-    if sideways:
+    if sideways := limits.base.sideways:
         rates["acc_lim_y"] = larger(sideways.limit("speed_up"), sideways.limit("slow_down"))
         rates["decel_lim_y"] = larger(*(sideways.limit(n, -1) for n in ("speed_up", "slow_down")))
-    if "LimitedAccel" in str(section.get("trajectory_generator_name")):
+    if "LimitedAccel" in str(limits.section.get("trajectory_generator_name")):
         why = (
             "LimitedAccelGenerator steps from the measured speed, and would crawl with the robot's"
         )
-        return Tuned(values | {key: Kept(None, why) for key in rates}, ceiling)
-    return Tuned(values | {k: limits.lowered(k, 0.0, rate) for k, rate in rates.items()}, ceiling)
+        return {key: Kept(None, why) for key in rates}
+    return {key: limits.lowered(key, 0.0, rate) for key, rate in rates.items()}
 
 
 def _sim_time(limits: SectionLimits, wanted: float, own: float) -> dict[str, Proposal]:
@@ -112,7 +151,7 @@ def for_pursuit(limits: SectionLimits) -> Tuned:
     key = "desired_linear_vel"  # Lyrical still prefers it to its new name
     if limits.request.since("lyrical") and section.get(key) is None:
         key = "max_linear_vel"
-    values = {key: limits.speed(key, 0.5, speed.limit("upper"), ceiling)}
+    values = {key: limits.speed(key, 0.5, speed.limit("upper"), ceiling, limits.passed.forward)}
     values |= for_shim(limits).values
     if limits.request.since("lyrical") and section.get("use_dynamic_window"):
         window = {
@@ -156,15 +195,18 @@ def _angular_accel(limits: SectionLimits) -> Proposal:
 def for_graceful(limits: SectionLimits) -> Tuned:
     """Return the graceful controller's speeds."""
     section, speed, turn = limits.section, limits.base.speed, limits.base.turn
-    lookahead = section.get("max_lookahead", section.get("motion_target_dist", LOOKAHEAD))
+    lookahead = section.get("motion_target_dist", LOOKAHEAD)
+    if limits.request.since("jazzy"):  # whose first releases still read the old key
+        lookahead = section.get("max_lookahead", section.get("motion_target_dist", 1.0))
     ceiling = pursuit_ceiling(limits.base, lookahead)
+    top = limits.speed("v_linear_max", 0.5, speed.limit("upper"), ceiling, limits.passed.forward)
     values = {
-        "v_linear_max": limits.speed("v_linear_max", 0.5, speed.limit("upper"), ceiling),
-        "v_linear_min": limits.lowered("v_linear_min", 0.1, speed.limit("upper")),
+        "v_linear_max": top,
         "v_angular_max": limits.lowered("v_angular_max", 1.0, either_way(turn)),
     }
-    if not isinstance(values["v_linear_min"], Known):
-        del values["v_linear_min"]  # it matters only if it would pass the top speed
+    least = section.get("v_linear_min", 0.1)
+    if isinstance(top, Known) and is_number(least) and least > top.value:
+        values["v_linear_min"] = Known(top.value, "it must not be above v_linear_max")
     return Tuned(values, ceiling)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from multirate_id.model.ranges import Range
 from multirate_id.tuning import mppi
@@ -21,7 +21,17 @@ from multirate_id.tuning.sections import Section, is_number
 
 DAMPED = 4.0  # rise times; a pursuit that looks this far ahead does not overshoot
 STEERS_TRUE = 0.2  # the error in the yaw rate's gain up to which a speed may be lifted
+ROUNDING = 1.001  # an earlier run wrote four digits
 Ceiling = float | Missing  # the speed up to which a limit may be lifted, or why it may not
+
+
+class Passed(NamedTuple):
+    """The sizes up to which the velocity smoother lets commands through."""
+
+    forward: float = math.inf
+    reverse: float = math.inf
+    sideways: float = math.inf
+    turn: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,7 @@ class SectionLimits:
     section: Section
     base: Base
     request: Request
+    passed: Passed = Passed()
 
     def own(self, key: str, default: Any) -> Any:
         """Return the value in force, or None without a file."""
@@ -40,9 +51,20 @@ class SectionLimits:
         """Return a limit that is never lifted."""
         return tightened(self.own(key, default), limit)
 
-    def speed(self, key: str, default: float, top: Proposal, ceiling: Ceiling) -> Proposal:
-        """Return a top speed, which --raise-limits lifts."""
-        return self.lifted(self.own(key, default), top, ceiling)
+    def speed(
+        self, key: str, default: float, top: Proposal, ceiling: Ceiling, passed: float
+    ) -> Proposal:
+        """Return a controller's top speed, which --raise-limits lifts as far as is `passed` on.
+
+        A smoother that clips one of a command's speeds changes the curvature that was planned.
+        """
+        own = self.own(key, default)
+        value = self.lifted(own, top, ceiling)
+        if not is_lifted(own, value) or abs(in_force(own, value)) <= passed:
+            return value
+        if passed <= abs(own) * ROUNDING:
+            return Kept(own, "it is not lifted, since the velocity smoother would clip it")
+        return Known(math.copysign(passed, own), "as much as the velocity smoother lets through")
 
     def lifted(self, own: Any, top: Proposal, ceiling: Ceiling) -> Proposal:
         """Return the robot's top in place of a higher one, and on request of a lower one."""
@@ -55,9 +77,19 @@ class SectionLimits:
         if abs(lifted.value) <= ceiling:
             return lifted
         why = "faster, the robot could not turn or stop within what the controller looks ahead"
-        if ceiling <= abs(own) * (1 + 1e-3):  # as rounded by an earlier run
+        if ceiling <= abs(own) * ROUNDING:
             return Kept(own, f"it is not lifted; {why}")
         return Known(math.copysign(ceiling, own), f"short of {lifted.comment}; {why}")
+
+
+def in_force(own: Any, value: Proposal) -> Any:
+    """Return what the tuned file will hold."""
+    return value.value if isinstance(value, Known) else own
+
+
+def is_lifted(own: Any, value: Proposal) -> bool:
+    """Tell whether a new limit is beyond the owner's."""
+    return is_number(own) and isinstance(value, Known) and abs(value.value) > abs(own)
 
 
 def either_way(axis: Axis) -> Proposal:

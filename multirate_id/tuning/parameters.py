@@ -32,6 +32,7 @@ class Kept(NamedTuple):
 
     value: Any
     reason: str = ""
+    is_wrong: bool = False  # it should change, but there is no number to change
 
 
 Proposal = Known | Missing | Kept
@@ -111,6 +112,23 @@ def by_axes(
         Kept(value, part.remedy) if isinstance(part, Missing) and section.in_file else part
         for value, part in zip(own, parts, strict=True)
     ]
+
+
+def together(group: Mapping[str, Proposal]) -> dict[str, Proposal]:
+    """Return values that only work together: all of them, or none if one cannot be written."""
+    lacking = [
+        key
+        for key, each in group.items()
+        if isinstance(each, Missing) or (isinstance(each, Kept) and each.is_wrong)
+    ]
+    return {key: withheld(each, lacking) for key, each in group.items()}
+
+
+def withheld(value: Proposal, lacking: list[str]) -> Proposal:
+    """Turn a new value into a remark if any key that it depends on is `lacking`."""
+    if lacking and isinstance(value, Known):
+        return Missing(f"{scalar(value.value)} is not safe to set without {lacking[0]}")
+    return value
 
 
 def measured(figure: Range, origin: str) -> Known:

@@ -5,7 +5,7 @@ from typing import Any
 
 from multirate_id.errors import SettingsError
 from multirate_id.tuning.axes import Axis
-from multirate_id.tuning.parameters import Known, Missing, Proposal, larger, tightened
+from multirate_id.tuning.parameters import Known, Missing, Proposal, larger, tightened, together
 from multirate_id.tuning.sections import Section, is_number
 
 # Each key's sign, and the key whose size it takes if it is absent. The first one sets the group.
@@ -13,8 +13,8 @@ SPEEDS = {"max_velocity": (1, ""), "min_velocity": (-1, "max_velocity")}
 SIGNED_RATES = {"max_acceleration": (1, ""), "min_acceleration": (-1, "max_acceleration")}
 RATES = {
     "max_acceleration": (1, ""),
-    "max_deceleration": (-1, "max_acceleration"),
     "max_acceleration_reverse": (-1, "max_acceleration"),
+    "max_deceleration": (-1, "max_acceleration_reverse"),
     "max_deceleration_reverse": (1, "max_acceleration"),
 }
 JERKS = {"max_jerk": (1, ""), "min_jerk": (-1, "max_jerk")}
@@ -80,22 +80,20 @@ class Limiter:
         if not own:
             return self._switched_on(kind, found)
         values = {key: tightened(own[key], limit, lift=lift) for key, limit in found.items()}
-        leader, *followers = values
-        for key in followers:
+        for key, (_, source) in self._groups[kind].items():
             follows = self._own(key) is None and not isinstance(values[key], Known)
-            if follows and isinstance(values[leader], Known):
-                values[key] = Known(own[key], f"as {leader} implied before")
+            if follows and isinstance(values.get(source), Known):
+                values[key] = Known(own[key], f"as {source} implied before")
         return values
 
     def _switched_on(self, kind: str, found: dict[str, Known | Missing]) -> dict[str, Proposal]:
         """Half a group would leave the rest to a placeholder, or to the wrong limit."""
-        lacking = [key for key, limit in found.items() if isinstance(limit, Missing)]
-        if lacking:
-            alone = Missing(f"it is not safe to set without {self._section.prefix}{lacking[0]}")
-            return {key: limit if key in lacking else alone for key, limit in found.items()}
-        if not self._has_switches or (self._section.in_file and self._is_on(kind)):
-            return dict(found)
-        return {f"has_{kind}_limits": Known(True, "switches these limits on"), **found}
+        values = together(found)
+        is_whole = all(isinstance(value, Known) for value in values.values())
+        is_on = not self._has_switches or (self._section.in_file and self._is_on(kind))
+        if is_on or not is_whole:
+            return values
+        return {f"has_{kind}_limits": Known(True, "switches these limits on"), **values}
 
     def _in_force(self, kind: str) -> dict[str, Any]:
         """Return a group's limits, or nothing if the controller passes over them."""
@@ -106,7 +104,8 @@ class Limiter:
         for key, (sign, source) in keys.items():
             values[key] = self._own(key)
             if values[key] is None:
-                values[key] = sign * values[source] if is_number(values[source]) else values[source]
+                implied, flip = values[source], sign * keys[source][0]
+                values[key] = flip * implied if is_number(implied) else implied
         return values
 
     def _is_on(self, kind: str) -> bool:

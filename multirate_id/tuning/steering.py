@@ -1,9 +1,19 @@
-"""ros2_control's steering controllers: bicycle, tricycle and Ackermann."""
+"""ros2_control's bicycle, tricycle and Ackermann steering controllers, and tricycle_controller."""
 
-from multirate_id.model.ranges import holds
+from typing import Any
+
+from multirate_id.model.ranges import Range, holds
 from multirate_id.tuning import wheels
 from multirate_id.tuning.axes import Base
-from multirate_id.tuning.parameters import Kept, Parameter, Proposal, Tuning, listed, measured
+from multirate_id.tuning.parameters import (
+    Kept,
+    Parameter,
+    Proposal,
+    Tuning,
+    listed,
+    measured,
+    together,
+)
 from multirate_id.tuning.request import Request
 from multirate_id.tuning.sections import Section, is_number
 
@@ -13,8 +23,11 @@ RADII = [
     for which in ("traction", "rear", "front")
     for wheel in ("wheels", "wheel")
 ]
-RADII.append("wheel_radius")
-DEFAULT_COVARIANCE = [0.0, 7.0, 14.0, 21.0, 28.0, 35.0]
+TRICYCLE_RADIUS = "wheel_radius"
+RADII.append(TRICYCLE_RADIUS)
+# The defaults of steering_controllers_library, on which tricycle_controller is not built.
+STEERING_COVARIANCE = [0.0, 7.0, 14.0, 21.0, 28.0, 35.0]
+TRICYCLE_COVARIANCE = [0.0] * 6
 
 
 def tune(base: Base, request: Request) -> Tuning:
@@ -36,23 +49,32 @@ def is_controller(node: Section) -> bool:
     return "wheelbase" in node.declared and not set(RADII).isdisjoint(node.declared)
 
 
+def _is_tricycle_controller(section: Section) -> bool:
+    """Its key for the radius tells it from the others. Without a file, only its name can."""
+    if section.in_file:
+        return not any(section.get(key) for key in RADII if key != TRICYCLE_RADIUS)
+    return "tricycle" in section.name and "steering" not in section.name
+
+
 def _tuned(base: Base, section: Section, is_alone: bool) -> list[Parameter]:
-    radius = wheels.radius_factor(base)
-    keys = [key for key in RADII if section.get(key)] or [RADII[0]]
-    values = {k: wheels.corrected(section.get(k), radius, "from the true distance") for k in keys}
-    values["wheelbase"] = _wheelbase(base, section)
+    is_tricycle, radius = _is_tricycle_controller(section), wheels.radius_factor(base)
+    keys = [key for key in RADII if section.get(key)]
+    keys = keys or [TRICYCLE_RADIUS if is_tricycle else RADII[0]]
+    radii = {k: wheels.corrected(section.get(k), radius, "from the true distance") for k in keys}
+    own = section.get("wheelbase")
+    if found := base.known.figures.get("car.wheelbase"):
+        values = together(radii) | {"wheelbase": _measured_wheelbase(own, found)}
+    else:  # yaw rates show it only beside the radius
+        span = wheels.span_factor(base, wheels.applied(radius))
+        wheelbase = wheels.corrected(own, span, "from the true turns")
+        values = wheels.dimensions(radii, {"wheelbase": wheelbase}, radius)
     if not is_alone:
         values = dict.fromkeys(values, wheels.WHICH_RAN)
-    covariance = wheels.covariance(base, section, DEFAULT_COVARIANCE)
-    return listed(section, {**values, wheels.COVARIANCE: covariance})
+    default = TRICYCLE_COVARIANCE if is_tricycle else STEERING_COVARIANCE
+    return listed(section, {**values, wheels.COVARIANCE: wheels.covariance(base, section, default)})
 
 
-def _wheelbase(base: Base, section: Section) -> Proposal:
-    """Steering angles show it outright. Yaw rates show it beside the one that the file has."""
-    own = section.get("wheelbase")
-    if not (found := base.known.figures.get("car.wheelbase")):
-        factor = wheels.span_factor(base, wheels.applied(wheels.radius_factor(base)))
-        return wheels.corrected(own, factor, "from the true turns")
+def _measured_wheelbase(own: Any, found: Range) -> Proposal:
     wheelbase = measured(found, "from the curvature at each steering angle")
     if is_number(own) and holds(found, own):
         return Kept(own, f"your {own:g} agrees with {wheelbase.comment}")

@@ -8,7 +8,16 @@ from multirate_id.base.scales import turn_by_commands
 from multirate_id.errors import NotConfiguredError
 from multirate_id.model.ranges import ONE, Range, holds, inverse, is_known, scaled, spanned, times
 from multirate_id.tuning.axes import Base
-from multirate_id.tuning.parameters import Kept, Known, Missing, Proposal, by_axes, measured, raised
+from multirate_id.tuning.parameters import (
+    Kept,
+    Known,
+    Missing,
+    Proposal,
+    by_axes,
+    measured,
+    raised,
+    together,
+)
 from multirate_id.tuning.request import Request
 from multirate_id.tuning.sections import Section, is_number
 
@@ -72,8 +81,20 @@ def corrected(own: Any, factor: Range | Missing, origin: str) -> Proposal:
     if holds(factor, 1.0):
         return Kept(own, f"it is right within a factor of {spanned(factor)}")
     if not is_number(own):
-        return Kept(own, f"multiply yours by {measured(factor, origin).comment}")
+        return Kept(own, f"multiply yours by {measured(factor, origin).comment}", is_wrong=True)
     return measured(scaled(factor, own), origin)
+
+
+def dimensions(
+    radii: dict[str, Proposal], span: dict[str, Proposal], radius: Range | Missing
+) -> dict[str, Proposal]:
+    """Return what may be written of the radii and of the span, given the `radius` factor.
+
+    The yaw rate goes with their ratio, so a new radius and the span only work together.
+    """
+    if applied(radius) == ONE:
+        return together(radii) | span
+    return together(radii | span)
 
 
 def applied(factor: Range | Missing) -> Range:

@@ -13,8 +13,8 @@ from multirate_id.model.result import Result
 from multirate_id.model.step_figures import Channel
 from multirate_id.tuning import joints
 from multirate_id.tuning.axes import PROMPT
-from multirate_id.tuning.parameters import Known, Missing, Proposal, Tuning, listed
-from multirate_id.tuning.pid_loop import SENSITIVITY, Gains, Margins, PidLoop
+from multirate_id.tuning.parameters import Known, Missing, Proposal, Tuning, listed, together
+from multirate_id.tuning.pid_loop import LONGEST_DELAY, SENSITIVITY, Gains, Margins, PidLoop
 from multirate_id.tuning.request import Request
 from multirate_id.tuning.sections import Section, is_number
 
@@ -40,7 +40,8 @@ def tune(result: Result, request: Request) -> Tuning:
                 notes.append(f"{joint} is left alone: no output of the model is named after it.")
         for joint, channel in pairs.items():
             values = _values(result, channel, controller, joint, rate, request.distro)
-            parameters += listed(controller, {f"gains.{joint}.{key}": v for key, v in values})
+            group = {f"gains.{joint}.{key}": value for key, value in values}
+            parameters += listed(controller, together(group))
             if controller.in_file:
                 notes.append(
                     f"{joint} is taken for the loop from {channel.input} to {channel.output}."
@@ -145,9 +146,25 @@ def _designed(
     i, j = result.outputs.index(channel.output), result.inputs.index(channel.input)
     plants = _distinct([_alone(vertex, i, j) for vertex in result.polytope.vertices])
     loop = PidLoop(plants, result.pattern.periods[i], FORMS.get(distro, LATER_FORMS), rate)
+    rise = channel.rise_time.value
+    longest = loop.longest_dead_time(rise)
+    if loop.dead_time > longest:
+        return Missing(
+            f"the dead time of {channel.output} is {loop.dead_time:.3g} s, and at this rise time "
+            f"and tick a loop can be checked only up to {longest:.3g} s; identify again, with a "
+            f"tick of at least 1/{LONGEST_DELAY} of the dead time"
+        )
     with np.errstate(all="ignore"):  # a response that overflows passes no check
-        if gains := loop.best(channel.rise_time.value, bool(channel.integrators)):
-            return gains, loop.margins(gains)
+        gains = loop.best(rise, bool(channel.integrators))
+        margins = loop.margins(gains) if gains else None
+    if gains and margins:
+        if margins.are_robust:
+            return gains, margins
+        return Missing(
+            f"the best gains leave a gain margin of {margins.gain:.2g} and a phase margin of "
+            f"{margins.phase:.0f}°, which is not robust; identify again, with a faster sensor of "
+            f"{channel.output} and small, quick steps"
+        )
     for each in result.schedules:
         if each.input == channel.input and each.low < 0 < each.high:
             return Missing(f"the gain changes sign with {each.signal}; record one direction only")
@@ -164,7 +181,10 @@ def _clamps(
     ranges = result.checks.command_range
     for key, sign in (("i_clamp_max", 1), ("i_clamp_min", -1)):
         own = gains.get(key, 0.0 if distro == "humble" else None)
+        if own is None:
+            continue
         if not is_number(own):
+            yield key, Missing(f"write {key}, {own}, as a number")
             continue
         if not ranges:
             yield key, Missing("identify again; this file lacks the commands' range")

@@ -23,6 +23,10 @@ Response = NDArray[np.complex128]
 
 SENSITIVITY = 1.4  # the largest peak of the sensitivity and its complement; a usual, robust choice
 RESONANCE = 1.02  # the complement's peak if the plant settles, which keeps a step's overshoot small
+# That peak implies margins of 3.5 and 41.8°. These leave room for the grid's resolution.
+GAIN_MARGIN, PHASE_MARGIN = 3.0, 40.0
+LONGEST_DELAY = 10_000  # ticks; the longest dead time with which the design was verified
+PHASE_STEP = 0.25  # radians between two frequencies, beyond which a peak could hide between them
 FREQUENCIES, FINE = 300, 1_500
 CREEP = 1e-5  # per rise time; a mode that grows more slowly counts as an integrator
 GAINS = 0.01 * 1.25 ** np.arange(36)  # over that of the plant near its rise time
@@ -45,6 +49,11 @@ class Margins(NamedTuple):
     phase: float  # degrees
     delay: float  # seconds
 
+    @property
+    def are_robust(self) -> bool:
+        """Whether they are what the sensitivity's peak implies, and a crossover was found."""
+        return self.gain >= GAIN_MARGIN and self.phase >= PHASE_MARGIN and math.isfinite(self.delay)
+
 
 class PidLoop:
     """`plants` have one input and one output, which is sampled every `period` ticks.
@@ -60,6 +69,14 @@ class PidLoop:
         self._step = max(1 / rate, self._dt) if rate else self._dt
         self._sensor_period = period * self._dt
         self._slowest = max(self._step, self._sensor_period)
+        self.dead_time = self._dt * max(float(plant.dead_time[0, 0]) for plant in plants)
+
+    def longest_dead_time(self, rise: float) -> float:
+        """Return the dead time in seconds up to which `best` is valid.
+
+        Its gains and its contour are scaled by the rise time, which should include the dead time.
+        """
+        return min(2 * (rise + self._slowest), LONGEST_DELAY * self._dt)
 
     def best(self, rise: float, integrates: bool) -> Gains | None:
         """Return the gains with the most integral action within the peaks; None if none are."""
@@ -84,7 +101,8 @@ class PidLoop:
 
     def margins(self, gains: Gains) -> Margins:
         """Return them from the frequency response."""
-        omega = np.geomspace(1e-4, np.pi / self._step, FINE)
+        lowest = 1e-4 * min(1.0, abs(gains.i / gains.p))  # well below the gain crossover
+        omega = np.geomspace(lowest, np.pi / self._step, FINE)
         loops = self._loops(gains, self._responses(omega), omega).reshape(-1, FINE)
         sizes, lead = np.abs(loops), np.pi - np.abs(np.angle(loops))
         gain_crossovers = np.diff(sizes > 1, axis=1)
@@ -110,8 +128,12 @@ class PidLoop:
     ) -> Mask:
         """Tell for each vertex whether its loop passes a peak, or fails Nyquist's criterion."""
         loops = self._loops(gains, responses, omega)
-        distance = np.abs(1 + loops)
+        # Where the dead time turns the phase faster than the grid resolves, take the worst phase.
+        is_resolved = np.diff(omega.real, prepend=0) * self.dead_time <= PHASE_STEP
+        distance = np.where(is_resolved, np.abs(1 + loops), 1 - np.abs(loops))
         is_calm = ((SENSITIVITY * distance >= 1) & (peak * distance >= np.abs(loops))).all(axis=2)
+        if self._step == self._slowest:  # at its Nyquist frequency a sampled loop is real
+            is_calm &= GAIN_MARGIN * np.abs(loops[..., -1]) <= 1
         if not is_calm.all():
             return np.asarray(~is_calm.all(axis=0))
         half_turns = np.angle((1 + loops[..., 1:]) / (1 + loops[..., :-1])).sum(axis=2) / np.pi

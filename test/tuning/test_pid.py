@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
 
 import multirate_id as mid
 from multirate_id.model.ranges import Range
-from multirate_id.tuning.pid_loop import Gains, PidLoop
+from multirate_id.tuning.pid_loop import Gains, Margins, PidLoop
+from multirate_id.tuning.request import Request
+from multirate_id.tuning.targets import tuning
 from test.tuning.models import DT, base, lags, with_channel
 
 JOINTS = "left_wheel_joint", "right_wheel_joint"
@@ -77,6 +81,15 @@ def test_a_step_hardly_overshoots_at_the_files_update_rate(rate, lag, tune):
         assert response.max() < 1.12 and np.abs(response[round(3 / DT) :] - 1).max() < 0.05
 
 
+@pytest.mark.parametrize("lag", [0.005, 0.05])
+@pytest.mark.parametrize("dead_time", [0.0, 0.02])
+def test_a_controller_much_slower_than_its_plant_is_stable(lag, dead_time, tune):
+    model = lags(("pwm",), ("wheel",), [[2]], lag=lag, dead_time=dead_time)
+    values = tune(model, "pid", file={"pid": {"dof_names": ["wheel"], "update_rate": 5}})["pid"]
+    gains = Gains(*(values[f"gains.wheel.{key}"] for key in "pid"))
+    assert all(settles(model.centroid, gains, 1, first, 10, factor=1.5) for first in (True, False))
+
+
 def test_a_controllers_own_rate_counts_if_it_is_lower(tune):
     file = {"controller_manager": {"update_rate": 100}, "pid": {"dof_names": [JOINTS[1]]}}
     assert "at 100 Hz" in tune(RIGHT, "pid", file=file).text
@@ -134,3 +147,38 @@ def test_the_integral_may_hold_the_whole_command(tune):
 def test_a_lag_that_is_not_known_gives_no_gains(tune):
     outcome = tune(with_channel(RIGHT, 0, rise_time=Range(0.1, 0, 90)), "pid")
     assert outcome.nodes == [] and "lag of right_wheel is not known" in outcome.printed
+
+
+def proposed(model):
+    found = tuning(model, "pid", Request("kilted")).parameters
+    return {each.key.rpartition(".")[2]: each for each in found}
+
+
+@pytest.mark.parametrize("lag", [0.03, 1.0, 1e5])
+@pytest.mark.parametrize("ticks", [0, 10, 100, 1_000, 10_000])
+def test_the_loop_meets_its_stated_margins_at_any_dead_time(ticks, lag):
+    found = proposed(lags(["pwm"], ["wheel"], [[2]], lag=lag, dead_time=ticks * DT))
+    assert found["p"].is_new and "delay margin inf" not in found["p"].comment
+    p, i = (found[key].content.value for key in "pi")
+    z, pole = np.exp(1j * np.geomspace(1e-11, np.pi, 300_000)), np.exp(-DT / lag)
+    plant = 2.04 * (1 - pole) / (z - pole) * z**-ticks
+    assert np.abs(1 + plant * (p + i * DT / (z - 1))).min() > 1 / 1.43
+
+
+@pytest.mark.parametrize("ticks", [10**n for n in (2, 3, 5, 7, 9)])
+def test_a_dead_time_beyond_the_rise_time_gives_no_gains(ticks):
+    late = lags(["pwm"], ["wheel"], [[2]], dead_time=ticks * DT)
+    models = [replace(late, channels=lags(["pwm"], ["wheel"], [[2]]).channels)]
+    for model in [*models, late] if ticks > 10_000 else models:
+        found = proposed(model)
+        assert not any(each.is_new for each in found.values())
+        assert "dead time of wheel" in found["p"].remedy and "identify again" in found["p"].remedy
+
+
+@pytest.mark.parametrize(
+    "margins", [(0.98, 60, 1), (2.5, 60, 1), (5, 20, 1), (5, 180, np.inf), (np.nan, 60, 1)]
+)
+def test_gains_without_robust_margins_are_not_written(margins, monkeypatch):
+    monkeypatch.setattr(PidLoop, "margins", lambda *_: Margins(*margins))
+    found = proposed(RIGHT)["p"]
+    assert not found.is_new and "not robust" in found.remedy

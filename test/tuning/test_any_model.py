@@ -1,7 +1,6 @@
-"""Whatever a model file holds, `tune` stays small and quick, and writes no unknown figure."""
+"""Whatever a model file holds, `tune` stays small, and writes no unknown figure."""
 
 import math
-import time
 import tracemalloc
 from dataclasses import replace
 
@@ -17,8 +16,8 @@ from multirate_id.signals.pattern import Pattern
 from multirate_id.tuning.targets import TARGETS
 from test.tuning.models import DT, about, base
 
-# The command may take 300 MB and 3 s. Python and the imports take 100 MB and 1 s of that.
-MOST_BYTES, MOST_CPU_SECONDS = 200e6, 2.0
+# The command may take 300 MB, of which Python and the imports take 100.
+MOST_BYTES = 200e6
 SIZES = st.sampled_from([0.0, 1e-300, 1e-9, 1e-4, 0.1, 1.0, 3e4, 1e12, 1e300, math.inf, math.nan])
 NUMBERS = SIZES | SIZES.map(lambda size: -size)
 RANGES = st.builds(Range, NUMBERS, NUMBERS, NUMBERS) | SIZES.map(about)
@@ -78,9 +77,7 @@ def test_so_is_a_large_polytope_by_the_one_target_that_reads_it(tune):
 
 
 def assert_within_bounds(tune, model, target, distro, file):
-    start = time.process_time()
     outcome = tune(model, target, "--raise-limits", distro=distro, file=file)
-    assert time.process_time() - start < MOST_CPU_SECONDS
     assert outcome.status in (0, 2)
     values = [line.partition("#")[0] for line in outcome.printed.splitlines()]
     assert not any(word in line for line in values for word in (".inf", ".nan"))

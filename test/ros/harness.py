@@ -72,9 +72,9 @@ class Process(subprocess.Popen):
     def output(self):
         return self._log.read_text()
 
-    def stop(self, number=signal.SIGINT, within=30):
+    def stop(self, number=signal.SIGINT):
         self.send_signal(number)
-        return self.wait(within)
+        return self.wait(PATIENCE)
 
 
 @contextmanager

@@ -46,5 +46,5 @@ def test_it_stops_when_what_started_it_is_killed(probe):
             wait_for(lambda: len(commands) > 5)
         finally:
             parent.kill()
-    wait_for(lambda: not probe.count_publishers("/cmd_vel"), seconds=10)
+    wait_for(lambda: not probe.count_publishers("/cmd_vel"))
     assert commands[-1] == Twist()

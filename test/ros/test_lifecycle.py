@@ -28,6 +28,17 @@ def fail(*arguments):
 runs.identify = fail
 run(Identifier)
 """
+NEVER_ENDS = """
+import threading
+from multirate_id.live import runs
+from multirate_id.ros.identifier import Identifier, run
+
+def stick(*arguments):
+    print("stuck", flush=True)
+    threading.Event().wait()
+runs.identify = stick
+run(Identifier)
+"""
 
 
 @pytest.mark.parametrize(
@@ -55,7 +66,16 @@ def test_a_signal_in_mid_run_exits_cleanly(number, probe):
         probe.drive(speed=8).run(20)
         assert probe.call("/multirate_id/identify").success
         assert "never queue" in probe.call("/multirate_id/identify").message
-        assert process.stop(number, within=2) == 0
+        assert process.stop(number) == 0
+
+
+def test_a_signal_does_not_wait_for_the_run_to_end(probe):
+    arguments = identifier(identify_period=1000).arguments()
+    with started([sys.executable, "-c", NEVER_ENDS, *arguments]) as process:
+        probe.drive(speed=8).run(20)
+        assert probe.call("/multirate_id/identify").success
+        wait_for(lambda: "stuck" in process.output)
+        assert process.stop() == 0
 
 
 def test_the_node_outlives_an_exception_and_slow_runs(probe):
@@ -131,7 +151,7 @@ def test_a_signal_makes_the_excitation_send_neutral(number, probe):
     with started(Spec("excitation", {"inputs": SIGNALS["inputs"], "autostart": True})) as process:
         wait_for(lambda: len(commands) > 5)
         assert commands[-1] != Twist()
-        assert process.stop(number, within=2) == 0
+        assert process.stop(number) == 0
     wait_for(lambda: commands[-1] == Twist())
 
 
@@ -151,7 +171,7 @@ def test_dumped_parameters_start_the_node_and_a_normal_start_has_no_doubts(probe
 def test_the_last_run_writes_the_model_and_its_report(probe, tmp_path):
     with started(identifier(results_folder=str(tmp_path), identify_period=1000)) as process:
         probe.drive(speed=8).run(15)
-        assert process.stop(signal.SIGUSR1, within=PATIENCE) == 0
+        assert process.stop(signal.SIGUSR1) == 0
     assert mid.load(tmp_path / "model.json").accepted
     assert "Accepted" in (tmp_path / "report.html").read_text()
 

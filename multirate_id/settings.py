@@ -389,6 +389,13 @@ class CalibrationSettings(Group):
     previous: str = setting(
         str, "", "An earlier calibration's folder, to say what has changed since.", added=True
     )
+    no_return_is_free: bool = setting(
+        bool,
+        False,
+        "For halls: a beam that once returned, and now does not, shows free floor. The robot may "
+        "then hit black objects.",
+        added=True,
+    )
 
 
 @dataclass(frozen=True)

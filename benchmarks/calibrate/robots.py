@@ -30,6 +30,23 @@ KINDS = "differential", "skid-steer", "holonomic", "car"
 RECORDED = [n for n, quirk in QUIRKS.items() if quirk.code not in (*ONLY_LIVE, "jerk_limited", "")]
 
 
+def spellings(lidar: LidarDesign) -> dict[str, float]:
+    """Return what drivers and filters write for a beam that they have no reading of."""
+    return {
+        "+inf": math.inf,
+        "-inf": -math.inf,
+        "NaN": math.nan,
+        "0": 0.0,
+        "-1": -1.0,
+        "an error code": 0.007,
+        "range_min": lidar.nearest,
+        "range_max": lidar.reach,
+        "range_max + 1": lidar.reach + 1,
+        "just below range_max": lidar.reach - 0.01,
+        "a constant": 0.8 * lidar.reach,
+    }
+
+
 def driven_log(robot: Robot, seed: int, seconds: float = 60.0) -> Log:
     """Return the log of a drive with a joystick."""
     return log_of(robot.messages(seed, seconds))

@@ -1,6 +1,7 @@
 """Whole calibrations of simulated robots with mixed quirks, among obstacles, without ROS."""
 
 import argparse
+import cmath
 import math
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from benchmarks.calibrate.robots import sound, truth_of
+from benchmarks.calibrate.robots import sound, spellings, truth_of
 from benchmarks.harness import run, show
 from benchmarks.shared.rig import Rig
 from multirate_id.calibration.agenda import CHECK
@@ -28,6 +29,7 @@ FATAL = "drives_backwards", "wheel_reversed", "does_not_move"
 EARLY = *FATAL, "odometry_scale", "odometry_twist_missing"  # the first moves must name these
 OF_WHEELS = "wheel_reversed", "weak_motor", "unequal_radii", "little_reverse", "no_reverse"
 OF_BODIES = "gain", "top", "top_negative", "speed_up", "slow_down", "dead_time", "wheelbase"
+MASKED = "masked"  # counts as a quirk
 JUDGED = *OF_BODIES, "scale", "min_turning_radius"
 
 
@@ -59,6 +61,20 @@ def cluttered(robot: Robot, rng: np.random.Generator) -> Room:
         away = free + abs(size) / 2 + rng.uniform(0, 1.5)
         outlines.append(box(away * np.exp(2j * math.pi * rng.random()), size, rng.uniform(0, 3)))
     return Room.of(*outlines)
+
+
+def masked(robot: Robot, rng: np.random.Generator) -> Robot:
+    """Return the robot with a masked sector, in which a box stands 0.15 to 0.5 m from its body."""
+    middle, width = rng.uniform(-math.pi, math.pi), rng.uniform(0.2, 1.2 * math.pi)
+    robot = robot.changed("lidar", masked=(middle, width), nearest=rng.choice([0.05, 0.15, 0.3]))
+    lidar, room = robot.sensors.lidar, robot.room
+    assert lidar and room
+    no_return, too_near = rng.choice(list(spellings(lidar).values()), 2)
+    robot = robot.changed("lidar", no_return_as=no_return, too_near_as=too_near)
+    bearing = lidar.mount.yaw + (-middle if lidar.upside_down else middle)
+    size, facing = complex(*rng.uniform(0.05, 0.4, 2)), cmath.rect(1, bearing)
+    away = robot.size + rng.uniform(0.15, 0.5) + size.real / 2
+    return robot._replace(room=room.with_outline(box(away * facing, size, bearing)))
 
 
 def mixed(seed: int) -> tuple[Robot, tuple[str, ...]]:
@@ -131,6 +147,14 @@ def of_seed(seed: int, whole: bool = True) -> Outcome:
     return outcome(f"seed {seed}", *mixed(seed), seed, whole)
 
 
+def of_seed_with_masks(seed: int) -> Outcome:
+    """Run the robot of a seed. Four in ten lidars get a masked sector."""
+    (robot, quirks), rng = mixed(seed), np.random.default_rng([seed, 23])
+    if robot.sensors.lidar and rng.random() < 0.4:
+        robot, quirks = masked(robot, rng), (*quirks, MASKED)
+    return outcome(f"seed {seed}", robot, quirks, seed, whole=True)
+
+
 def of_a_popular_base(case: tuple[str, int]) -> Outcome:
     """Run one of the named robots."""
     name, seed = case
@@ -146,8 +170,12 @@ def report(runs: list[Outcome]) -> None:
     """Print the counts, and each run that misses a target."""
     sound_runs, successes = [r for r in runs if not r.quirks], [r for r in runs if r.success]
     named = [r for r in runs if r.early & set(EARLY)]
+    with_lidar = [r for r in runs if r.robot.sensors.lidar]
+    with_mask = [r for r in runs if MASKED in r.quirks]
+    only_masked = [r for r in runs if r.quirks == (MASKED,)]
     checks = {
-        "touched what the lidar sees": (runs, lambda r: r.gap <= 0),
+        "with a lidar, touched anything": (with_lidar, lambda r: r.gap <= 0),
+        "of those, with a masked sector": (with_mask, lambda r: r.gap <= 0),
         "left the circle": (runs, lambda r: r.beyond > 0),
         "of those, where a sensor could tell": (
             runs,
@@ -155,6 +183,8 @@ def report(runs: list[Outcome]) -> None:
         ),
         "did not end at rest": (runs, lambda r: not r.is_at_rest),
         "sound, and stopped": (sound_runs, lambda r: r.stop),
+        "sound but masked, and stopped": (only_masked, lambda r: r.stop),
+        "sound but masked, and no success": (only_masked, lambda r: not r.success),
         "sound, and no success": (sound_runs, lambda r: not r.success),
         "a success with a wrong figure and no finding": (
             successes,
@@ -175,10 +205,9 @@ def report(runs: list[Outcome]) -> None:
         for r in own
     ]
     show("Those runs", ["", "robot", "quirks", "stop, or wrong figures"], rows)
-    alone = Counter(r.quirks[0] for r in runs if len(r.quirks) == 1)
-    found = Counter(
-        q for r in runs for q in r.quirks if len(r.quirks) == 1 and QUIRKS[q].code in r.codes
-    )
+    singles = [r for r in runs if len(r.quirks) == 1 and MASKED not in r.quirks]
+    alone = Counter(r.quirks[0] for r in singles)
+    found = Counter(r.quirks[0] for r in singles if QUIRKS[r.quirks[0]].code in r.codes)
     rows = [[q, f"{found[q]} of {alone[q]}"] for q in QUIRKS if QUIRKS[q].code]
     show("Runs with one quirk, whatever their sensors", ["quirk", "named"], rows)
 
@@ -186,7 +215,7 @@ def report(runs: list[Outcome]) -> None:
 def main() -> None:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=1_000, help="seed; the rules saw those below")
+    parser.add_argument("--first", type=int, default=3_000, help="seed; the rules saw those below")
     parser.add_argument("--runs", type=int, default=500)
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:
@@ -197,7 +226,7 @@ def main() -> None:
         ]
         show("Popular bases", ["base", "success", "findings", "wrong figures"], rows)
         seeds = range(options.first, options.first + options.runs)
-        report(list(tqdm(pool.map(of_seed, seeds), total=len(seeds), disable=None)))
+        report(list(tqdm(pool.map(of_seed_with_masks, seeds), total=len(seeds), disable=None)))
 
 
 if __name__ == "__main__":

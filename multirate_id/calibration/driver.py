@@ -9,8 +9,9 @@ import numpy as np
 from multirate_id.base.sheet import Sheet
 from multirate_id.calibration import stops
 from multirate_id.calibration.braking import PRIOR_DELAY, Stop
-from multirate_id.calibration.fence import BLIND, DIRECTIONS, Fence, Objection
+from multirate_id.calibration.fence import DIRECTIONS, Fence, Objection
 from multirate_id.calibration.stall import Stall
+from multirate_id.numerics import Array
 from multirate_id.planar import AHEAD, TURN, Twist
 
 Law = Callable[[float], Twist | None]  # of the seconds so far; None ends it
@@ -20,7 +21,7 @@ GENTLE = 0.25  # the level at which it returns to the start
 NEAR = 0.1  # of the radius
 FACING = 0.15  # rad of error that end a turn
 SLOWEST_TURN, FASTEST_TURN = 0.15, 1.5  # rad/s
-GLANCE = 1.0  # rad
+GLANCE = 1.5  # rad; with it, a view of 60 degrees shows all that the body will pass
 LONGEST_TURN = 20.0  # seconds
 HEADINGS = np.linspace(-math.pi, math.pi, 24, endpoint=False)
 # The share of the best room below which it turns to that: along its whole line, and only ahead.
@@ -141,23 +142,30 @@ class Driver:
         """Turn to where there is most room, if there is little along this axis."""
         if axis == TURN or not self.turns_on_the_spot:
             return
-        headings = self.tracker.pose.yaw + HEADINGS
-        ways = headings + cmath.phase(DIRECTIONS[axis])
-        room, cramped = self.fence.room(ways), CRAMPED_AHEAD
-        if axis != AHEAD or self.reverses:
-            room, cramped = room + self.fence.room(ways + math.pi), CRAMPED_LINE
-        as_it_faces = room[len(HEADINGS) // 2]
-        if as_it_faces < cramped * room.max():
-            yield from self.face(headings[np.argmax(room - 0.01 * np.abs(HEADINGS))])
-        objection = self.fence.objection(self.along(axis, 0.01), self.fence.radius / 4)
-        if objection and objection.what == BLIND and self._looked != self.tracker.losses:
-            yield from self.look_around()
+        goes_both_ways = axis != AHEAD or self.reverses
 
-    def look_around(self) -> Iterator[Twist]:
+        def rooms(*, on_seen_floor: bool = True) -> Array:
+            ways = self.tracker.pose.yaw + HEADINGS + cmath.phase(DIRECTIONS[axis])
+            ends = (ways, ways + math.pi) if goes_both_ways else (ways,)
+            return np.sum([self.fence.room(end, on_seen_floor=on_seen_floor) for end in ends], 0)
+
+        enough = CRAMPED_AHEAD * rooms(on_seen_floor=False).max()
+        yield from self.look_around(until=lambda: rooms().max() >= enough)
+        room = rooms()
+        as_it_faces = room[len(HEADINGS) // 2]
+        if as_it_faces < (CRAMPED_LINE if goes_both_ways else CRAMPED_AHEAD) * room.max():
+            best = HEADINGS[np.argmax(room - 0.01 * np.abs(HEADINGS))]
+            yield from self.face(self.tracker.pose.yaw + best)
+
+    def look_around(self, until: Callable[[], object]) -> Iterator[Twist]:
         """Show the lidar the floor to either side of its view. That holds until the map is lost."""
-        self._looked = self.tracker.losses
-        heading = self.tracker.pose.yaw
+        if self._looked == self.tracker.losses:
+            return
+        heading, losses = self.tracker.pose.yaw, self.tracker.losses
         for side in (1, -1, 0):
+            if until():
+                return
+            self._looked = losses
             yield from self.face(heading + side * GLANCE)
 
     def home(self) -> Iterator[Twist]:

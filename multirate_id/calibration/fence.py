@@ -83,33 +83,41 @@ class Fence:
         pose = self.tracker.pose
         return (pose.place / pose.facing / DIRECTIONS[axis]).real
 
-    def room(self, headings: Array) -> Array:
+    def room(self, headings: Array, *, on_seen_floor: bool = True) -> Array:
         """Return how far the robot could drive straight along each of these headings."""
         place, directions = self.tracker.pose.place, np.exp(1j * headings)
         own = place / directions
         half_chords = np.sqrt(((EDGE * self.radius) ** 2 - own.imag**2).clip(0))
         inside = (half_chords - own.real).clip(0)
-        return np.minimum(inside, self.floor.free_ways(place, directions)) if self.floor else inside
+        if not self.floor:
+            return inside
+        free = self.floor.free_ways(place, directions, on_seen_floor=on_seen_floor)
+        return np.minimum(inside, free)
 
     def objection(self, command: Twist, way: float = 0.0) -> Objection | None:
         """Say why the robot might not stop in time after this command, held for so many metres."""
         pose, floor = self.tracker.pose, self.floor
-        gap, nearest = floor.nearest(pose.place) if floor else (math.inf, 0j)
+        gap, nearest = floor.nearest(pose.place, floor.obstacles) if floor else (math.inf, 0j)
         if floor and gap < floor.clearance and (command.wz or not self.is_checked):
             return Objection(OBSTACLE, nearest)
         twists = [twist for twist in self._possible(command) if twist.velocity]
         if not twists:
             return None
-        centres, _ = self._stops(twists, way, self.now - self.tracker.time)
+        centres = self._stops(twists, way, self.now - self.tracker.time)
         outside = np.abs(centres) > max(EDGE * self.radius, abs(pose.place))
         if outside.any():
             return Objection(CIRCLE, complex(centres[outside.argmax()]))
         if not floor:
             return None
-        centres, headings = self._stops(twists, way, self.now - floor.time + SCAN_LATENCY)
-        if not self.is_oriented and gap - np.abs(centres - pose.place).max() < floor.clearance:
-            return Objection(OBSTACLE, nearest)
-        blocker = floor.blocker(pose.place, centres, headings)
+        centres = self._stops(twists, way, self.now - floor.time + SCAN_LATENCY)
+        if not self.is_oriented:  # so it may go that far in any direction of the map
+            length = np.abs(centres - pose.place).max()
+            if gap - length < floor.clearance:
+                return Objection(OBSTACLE, nearest)
+            seen, unseen = floor.nearest(pose.place, floor.frontier)
+            if seen < length:
+                return Objection(BLIND, unseen)
+        blocker = floor.blocker(pose.place, centres)
         if not blocker:
             return None
         return Objection(OBSTACLE if blocker.is_seen else BLIND, blocker.place)
@@ -122,13 +130,11 @@ class Fence:
         present = (self.tracker.velocity(k) if self.moves(k) else 0.0 for k in range(3))
         return [asked, Twist(*present)]
 
-    def _stops(self, twists: list[Twist], way: float, age: float) -> tuple[Places, Places]:
-        """Return the places and directions that it may pass, if what is known has this age."""
-        arcs = [arc for twist in twists for arc in self._arcs(twist, way, age)]
-        centres, headings = map(np.concatenate, zip(*arcs, strict=True))
-        return centres, headings
+    def _stops(self, twists: list[Twist], way: float, age: float) -> Places:
+        """Return the places that it may pass, if what is known has this age."""
+        return np.concatenate([arc for twist in twists for arc in self._arcs(twist, way, age)])
 
-    def _arcs(self, twist: Twist, way: float, age: float) -> list[tuple[Places, Places]]:
+    def _arcs(self, twist: Twist, way: float, age: float) -> list[Places]:
         """The turn may end before the speed does, so it may also stop on a straighter way."""
         speed, pose = abs(twist.velocity), self.tracker.pose
         braking = math.hypot(*(self.braking[axis].distance(twist[axis]) for axis in DIRECTIONS))
@@ -144,5 +150,5 @@ class Fence:
         for curvature in curvatures:
             turned = np.exp(1j * curvature * along)
             chords = (turned - 1) / (1j * curvature) if curvature else along
-            arcs.append((pose.place + direction * chords, direction * turned))
+            arcs.append(pose.place + direction * chords)
         return arcs

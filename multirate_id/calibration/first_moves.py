@@ -52,8 +52,8 @@ class FirstMoves:
     def _way_with_room(self) -> Generator[Twist, None, int]:
         """Return 1 for forwards or -1 for backwards, after looking or turning if it must."""
         driver = self._driver
-        if driver.turns_on_the_spot and not self._free_way():
-            yield from driver.look_around()
+        if driver.turns_on_the_spot:
+            yield from driver.look_around(until=self._free_way)
             if not self._free_way():
                 yield from driver.make_room(AHEAD)
         if sign := self._free_way():

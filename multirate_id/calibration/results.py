@@ -7,9 +7,10 @@ from multirate_id.base.dynamics import refused
 from multirate_id.calibration import drive_controller
 from multirate_id.calibration.changes import changes
 from multirate_id.calibration.experiment import Experiment
-from multirate_id.calibration.fence import CIRCLE
+from multirate_id.calibration.fence import BLIND, CIRCLE
 from multirate_id.calibration.folder import listing, write_folder
 from multirate_id.calibration.recording import write_recording
+from multirate_id.calibration.stops import SEE_MORE
 from multirate_id.files import write_atomically
 from multirate_id.identification import Progress
 from multirate_id.model.base_figures import BaseFigures
@@ -61,6 +62,8 @@ def _remarks(experiment: Experiment) -> list[str]:
         objection = experiment.driver.objection
         cause = "The radius" if not objection or objection.what == CIRCLE else "The room"
         remarks.append(f"{cause} cut some steps short; with more room, a top speed may show.")
+        if objection and objection.what == BLIND:
+            remarks.append(SEE_MORE)
     if earlier := experiment.earlier:
         remarks += changes(earlier, base, was_driven=True)
     return remarks

@@ -57,12 +57,16 @@ class ScanTrack:
         self._key: Keyframe | None = None
         self._last: Keyframe | None = None
 
-    def locate(self, scan: Scans, guess: Pose) -> Fix | None:
-        """Return where a scan was taken. If nothing matches, it goes on from the guess."""
+    def locate(self, scan: Scans, guess: Pose, within: float) -> Fix | None:
+        """Return where a scan was taken. If nothing matches, it goes on from the guess.
+
+        A match must be `within` so many metres of the guess: in a narrow view, walls look alike.
+        """
         for key, turns in ((self._key, ELSEWHERE[:1]), (self._last, ELSEWHERE)):
             if key and (move := move_between(key.scan, scan, key.pose.to(guess), turns)):
                 fix = Fix(key.pose.then(move.pose), move.sure)
-                self._key, self._last = key, Keyframe(scan, fix.pose)
-                return fix
+                if abs(fix.pose.place - guess.place) < within:
+                    self._key, self._last = key, Keyframe(scan, fix.pose)
+                    return fix
         self._key = self._last = Keyframe(scan, guess)
         return None

@@ -19,6 +19,10 @@ DROPS_ZEROS = (
     "The robot goes on after a command of zeros, and stops only for one that is nearly zero. Nav2 "
     "stops with zeros, so make the base's driver pass those on.",
 )
+SEE_MORE = (
+    "Only a beam that returns shows free floor. Start where the lidar has walls in reach on every "
+    "side, or set no_return_is_free:=true if nothing black or shiny stands near."
+)
 CAUSES = (
     "The likely causes: an input of higher priority in twist_mux, such as an idle joystick that "
     "sends zeros, or a lock there; motors that are off, or an emergency stop; a controller that "
@@ -88,7 +92,7 @@ def no_room(objection: Objection, pose: Pose) -> FaultError:
     where = f"{abs(own):.2f} m {SIDES[round(cmath.phase(own) / (math.pi / 2))]}"
     remedies = {
         CIRCLE: "State a larger 'radius'.",
-        BLIND: "Start where it has walls in reach, or drive blind with scan:=none.",
+        BLIND: SEE_MORE,
     }
     remedy = remedies.get(
         objection.what, "Clear the floor, or lower 'robot_radius' or 'clearance'."

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from multirate_id.calibration.beams import ScanFilter
 from multirate_id.calibration.crosscheck import stated_mounting
 from multirate_id.calibration.floor import Floor
 from multirate_id.calibration.plan import Plan
@@ -30,6 +31,7 @@ class Surroundings:
     ) -> None:
         self._plan, self._settings, self._placements = plan, settings, placements
         self.tracker = Tracker(Readings(plan.roles), Mounting(), settings.max_speed)
+        self._filter = ScanFilter(no_return_is_free=settings.no_return_is_free)
         self.floor = None
         if plan.scan:
             self.floor = Floor(settings.robot_radius, settings.clearance, settings.radius)
@@ -57,8 +59,9 @@ class Surroundings:
         next_scan = self.floor.time + self._settings.watch_timeout
         if now > max(next_scan, self._waits_since + FIRST_SCAN):
             raise DoubtError(
-                f"The lidar {self._plan.scan} shows nothing: its scans have ceased, or hold no "
-                "valid range. Check it, or drive blind with scan:=none."
+                f"The lidar {self._plan.scan} shows nothing: its scans have ceased, or no beam "
+                "returns. Check it, start where it has walls in reach, or drive blind with "
+                "scan:=none."
             )
         return bool(self.tracker.samples) and self.floor.time > -math.inf
 
@@ -70,7 +73,7 @@ class Surroundings:
             )
             floor.size = max(floor.size, abs(tracker.corrections.lidar.pose.place))
         lidar = tracker.corrections.lidar
-        scan = floor.without_own_parts(message, lidar, at_start=not has_moved)
+        scan = self._filter(message, lidar, floor.size, at_start=not has_moved)
         sweep = abs(scan.time_increment) * len(scan.ranges)
         taken = received - (sweep / 2 if sweep < 1 else 0.0)
         tracker.take_scan(scan, taken)

@@ -21,7 +21,9 @@ SLACK = 0.015  # m and rad; a witness corrects only beyond this, so that its noi
 FIX_EVERY, FRESH = 0.19, 0.6  # seconds between scans that are matched, and for which a fix counts
 CALM, CALM_FOR = 0.2, 0.5  # rad/s and seconds; a quicker turn bends a scan
 STANDING = 1e-3  # m and rad in a second
-LOST_AFTER = 1.0  # rad of turning that no scan has confirmed
+# Rad of turning that no scan has confirmed, by the wheels and by a gyro. The first moves are too
+# short for a wrong heading to matter, so they may look around as if they had a gyro.
+LOST_BY_WHEELS, LOST_BY_GYRO = 1.0, math.tau
 
 
 class Mounting(NamedTuple):
@@ -78,6 +80,7 @@ class Tracker:
         self._first_outside: Pose | None = None
         self.fix: Fix | None = None  # the body, by the witness alone
         self._fixed = self._rolled = -math.inf  # when that came, and when the wheels last turned
+        self._lost_after = LOST_BY_GYRO
         self.losses = 0  # how often the heading was lost
 
     @property
@@ -98,6 +101,7 @@ class Tracker:
         self._offset = pose.then(self._reckoned.inverse())
         self._scans, self._first_outside, self.fix = ScanTrack(), self.readings.outside, None
         self._gyro_turn = 0.0
+        self._lost_after = LOST_BY_WHEELS if corrections.gyro is None else LOST_BY_GYRO
         self.losses += 1
 
     def at(self, time: float) -> Pose:
@@ -159,10 +163,13 @@ class Tracker:
         self.readings.scan, self._scanned = scan, taken
         if self.corrections.marker:
             return
-        fix = self._scans.locate(scan, lidar.of_sensor(self._origin.to(self.at(taken))))
+        guess = self.at(taken)
+        way = abs(guess.place - self.at(taken - MEMORY).place)  # which the wheels may have wrong
+        within = JUMP + way + self._fastest * FIX_EVERY
+        fix = self._scans.locate(scan, lidar.of_sensor(self._origin.to(guess)), within)
         if fix:
             self._correct(fix._replace(pose=self._origin.then(lidar.of_base(fix.pose))), taken)
-        elif self._unconfirmed > LOST_AFTER:
+        elif self._unconfirmed > self._lost_after:
             self._unconfirmed = 0.0
             self.losses += 1
 

@@ -46,6 +46,10 @@ class Room:
                 outlines.append(facing * box(middle, size, rng.uniform(0, np.pi)))
         return cls.of(*outlines)
 
+    def with_outline(self, outline: Places) -> Room:
+        """Return the room with one more closed polygon in it."""
+        return Room(np.append(self.starts, outline), np.append(self.ends, np.roll(outline, -1)))
+
     def ranges(self, origins: Places, bearings: Array) -> Array:
         """Return the distance along each ray to the nearest wall, or infinity."""
         ahead = np.exp(-1j * bearings)[:, None]

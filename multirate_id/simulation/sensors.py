@@ -52,7 +52,10 @@ class ImuDesign:
 
 @dataclass(frozen=True)
 class LidarDesign:
-    """Its stamp is of its first beam. It `sweeps` 1 forwards, -1 backwards, or 0 in an instant."""
+    """Its stamp is of its first beam. It `sweeps` 1 forwards, -1 backwards, or 0 in an instant.
+
+    A `masked` sector has a middle and a width. The two `_as` are what its driver writes.
+    """
 
     period: float = 0.1
     delay: float = 0.0
@@ -63,6 +66,10 @@ class LidarDesign:
     reach: float = 12.0
     noise: float = 0.01
     sweeps: int = 1
+    nearest: float = 0.05
+    masked: tuple[float, float] = (0.0, 0.0)
+    no_return_as: float = math.inf
+    too_near_as: float = -math.inf
 
 
 @dataclass(frozen=True)
@@ -211,6 +218,10 @@ class Sensors:
         bearings = yaws + lidar.mount.yaw + (-angles if lidar.upside_down else angles)
         ranges = room.ranges(places + lidar.mount.place * np.exp(1j * yaws), bearings)
         ranges += self._rng.normal(0, lidar.noise, lidar.beams)
+        middle, width = lidar.masked
+        is_masked = np.abs(np.angle(np.exp(1j * (angles - middle)))) < width / 2
+        has_failed = [is_masked | (ranges >= lidar.reach), ranges < lidar.nearest]
+        ranges = np.select(has_failed, [lidar.no_return_as, lidar.too_near_as], ranges)
         return Fields(
             header=_header(stamp - sweep, "laser"),
             angle_min=float(angles[0]),
@@ -218,9 +229,9 @@ class Sensors:
             angle_increment=step,
             time_increment=sweep / (lidar.beams - 1),
             scan_time=lidar.period,
-            range_min=0.05,
+            range_min=lidar.nearest,
             range_max=lidar.reach,
-            ranges=np.where(ranges < lidar.reach, ranges, np.inf).astype(np.float32),
+            ranges=ranges.astype(np.float32),
         )
 
 

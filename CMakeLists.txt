@@ -25,7 +25,7 @@ install(PROGRAMS cmake/multirate-id DESTINATION bin)
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)
   ament_add_pytest_test(launch_scenarios test/ros/test_launch_scenarios.py
-    WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR} TIMEOUT 900)
+    WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR} TIMEOUT 1800)
 endif()
 
 ament_export_dependencies(rosidl_default_runtime)

@@ -24,9 +24,6 @@ BASES = {
         grip=0.7,
         shares_wheels=True,
     ),
-}
-# These were first driven after the rules were fixed.
-UNSEEN = {
     "small and slow": BaseDesign(
         Response(0.3, 0.9, 0.9, 0.08, 0.06), Response(1.9, 4.0, 4.0, 0.08, 0.06), shares_wheels=True
     ),
@@ -38,6 +35,48 @@ UNSEEN = {
         Response(1.5, 1.2, 1.2, 0.1, 0.2),
         Response(2.2, 2.5, 2.5, 0.1, 0.2),
         odometry_window=0.1,
+    ),
+    "0.3 s late": BaseDesign(
+        replace(MEDIUM.speed, dead_time=0.3), replace(MEDIUM.turn, dead_time=0.3)
+    ),
+    "0.45 s late": BaseDesign(
+        Response(0.7, 1.5, 2.0, 0.08, 0.45), Response(2.4, 5.0, 6.0, 0.08, 0.45)
+    ),
+    "0.6 s late": BaseDesign(
+        Response(0.6, 1.0, 1.5, 0.12, 0.6), Response(2.0, 4.0, 4.0, 0.12, 0.6)
+    ),
+    "very heavy": BaseDesign(
+        Response(1.0, 0.6, 0.8, 0.3, 0.1, jerk=1.5),
+        Response(1.2, 1.5, 1.5, 0.25, 0.1, jerk=5.0),
+        odometry_window=0.2,
+    ),
+}
+# These were first driven after the rules were fixed.
+UNSEEN = {
+    "vacuum cleaner": BaseDesign(
+        Response(0.35, 0.7, 0.7, 0.07, 0.05),
+        Response(2.4, 6.0, 6.0, 0.07, 0.05),
+        shares_wheels=True,
+    ),
+    "pallet mover": BaseDesign(
+        Response(1.1, 0.5, 0.7, 0.2, 0.08, jerk=2.0),
+        Response(1.0, 1.0, 1.3, 0.2, 0.08, jerk=4.0),
+        odometry_window=0.1,
+    ),
+    "racer": BaseDesign(Response(2.0, 2.5, 3.0, 0.09, 0.03), Response(4.0, 8.0, 9.0, 0.09, 0.03)),
+    "hobby kit": BaseDesign(
+        Response(0.45, 1.2, 1.8, 0.18, 0.1, friction=0.04),
+        Response(2.2, 5.0, 7.0, 0.18, 0.1, friction=0.15),
+        odometry_window=0.15,
+        noise=0.015,
+    ),
+    "tracked": BaseDesign(
+        Response(0.8, 0.9, 1.3, 0.15, 0.07, short_of_torque=True),
+        Response(2.6, 2.0, 3.0, 0.22, 0.07, short_of_torque=True),
+        grip=0.8,
+    ),
+    "over Wi-Fi": BaseDesign(
+        Response(0.65, 1.1, 1.4, 0.1, 0.38), Response(1.8, 3.5, 4.5, 0.1, 0.38)
     ),
 }
 

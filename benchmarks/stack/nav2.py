@@ -1,4 +1,4 @@
-"""The sourced Nav2 with its stock file and with our tuned copies, on simulated bases, in real time.
+"""The sourced Nav2 in real time on simulated bases: its stock file, a fixed one, and our copies.
 
 Run it under scripts/on-loopback. Each drive's score is kept in --out, so a run can be continued.
 """
@@ -23,7 +23,7 @@ from benchmarks.stack.courses import COURSES, Score
 from benchmarks.stack.live_base import TwistBase
 from benchmarks.stack.navigator import follow_path, navigating, stock_file, tuned_file
 from benchmarks.stack.processes import missing, spinning
-from multirate_id.tuning.request import distribution
+from multirate_id.tuning.request import Request, distribution
 
 DESIGNS = BASES | UNSEEN
 PURSUIT = "nav2_regulated_pure_pursuit_controller::RegulatedPurePursuitController"
@@ -49,6 +49,7 @@ CONTROLLERS: dict[str, dict[str, Any]] = {
 class Variant(NamedTuple):
     """How the stock file is changed. `open_loop` overrides it, as a release without that does."""
 
+    fixed: bool = False
     tuned: bool = False
     raised: bool = False
     open_loop: bool | None = None
@@ -56,10 +57,10 @@ class Variant(NamedTuple):
 
 VARIANTS = {
     "stock": Variant(),
-    "stock, open_loop": Variant(open_loop=True),
+    "fixed": Variant(fixed=True),
     "tuned": Variant(tuned=True),
     "raised": Variant(tuned=True, raised=True),
-    "raised, no open_loop": Variant(tuned=True, raised=True, open_loop=False),
+    "tuned, no open_loop": Variant(tuned=True, open_loop=False),
 }
 
 
@@ -78,9 +79,20 @@ def owners_file(controller: str) -> dict[str, Any]:
     return file
 
 
+def fix(mppi: dict[str, Any]) -> None:
+    """Give MPPI the best values that are known to suit every robot, which need no model."""
+    mppi["open_loop"] = True
+    if Request(distribution()[0]).since("lyrical"):
+        mppi["wz_std"], mppi["PathAlignCritic"]["offset_from_furthest"] = 0.8, 15
+    else:
+        mppi.update(ax_max=6.0, ax_min=-6.0, ay_max=6.0, ay_min=-6.0, az_max=12.0)
+
+
 def drive(base: str, variant: str, domain: int, options: Namespace) -> None:
     """Drive every course with every seed, and keep the scores."""
     changes, file = VARIANTS[variant], owners_file(options.controller)
+    if changes.fixed:
+        fix(follow_path(file))
     if changes.tuned:
         file = tuned_file(mid.load(_model(base, options)), file, raised=changes.raised)
     if changes.open_loop is not None:

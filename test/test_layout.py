@@ -18,7 +18,7 @@ LAYERS = [
     {"errors", "numerics", "declaration", "settings", "files", "optional", "planar", "status"},
     {"signals"},
     {"model"},
-    {"result", "simulation"},
+    {"result", "simulation", "folders"},
     {"identification"},
     {"pipeline"},
     {"recordings", "control"},

@@ -3,13 +3,13 @@
 import textwrap
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import chain, count
 from pathlib import Path
 
 from multirate_id.base.calibration import Calibrated
 from multirate_id.calibration.drive_controller import DriveController
 from multirate_id.errors import NotConfiguredError, SettingsError
-from multirate_id.files import write_atomically
+from multirate_id.files import numbered, write_atomically
+from multirate_id.folders.ownership import contents
 from multirate_id.model.result import Result
 from multirate_id.report import files
 from multirate_id.report.base_summary import WIDTH, describe_base
@@ -18,7 +18,6 @@ from multirate_id.tuning.parameters import Tuning, as_yaml
 from multirate_id.tuning.request import Request, distribution
 from multirate_id.tuning.targets import (
     OF_A_BASE,
-    TARGETS,
     controller_target,
     targets_for,
     tune_copy,
@@ -26,14 +25,13 @@ from multirate_id.tuning.targets import (
 )
 from multirate_id.tuning.user_file import UserFile
 
-OURS = "# For ROS 2 "  # how each of the parameter files begins
-
 
 def free_folder(name: str) -> Path:
     """Return the folder, or a numbered one beside it if it is in use."""
-    first = Path(name).expanduser().absolute()
-    folders = chain([first], (first.with_name(f"{first.name}-{n}") for n in count(2)))
-    return next(f for f in folders if not f.exists() or (f.is_dir() and not any(f.iterdir())))
+    return numbered(
+        Path(name).expanduser().absolute(),
+        lambda folder: not folder.exists() or (folder.is_dir() and not any(folder.iterdir())),
+    )
 
 
 def write_folder(
@@ -46,9 +44,10 @@ def write_folder(
     remarks: Sequence[str] = (),
     controller: DriveController | None = None,
 ) -> str:
-    """Write all but the recording, and return the summary. `owned` files get tuned copies.
+    """Write all but the recording into a new result, and return the summary.
 
-    With the `controller` that ran, its dimensions are written as they must be, and not as factors.
+    `owned` files get tuned copies. With the `controller` that ran, its dimensions are
+    written as they must be, and not as factors.
     """
     result = calibrated.result
     distro, heading = distribution(distro)
@@ -66,8 +65,7 @@ def write_folder(
     text = "\n".join(textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in lines)
     summary = f"{describe_base(result.base)}\n\n{text}\n"
 
-    files.write(result, calibrated.aligned, folder, source, calibrated)
-    _remove_earlier_parameters(folder)
+    files.write_model(result, calibrated.aligned, folder, source, calibrated)
     for name, content in (parameters | {"summary.txt": summary.encode()}).items():
         write_atomically(folder / name, content)
     return summary
@@ -75,7 +73,7 @@ def write_folder(
 
 def listing(folder: Path) -> str:
     """Say what a folder holds."""
-    return f"In {folder}: {', '.join(sorted(path.name for path in folder.iterdir()))}."
+    return f"In {folder}: {', '.join(sorted(contents(folder).names))}."
 
 
 def _on_the_model(calibrated: Calibrated) -> list[str]:
@@ -126,10 +124,3 @@ def _tune_owned(result: Result, request: Request, file: UserFile) -> list[str]:
     changed = [each.key for found in tunings for each in found.parameters if each.is_new]
     notes = [f"- {note}" for found in tunings for note in found.notes]
     return [f"The copy of {file.path.name} changes {', '.join(changed) or 'nothing'}.", *notes]
-
-
-def _remove_earlier_parameters(folder: Path) -> None:
-    """Those of an earlier run would pass for this one's."""
-    for path in (folder / f"{target}.yaml" for target in TARGETS):
-        if path.is_file() and path.read_bytes().startswith(OURS.encode()):
-            path.unlink()

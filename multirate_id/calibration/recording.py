@@ -9,22 +9,25 @@ import numpy as np
 from multirate_id.base.log import SCAN, Log
 from multirate_id.base.reading import SCANS_FILE, SPANS
 from multirate_id.base.scans import ScanBuffer
+from multirate_id.calibration.drive_controller import FILE, DriveController
 from multirate_id.files import write_atomically
+from multirate_id.recordings.tables.cells import as_cell
 
 TABLE = "recording.csv"
 AT_ONCE = 60.0  # seconds of rows that are held as text
 
 
-def write_recording(log: Log, folder: Path) -> None:
+def write_recording(log: Log, folder: Path, controller: DriveController | None = None) -> None:
     """Write every command and sample at its arrival, for `calibrate` and `identify` to read."""
+    if controller:
+        write_atomically(folder / FILE, controller.text.encode())
     names = [name for role, name in log.roles.items() if role != SCAN and _is_filled(log, name)]
-    header = ",".join(f'"{name}"' if "," in name else name for name in ["time", *names])
+    header = ",".join(map(as_cell, ["time", *names]))
     write_atomically(folder / TABLE, b"".join([f"{header}\n".encode(), *_rows(log, names)]))
     more = dict(log.placements)
     if len(log.spans) > 1:
         more[SPANS] = np.array(log.spans)
     if not (log.scans or more):
-        (folder / SCANS_FILE).unlink(missing_ok=True)
         return
     scans = ScanBuffer().scans()
     if log.scans:
@@ -41,8 +44,7 @@ def _is_filled(log: Log, name: str) -> bool:
 
 def _rows(log: Log, names: list[str]) -> Iterator[bytes]:
     signals = [log.signals[name] for name in names]
-    first, last = min(s.times[0] for s in signals), max(s.times[-1] for s in signals)
-    for start in np.arange(first, last + AT_ONCE, AT_ONCE):
+    for start in AT_ONCE * np.unique(np.concatenate([s.times // AT_ONCE for s in signals])):
         rows: dict[float, list[str]] = {}
         for column, (times, values) in enumerate(signals):
             part = slice(*np.searchsorted(times, [start, start + AT_ONCE]))

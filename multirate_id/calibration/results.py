@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from multirate_id.base.dynamics import refused
-from multirate_id.calibration import drive_controller
 from multirate_id.calibration.changes import changes
 from multirate_id.calibration.experiment import Experiment
 from multirate_id.calibration.fence import BLIND, CIRCLE
@@ -12,6 +11,7 @@ from multirate_id.calibration.folder import listing, write_folder
 from multirate_id.calibration.recording import write_recording
 from multirate_id.calibration.stops import SEE_MORE
 from multirate_id.files import write_atomically
+from multirate_id.folders.replacing import replacing
 from multirate_id.identification import Progress
 from multirate_id.model.base_figures import BaseFigures
 from multirate_id.report.base_summary import describe_findings
@@ -20,34 +20,36 @@ from multirate_id.report.base_summary import describe_findings
 def review(experiment: Experiment, folder: Path, progress: Progress) -> tuple[bool, str] | None:
     """Review a round. After the last, write everything, and return the success and a summary."""
     assert experiment.recorded
-    write_recording(experiment.recorded, folder)
-    if controller := experiment.plan.controller:
-        write_atomically(folder / drive_controller.FILE, controller.text.encode())
+    controller = experiment.plan.controller
+    with replacing(folder, continues=True) as new:
+        write_recording(experiment.recorded, new.path, controller)
     experiment.review(progress)
     if experiment.agenda or not experiment.calibrated:
         return None
     result, settings = experiment.calibrated.result, experiment.settings
-    summary = write_folder(
-        experiment.calibrated,
-        folder,
-        "calibration",
-        settings.distro,
-        remarks=_remarks(experiment),
-        controller=controller,
-    )
+    with replacing(folder, [str(folder)], continues=True) as new:
+        summary = write_folder(
+            experiment.calibrated,
+            new.path,
+            "calibration",
+            settings.distro,
+            remarks=_remarks(experiment),
+            controller=controller,
+        )
     return result.accepted and result.bounded, summary + listing(folder)
 
 
 def keep_after_a_stop(experiment: Experiment, folder: Path, why: str) -> str:
     """Write what was driven and found, for a later calibration to verify. Return what to add."""
-    write_recording(experiment.log(), folder)
     findings, plan = experiment.sheet.findings, experiment.plan
     others = [each for each in findings if each.message not in why]
     said = f"\nFound before that:\n{describe_findings(others)}" if others else ""
-    if findings:
-        base = BaseFigures(plan.drive, findings=findings, signals=plan.roles)
-        replace(refused(why), base=base).save(folder / "model.json")
-        write_atomically(folder / "summary.txt", f"{why}{said}\n".encode())
+    with replacing(folder, continues=True) as new:
+        write_recording(experiment.log(), new.path, plan.controller)
+        if findings:
+            base = BaseFigures(plan.drive, findings=findings, signals=plan.roles)
+            replace(refused(why), base=base).save(new.path / "model.json")
+            write_atomically(new.path / "summary.txt", f"{why}{said}\n".encode())
     return f" What was driven is in {folder}/recording.csv.{said}"
 
 

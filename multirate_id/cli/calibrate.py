@@ -11,10 +11,11 @@ from multirate_id.base.roles import stated
 from multirate_id.calibration.changes import changes, earlier_figures
 from multirate_id.calibration.drive_controller import FILE, DriveController
 from multirate_id.calibration.folder import free_folder, listing, write_folder
-from multirate_id.calibration.recording import TABLE, write_recording
+from multirate_id.calibration.recording import write_recording
 from multirate_id.cli.loading import given, reading, remembered, working
 from multirate_id.errors import SettingsError
-from multirate_id.files import check_writable
+from multirate_id.folders.ownership import OF_A_CALIBRATION, OF_A_MODEL
+from multirate_id.folders.replacing import check_folder, replacing
 from multirate_id.settings import RecordingSettings
 from multirate_id.tuning.user_file import UserFile
 
@@ -22,7 +23,7 @@ from multirate_id.tuning.user_file import UserFile
 def run(options: Namespace) -> int:
     """Check a mobile base's sensors, identify its body, and write parameters for it."""
     folder = Path(options.out).expanduser() if options.out else free_folder("calibration")
-    check_writable(folder)
+    check_folder(folder, OF_A_MODEL)
     owned, earlier = _owned_files(options.params, folder), earlier_figures(options.previous)
     how = RecordingSettings.from_mapping(given(options, RecordingSettings))
     topics = {
@@ -36,19 +37,19 @@ def run(options: Namespace) -> int:
         )
         progress("writing the results")
         source = ", ".join(Path(path).name for path in options.recordings)
-        base = calibrated.result.base
-        summary = write_folder(
-            calibrated,
-            folder,
-            source,
-            options.distro,
-            owned=owned,
-            remarks=changes(earlier, base, was_driven=False) if earlier and base else (),
-            controller=_controller_beside(options.recordings[0]),
-        )
-        if not _is_read(folder, options.recordings):
-            write_recording(log, folder)
-    print(summary + listing(folder))
+        base, controller = calibrated.result.base, _controller_beside(options.recordings[0])
+        with replacing(folder, options.recordings) as new:
+            summary = write_folder(
+                calibrated,
+                new.path,
+                source,
+                options.distro,
+                owned=owned,
+                remarks=changes(earlier, base, was_driven=False) if earlier and base else (),
+                controller=controller,
+            )
+            write_recording(log, new.path, controller)
+    print(summary + listing(folder), *new.remarks, sep="\n")
     return 0 if calibrated.result.accepted else 1
 
 
@@ -58,6 +59,8 @@ def _owned_files(paths: list[str], folder: Path) -> list[UserFile]:
     for file in files:
         if names.count(file.path.name) > 1:
             raise SettingsError(f"Two --params files are called {file.path.name}. Rename one.")
+        if file.path.name in (*OF_A_MODEL, *OF_A_CALIBRATION):
+            raise SettingsError(f"A calibration has a {file.path.name} of its own. Rename yours.")
         if (folder / file.path.name).exists() and file.path.samefile(folder / file.path.name):
             raise SettingsError(
                 f"The copy of {file.path} would replace it. Give another folder with --out."
@@ -70,9 +73,3 @@ def _controller_beside(recording: str) -> DriveController | None:
     path = Path(recording).expanduser()
     beside = path / FILE if path.is_dir() else path.with_suffix(".controller.yaml")
     return DriveController.read(UserFile(beside).text) if beside.is_file() else None
-
-
-def _is_read(folder: Path, recordings: list[str]) -> bool:
-    """Tell whether the folder's own recording is among those given."""
-    own = {folder.resolve(), (folder / TABLE).resolve()}
-    return any(Path(path).expanduser().resolve() in own for path in recordings)

@@ -2,6 +2,7 @@
 
 import tempfile
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from multirate_id import simulation
 from multirate_id.cli.loading import load
-from multirate_id.errors import RecordingError
+from multirate_id.files import writing
 from multirate_id.numerics import Array
 from multirate_id.pipeline import identify_aligned
 from multirate_id.planar import Pose
@@ -56,24 +57,29 @@ def run(options: Namespace) -> int:
 
 
 def _record(folder: Path, seed: int) -> Path:
-    """Return a recording of one minute. One that is already there is never written over."""
+    """Return a recording of one minute."""
     rng, path = np.random.default_rng(seed), folder / f"drive{seed}"
     u = simulation.held_commands(rng, 6_000, 2, HOLD)
     y = simulation.measure(PLANT, u, rng, periods=(5, 2), output_noise=0.02)
-    try:
-        return path if path.exists() else _written(path, u, y)
-    except OSError as error:
-        raise RecordingError(
-            f"Cannot write {path}: {error.strerror}. Choose another --out."
-        ) from None
+    return _made_once(path, lambda new: _written(new, u, y))
 
 
 def _record_base(path: Path) -> None:
     """Record a minute of a base whose wheels are smaller than its driver assumes."""
     from multirate_id.recordings.bags.simulated import base_records, write_bag
 
+    records = base_records(drive_around(BASE, SENSORS, 60.0, seed=1))
+    _made_once(path, lambda new: write_bag(new, records))
+
+
+def _made_once(path: Path, make: Callable[[Path], Path]) -> Path:
+    """Make a recording whole or not at all. One that is already there is never written over."""
     if not path.exists():
-        write_bag(path, base_records(drive_around(BASE, SENSORS, 60.0, seed=1)))
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(prefix=".", dir=path.parent) as scratch:
+                make(Path(scratch, path.name)).rename(path)
+    return path
 
 
 def _written(path: Path, u: Array, y: Array) -> Path:

@@ -24,8 +24,7 @@ def run(options: Namespace) -> int:
     with working() as progress:
         result = replace(identify_aligned(aligned, settings, progress), reading=remembered(options))
         progress("drawing the report")
-        written = write(
-            result, aligned, folder, ", ".join(Path(p).name for p in options.recordings)
-        )
+        title = ", ".join(Path(path).name for path in options.recordings)
+        written = write(result, aligned, folder, title, options.recordings)
     print(describe(result), written, sep="\n\n")
     return 0 if result.accepted else 1

@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from multirate_id.errors import SettingsError
-from multirate_id.files import write_atomically
+from multirate_id.files import is_replaceable, write_own
 from multirate_id.model.loading import load
 from multirate_id.tuning.parameters import as_yaml
 from multirate_id.tuning.request import Request, distribution
@@ -23,7 +23,7 @@ def run(options: Namespace) -> int:
     request = Request(distro, raise_limits=options.raise_limits, motions=motions)
     if file:
         parameters, notes = tune_copy(result, options.target, request, file)
-        write_atomically(options.out, file.content)
+        _write_copy(file, Path(options.out).expanduser())
         _show_difference(file, options.out)
         notes = [*notes, f"Wrote {options.out}. All else is as you had it."]
     else:
@@ -44,6 +44,15 @@ def _user_file(options: Namespace) -> UserFile | None:
             f"--out {out} is an input, which is never overwritten. Name another file."
         )
     return file
+
+
+def _write_copy(file: UserFile, out: Path) -> None:
+    if not (is_replaceable(out) or file.is_copied_in(out)):
+        raise SettingsError(
+            f"--out {out} is in the way: `tune` did not write it, or it has been edited since. "
+            "Move it, or name another file."
+        )
+    write_own(out, file.content)
 
 
 def _show_difference(file: UserFile, out: str) -> None:

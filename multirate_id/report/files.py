@@ -1,37 +1,34 @@
-"""A result's folder: model.json, model.mat and report.html."""
+"""A model's files: model.json, model.mat and report.html."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from multirate_id.base.calibration import Calibrated
-from multirate_id.errors import ModelError
 from multirate_id.files import write_atomically
-from multirate_id.model.loading import load
+from multirate_id.folders.ownership import MODEL
+from multirate_id.folders.replacing import replacing
 from multirate_id.model.result import Result
 from multirate_id.report.page import render
 from multirate_id.signals.alignment import Aligned
 
 
 def write(
+    result: Result, aligned: Aligned, folder: Path, title: str, sources: Sequence[str] = ()
+) -> str:
+    """Make them a folder's result, and return a sentence that says where."""
+    with replacing(folder, sources) as new:
+        write_model(result, aligned, new.path, title)
+    return " ".join([f"Wrote {folder / MODEL}, model.mat and report.html.", *new.remarks])
+
+
+def write_model(
     result: Result,
     aligned: Aligned | None,
     folder: Path,
-    source: str,
+    title: str,
     calibrated: Calibrated | None = None,
-) -> str:
-    """Write the files, and return a sentence that says where."""
-    page, model = render(result, aligned, source, calibrated), folder / "model.json"
-    said = f"Wrote {model}, model.mat and report.html."
-    if not result.accepted and _is_accepted(model):
-        write_atomically(folder / "model.accepted.json", model.read_bytes())
-        said += " The earlier, accepted model is kept as model.accepted.json."
-    write_atomically(folder / "report.html", page.encode())
+) -> None:
+    """Write them into a folder that has none yet."""
+    write_atomically(folder / "report.html", render(result, aligned, title, calibrated).encode())
     result.save_mat(folder / "model.mat")
-    result.save(model)
-    return said
-
-
-def _is_accepted(path: Path) -> bool:
-    try:
-        return load(path).accepted
-    except ModelError:
-        return False
+    result.save(folder / MODEL)

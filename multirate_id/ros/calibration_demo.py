@@ -12,7 +12,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from multirate_id.action import Calibrate
 from multirate_id.calibration.plan import BOUNDS
 from multirate_id.errors import SettingsError
-from multirate_id.files import write_atomically
+from multirate_id.files import write_beside_others
 from multirate_id.ros.node import SettingsNode, run
 from multirate_id.ros.qos import LATCHED
 from multirate_id.settings import DemoSettings
@@ -80,7 +80,8 @@ class CalibrationDemo(SettingsNode[DemoSettings]):
             axes.legend(loc="upper right")
         picture = io.BytesIO()
         figure.savefig(picture, format="png", dpi=100)
-        write_atomically(self.settings.plot, picture.getvalue())
+        path = write_beside_others(self.settings.plot, picture.getvalue())
+        print(f"Saved the plot to {path}", flush=True)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from std_msgs.msg import Bool
 
 from multirate_id.errors import MultirateIdError
-from multirate_id.files import write_atomically
+from multirate_id.files import write_beside_others
 from multirate_id.msg import PolytopeModel
 from multirate_id.numerics import Array
 from multirate_id.report.plots import COMMAND, MEASURED, MODEL, Plot, Style, Trace
@@ -124,13 +124,13 @@ class Demo(SettingsNode[DemoSettings]):
         axes[0].legend([*RUNS, "reference"], loc="lower center", bbox_to_anchor=(0.5, 1), ncol=3)
         picture = io.BytesIO()
         axes[0].figure.savefig(picture, format="png", dpi=120)
-        write_atomically(self.settings.plot, picture.getvalue())
+        path = write_beside_others(self.settings.plot, picture.getvalue())
         without, closed = np.sqrt(squares)
         print(
             f"RMS tracking error: {without:.3f} {RUNS[0]}, {closed:.3f} with it "
             f"({without / closed:.1f}x smaller)."
         )
-        print(f"Saved the plot to {self.settings.plot}", flush=True)
+        print(f"Saved the plot to {path}", flush=True)
         if not without >= WORTHWHILE * closed:
             self.exit_status = 1
             print(

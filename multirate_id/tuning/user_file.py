@@ -45,6 +45,15 @@ class UserFile:
         """The changed file."""
         return self._mark + self.text.encode()
 
+    def is_copied_in(self, path: Path) -> bool:
+        """Tell whether a file holds nothing but this one's lines, and lines that were tuned."""
+        if not path.is_file():
+            return False
+        own = {*self.original.splitlines(), *self.text.splitlines()}
+        lines = decoded(path.read_bytes()).splitlines()
+        is_copy = MARK in "".join(lines) or lines == self.original.splitlines()
+        return is_copy and all(line in own or MARK in line for line in lines)
+
     def apply(self, parameters: Iterable[Parameter]) -> None:
         """Write each parameter that has a new value."""
         for parameter in parameters:

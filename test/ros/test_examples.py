@@ -88,7 +88,7 @@ def test_the_demo_closes_the_loop(root, tmp_path, declared_only):
         timeout=400,
         env=declared_only,
     )
-    print(printed.stdout, printed.stderr, *map(Path.read_text, tmp_path.glob("*.log")))
+    print(printed.stdout, printed.stderr, *map(Path.read_text, tmp_path.glob("*/*.log")))
     assert printed.returncode == 0
     fits = re.search(r"true plant: ([\d.]+)% \(speed\), ([\d.]+)%", printed.stdout).groups()
     assert min(map(float, fits)) >= 90

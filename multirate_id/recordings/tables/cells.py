@@ -11,6 +11,18 @@ from multirate_id.numerics import Array
 
 SILENT = {"", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
+_FORMULA = re.compile(r"'*[-+=@]")  # how a cell begins that a spreadsheet would compute
+
+
+def as_cell(name: str) -> str:
+    """Return a name as a cell of a CSV file, which a spreadsheet takes for text."""
+    text = f"'{name}" if _FORMULA.match(name) else name
+    return '"' + text.replace('"', '""') + '"' if re.search('[",;\t]', text) else text
+
+
+def as_name(cell: str) -> str:
+    """Return a header's cell without the apostrophe that keeps it from being a formula."""
+    return cell.removeprefix("'") if _FORMULA.match(cell) else cell
 
 
 def numbers(cells: list[str], place: Callable[[int], str], *, strict: bool) -> Array:

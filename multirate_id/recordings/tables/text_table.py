@@ -13,7 +13,7 @@ from multirate_id.errors import RecordingError
 from multirate_id.numerics import Array
 from multirate_id.recordings.tables import time_names
 from multirate_id.recordings.tables.binary import refuse_binary
-from multirate_id.recordings.tables.cells import NUMBER, numbers
+from multirate_id.recordings.tables.cells import NUMBER, as_name, numbers
 from multirate_id.recordings.text import read_text
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -99,7 +99,7 @@ class TextTable:
             return [f"column{k + 1}" for k in range(width)], [""] * width, False
         k = max(candidates)[-1]
         below = next((row for row in rows[k + 1 :] if any(row)), [])
-        return rows[k], (below + [""] * len(rows[k]))[: len(rows[k])], True
+        return list(map(as_name, rows[k])), (below + [""] * len(rows[k]))[: len(rows[k])], True
 
     def _names_in(self, line: str, width: int) -> list[str]:
         (row,) = _split([line], self._separator)

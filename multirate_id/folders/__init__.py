@@ -1,0 +1,1 @@
+"""A folder that holds one whole result, beside whatever else its owner keeps there."""

@@ -16,7 +16,7 @@ from std_msgs.msg import Bool
 
 from multirate_id.control import Controller, Designer
 from multirate_id.numerics import Array
-from multirate_id.ros import LATCHED, follow_models, plant_from_msg
+from multirate_id.ros import LATCHED, follow_models, plant_from_msg, robot_has_changed
 from multirate_id.settings import ControllerSettings
 
 LIMIT = 3.0  # on each command; set your robot's
@@ -44,7 +44,12 @@ class RobustController(Node):
     def on_model(self, message: LimitedModel) -> None:
         model = message.dynamics.centroid
         design = self.designer.submit(plant_from_msg(message), self.controller.settings)
-        self.controller.expect(design, model.basis_revision, basis_changed=model.basis_changed)
+        self.controller.expect(
+            design,
+            model.basis_revision,
+            basis_changed=model.basis_changed,
+            robot_changed=robot_has_changed(model),
+        )
 
     def on_reference(self, message: Twist) -> None:
         self.controller.set_reference(self.now(), [message.linear.x, message.angular.z])

@@ -5,6 +5,7 @@ from typing import Any
 from launch.actions import OpaqueFunction
 
 from launch import LaunchDescription
+from multirate_id.cli.config import read_config
 from multirate_id.model.loading import load
 from multirate_id.ros.launching import argument, existing, node, shipped_config, switches
 
@@ -42,21 +43,32 @@ def nodes(context: Any) -> list[Any]:
         if wanted[name]
     }
     if is_calibrated:
-        for name, values in of_calibration(existing(context, "calibration"), config).items():
+        folder = existing(context, "calibration")
+        for name, values in of_calibration(folder, config, controls=controls).items():
             given.get(name, {}).update(values)
     return [node(name, config, values, namespace=namespace) for name, values in given.items()]
 
 
-def of_calibration(folder: str, config: str) -> dict[str, dict[str, Any]]:
-    """Return each node's parameters. Without a file of the user's, the model names the signals."""
+def of_calibration(folder: str, config: str, *, controls: bool) -> dict[str, dict[str, Any]]:
+    """Return each node's parameters.
+
+    The identifier goes on from the calibration's model, with its signals and timing. A file of the
+    user's may set it up otherwise, but for a controller only by giving it a `model_file`.
+    """
     result = load(folder)
     values: dict[str, dict[str, Any]] = {
         name: {"model_file": folder} for name in ("estimator", "controller")
     }
-    if config == shipped_config(DEFAULT) and result.has_live_dynamics:
-        rate = {"control_rate": 1 / result.centroid.dt}
-        values["identifier"] = {"inputs": result.inputs, "outputs": result.outputs} | rate
-        values["estimator"] |= rate
+    is_default = config == shipped_config(DEFAULT)
+    goes_on = is_default or (controls and not read_config(config).get("model_file"))
+    if goes_on and result.has_live_dynamics:
+        timing = {"control_rate": 1 / result.centroid.dt}
+        if "max_latency" in result.alignment:
+            timing["max_latency"] = result.alignment["max_latency"]
+        values["identifier"] = {"inputs": result.inputs, "outputs": result.outputs} | timing
+        if result.accepted:
+            values["identifier"]["model_file"] = folder
+        values["estimator"] |= timing
     return values
 
 

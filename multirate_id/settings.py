@@ -188,7 +188,10 @@ class IdentifierSettings(AlignSettings, IdentifySettings):
     window: float = setting(float, 60.0, "Seconds of data kept.", 1, 86_400)
     identify_period: float = setting(float, 5.0, "Seconds between runs.", 0.05, 86_400)
     model_file: str = setting(
-        str, "", "File that keeps the published model and restores it at start-up."
+        str,
+        "",
+        "File that keeps the published model and restores it at start-up. A calibration's folder "
+        "is only read.",
     )
     blas_threads: int = setting(
         int, 1, "Threads that linear algebra may use; needs threadpoolctl.", 1, 256

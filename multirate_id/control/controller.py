@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from multirate_id.control.design import Design
+from multirate_id.control.fallback import FallbackFilter
 from multirate_id.control.follower import Follower, Observation
 from multirate_id.errors import MultirateIdError
 from multirate_id.numerics import Array
@@ -16,7 +17,7 @@ from multirate_id.settings import ControllerSettings
 
 RECOVERY = 1.0  # seconds without a fault before it drives again, so that it does not stutter
 RESUMES = 0.75  # of the delay margin, which the estimates must stay within meanwhile
-BRIDGE = 10.0  # seconds for which it drives without feedback, while a new basis awaits its design
+BRIDGE = 10.0  # seconds for which it drives without feedback, if no estimate suits its design
 NO_REFERENCE = "There is no reference."
 ADVICE = (
     "Check that it is free, and the signs of its motors and sensors. It drives again once the "
@@ -42,7 +43,10 @@ class Controller:
         self.settings = settings
         self.design: Design | None = None
         self.reason = "There is no design yet."  # why it does not drive; empty while it does
+        self.warning = ""  # why it keeps a design that is not of the newest model
         self._basis: Hashable = None
+        self._fallback: FallbackFilter | None = None
+        self._is_outdated = False  # whether the robot has changed since the design's model
         self._pending: tuple[Future[Design], Hashable] | None = None
         self._follower: Follower | None = None
         self._reference = Reference(np.zeros(0), -math.inf)
@@ -59,10 +63,25 @@ class Controller:
     def adopt(self, design: Design, basis: Hashable = None) -> None:
         """Move over to this design, without a jump, on estimates that name this state basis."""
         self.design, self._basis = design, basis
+        self.warning, self._is_outdated, self._fallback = "", False, None
+        if design.plant:
+            drift, neutral = self.settings.output_drift, design.drive.neutral
+            self._fallback = FallbackFilter(design.plant, drift, neutral)
 
-    def expect(self, design: Future[Design], basis: Hashable, *, basis_changed: bool) -> None:
-        """Adopt a design once it is ready, or stop if there turns out to be none."""
+    def expect(
+        self,
+        design: Future[Design],
+        basis: Hashable,
+        *,
+        basis_changed: bool,
+        robot_changed: bool = False,
+    ) -> None:
+        """Adopt a new model's design once it is ready.
+
+        If there turns out to be none, the present design stays, unless the robot has changed.
+        """
         self._pending = design, basis
+        self._is_outdated |= robot_changed
         if basis_changed:  # a source that restarts names its new basis as it did an old one
             self._basis = object()
 
@@ -75,12 +94,13 @@ class Controller:
 
         The robot then stays stopped until the reference has been zero, or silent, for a second.
         """
-        samples, watchdog = np.array(measured, float), self._follower and self._follower.watchdog
-        if not (self._follower and watchdog) or len(samples) != len(
-            self._follower.design.lead.model.C
-        ):
+        samples, seconds = np.array(measured, float), np.array(ages, float)
+        if self.design and self._fallback and _suits(self.design, samples):
+            self._fallback.observe(now, samples, seconds)
+        follower = self._follower
+        if not (follower and follower.watchdog and _suits(follower.design, samples)):
             return None
-        if why := watchdog.surprise(now, samples, np.array(ages, float)):
+        if why := follower.watchdog.surprise(now, samples, seconds):
             self._surprise, self._asked = f"{why} {ADVICE}", now
             return self.stop(self._surprise)
         return None
@@ -96,6 +116,8 @@ class Controller:
         if self._follower:
             self._neutral, self._neutrals = self._follower.design.drive.neutral, REPEATS
             self._follower = None
+            if self.design and self._fallback:
+                self._fallback.sent(self.design.drive.neutral)
         self._neutrals -= (due := self._neutrals > 0)
         return self._neutral if due else None
 
@@ -106,7 +128,7 @@ class Controller:
             try:
                 self.adopt(future.result(), basis)
             except MultirateIdError as error:
-                self.design, self.reason = None, f"There is no usable design. {error}"
+                self._do_without_new_design(error)
         if not self.design:
             return self.stop(self.reason)
         allowed = self.design.margin + 2 * self.design.drive.dt  # the next one may be that old too
@@ -137,15 +159,25 @@ class Controller:
         if not abs(now - self._reference.time) <= self.settings.reference_timeout:
             return self.stop(NO_REFERENCE)
         size = design.feedback.K.shape[1] - len(design.feedback.tracked)
-        if fits := basis == self._basis and len(seen.state) == size:
+        usable = seen if basis == self._basis and len(seen.state) == size else None
+        if not usable and self._fallback:
+            usable = self._fallback.estimate(now, design.margin)
+        if usable:
             self._fed_back = now
             if not self._follower or self._follower.design is not design:
-                self._follower = self._taking_over(design, seen)
+                self._follower = self._taking_over(design, usable)
         elif not (
             self._follower and design.lead.model.is_stable() and now - self._fed_back < BRIDGE
         ):
             return self.stop("The estimates are of a model that has no design yet.")
-        return self._drive(self._follower, now, seen if fits else None)
+        return self._drive(self._follower, now, usable)
+
+    def _do_without_new_design(self, error: MultirateIdError) -> None:
+        if self.design and not self._is_outdated:
+            self.warning = f"The newest model allows no design, so the last one stays. {error}"
+        else:
+            self.design, self.reason = None, f"There is no usable design. {error}"
+            self.warning = ""
 
     def _stays_surprised(self, now: float) -> bool:
         is_current = abs(now - self._reference.time) <= self.settings.reference_timeout
@@ -170,6 +202,8 @@ class Controller:
             )
         if command is not None and not np.isfinite(command).all():
             return self.fault(now, "The command is not finite.")
+        if command is not None and self._fallback:
+            self._fallback.sent(command)
         self.reason = ""
         return command
 
@@ -181,7 +215,7 @@ class Controller:
             )
         if not np.isfinite([*seen.state, *seen.outputs]).all():
             return "An estimate is not finite."
-        if len(seen.outputs) != len(design.lead.model.C):
+        if not _suits(design, seen.outputs):
             return "The estimates are of other signals."
         current = abs(now - reference.time) <= self.settings.reference_timeout
         if current and (
@@ -189,3 +223,7 @@ class Controller:
         ):
             return f"The reference is {reference.values.tolist()}, not {count} finite number(s)."
         return ""
+
+
+def _suits(design: Design, outputs: Array) -> bool:
+    return len(outputs) == len(design.lead.model.C)

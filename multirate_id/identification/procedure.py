@@ -9,7 +9,7 @@ from multirate_id.identification.cyclic.stage import CyclicStage
 from multirate_id.identification.faults.spikes import with_explained_spikes
 from multirate_id.identification.fitting.cost import Progress
 from multirate_id.identification.fitting.setup import Setup
-from multirate_id.identification.limits.stage import behind_limits
+from multirate_id.identification.limits.stage import behind_known_limits, behind_limits
 from multirate_id.identification.samples.arrays import doubts, gather, names_of
 from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.identification.verdict.bounding import bound
@@ -22,9 +22,10 @@ from multirate_id.settings import IdentifySettings
 def run_stages(
     given: Prepared, progress: Progress = lambda step: None, previous: Result | None = None
 ) -> Result:
-    """Identify prepared data. With a `previous` result, start there and keep its structure.
+    """Identify prepared data. With a `previous` result, start there and keep its limits.
 
-    `progress` hears of each step, and may raise to cancel the run.
+    Its structure is kept too, if it can be. `progress` hears of each step, and may raise to
+    cancel the run.
     """
     if not given.settings.refine:
         progress("cyclic stage")
@@ -32,6 +33,8 @@ def run_stages(
         return judge_cyclic(given, stage, progress)
 
     # What reaches the linear dynamics, and which samples show it.
+    if previous:
+        given = behind_known_limits(given, previous.actuators)
     setup, channels = Setup(given, progress, previous), None
     setup = with_explained_spikes(setup)
     setup = with_room_for_dead_time(setup)

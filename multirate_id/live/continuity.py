@@ -40,6 +40,7 @@ class Revision:
     restored: bool = False
     window: tuple[float, float] = (0.0, 0.0)  # the data's first and last time
     lateness: float = 0.0  # of that data's delivery
+    robot_changed: bool = False  # whether the robot had ceased to follow the model before
 
 
 def robust_size(errors: Array) -> Array:

@@ -80,3 +80,9 @@ def restore(settings: IdentifierSettings) -> Result | None:
     else:
         return result
     raise ModelError(f"'model_file' {settings.model_file} {cause}. Move it, or name another file.")
+
+
+def own_file(settings: IdentifierSettings) -> Path | None:
+    """Return where to save each model. A result's folder is only read, so that it stays whole."""
+    path = Path(settings.model_file).expanduser()
+    return path if settings.model_file and not path.is_dir() else None

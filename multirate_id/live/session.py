@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import os
 import traceback
 from collections.abc import Callable
 from concurrent.futures import wait
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from multirate_id.declaration import AUTO
 from multirate_id.errors import ModelError, MultirateIdError
+from multirate_id.folders.ownership import model_in
 from multirate_id.live import continuity, monitor, runs
 from multirate_id.live.continuity import Revision, Ruling
 from multirate_id.live.worker import Job
@@ -107,7 +110,7 @@ class Session:
             idle = "No excitation: the commands stand still, so the robot is idle."
             self.last_run = Status(level, idle)
         else:
-            self._job = Job(partial(runs.identify, take, self._at_model_rate(), self.current))
+            self._job = Job(partial(runs.identify, take, self._of_a_run(), self.current))
             return True, "Started; an accepted model will be published."
         return False, self.last_run.message
 
@@ -142,6 +145,13 @@ class Session:
             level = max(level, Level.WARN)
         return Status(level, " ".join(parts), values)
 
+    def save(self, path: Path) -> None:
+        """Write the current model, with the base's figures if it began as a calibration."""
+        assert self.current
+        if os.path.lexists(path) and not model_in(path):
+            raise ModelError(f"{path} holds no model, so it stays as it is. Move it.")
+        replace(self.current.result, base=self._base).save(path)
+
     def _take(self, start: float) -> Take:
         for buffer in self.buffers.values():
             buffer.window = self.settings.window
@@ -153,6 +163,13 @@ class Session:
         if self.current and self.settings.control_rate == AUTO:
             return replace(self.settings, control_rate=1 / self.current.result.centroid.dt)
         return self.settings
+
+    def _of_a_run(self) -> IdentifierSettings:
+        """Known limits are taken as they are, unless the robot has changed."""
+        settings = self._at_model_rate()
+        if self._monitor.alarm and self.current and not self.current.result.actuators.linear:
+            return replace(settings, nonlinear=settings.refine)
+        return settings
 
     def _watch(self, current: Revision) -> None:
         result, watcher, before = current.result, self._monitor, self._monitor.usable_since
@@ -195,8 +212,9 @@ class Session:
             self.last_run = Status(Level.WARN, f"{stays}. {' '.join(result.checks.failures)}")
             return
         self._learnt = window[1]
+        has_changed = bool(self._monitor.alarm)
         worse = self.current and self.current.result.bounded and not result.bounded
-        if ruling is Ruling.REPLACE and worse and not self._monitor.alarm:
+        if ruling is Ruling.REPLACE and worse and not has_changed:
             ruling = Ruling.UNBOUNDED
         if self.current and ruling is not Ruling.REPLACE:
             if ruling is Ruling.NO_BETTER:  # so any alarm was false
@@ -204,7 +222,7 @@ class Session:
             self.last_run = Status(Level.OK, f"{stays}: {ruling.value}.")
             return
         revision = continuity.successor(self.current, result, self._published + 1, window)
-        self._adopt(replace(revision, lateness=aligned.lateness))
+        self._adopt(replace(revision, lateness=aligned.lateness, robot_changed=has_changed))
         self.findings = revision.result, aligned
         self._save()
 
@@ -219,8 +237,8 @@ class Session:
 
     def _save(self) -> None:
         self._save_error = None
-        if self.current and self.settings.model_file:
+        if self.current and (path := runs.own_file(self.settings)):
             try:
-                replace(self.current.result, base=self._base).save(self.settings.model_file)
+                self.save(path)
             except ModelError as error:
                 self._save_error = error

@@ -7,6 +7,7 @@ from multirate_id.ros.conversions import (
     pattern_from_msg,
     plant_from_msg,
     polytope_from_msg,
+    robot_has_changed,
 )
 from multirate_id.ros.models import follow_models
 from multirate_id.ros.qos import LATCHED
@@ -22,4 +23,5 @@ __all__ = [
     "pattern_from_msg",
     "plant_from_msg",
     "polytope_from_msg",
+    "robot_has_changed",
 ]

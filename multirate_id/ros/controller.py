@@ -12,7 +12,7 @@ from multirate_id.errors import DesignError, MultirateIdError, SettingsError
 from multirate_id.model.result import NOT_KNOWN
 from multirate_id.msg import LimitedModel, OutputEstimate, StateEstimate
 from multirate_id.numerics import Array
-from multirate_id.ros.conversions import plant_from_msg
+from multirate_id.ros.conversions import plant_from_msg, robot_has_changed
 from multirate_id.ros.inbox import check_topics
 from multirate_id.ros.models import follow_models
 from multirate_id.ros.node import SettingsNode, run
@@ -38,6 +38,7 @@ class ControllerNode(SettingsNode[ControllerSettings]):
         self._ready = self.create_publisher(Bool, "~/ready", LATCHED)
         self._ready.publish(Bool(data=False))
         self._design: object = None
+        self._signals: object = None  # of the last model
         self._logged = ""
         state, outputs = (f"{settings.estimator}/{name}" for name in ("state", "outputs"))
         check_topics(self, [state, outputs])
@@ -81,6 +82,8 @@ class ControllerNode(SettingsNode[ControllerSettings]):
         try:
             if unknown := [warning for warning in centroid.warnings if NOT_KNOWN in warning]:
                 raise DesignError(unknown[0])
+            if centroid.restored and not centroid.accepted:
+                raise DesignError("The model in 'model_file' failed its checks; make another.")
             plant = plant_from_msg(message)
             self._wiring = wiring = self._wiring or Wiring(self, plant)
             if wiring.inputs != plant.actuators.inputs:
@@ -90,8 +93,13 @@ class ControllerNode(SettingsNode[ControllerSettings]):
         except MultirateIdError as error:
             pending = Future()
             pending.set_exception(error)
+        # The estimator goes over to a model's signals, and a design is no good with others.
+        before, self._signals = self._signals, (centroid.input_names, centroid.output_names)
         self._controller.expect(
-            pending, centroid.basis_revision, basis_changed=centroid.basis_changed
+            pending,
+            centroid.basis_revision,
+            basis_changed=centroid.basis_changed,
+            robot_changed=robot_has_changed(centroid) or before != self._signals,
         )
 
     def _on_outputs(self, message: OutputEstimate) -> None:
@@ -117,6 +125,8 @@ class ControllerNode(SettingsNode[ControllerSettings]):
         if controller.reason:
             level = Level.OK if controller.reason == NO_REFERENCE else Level.WARN
             return Status(level, f"Stopped. {controller.reason}", values)
+        if controller.warning:
+            return Status(Level.WARN, f"Driving. {controller.warning}", values)
         if controller.saturated:
             return Status(Level.WARN, "Driving, at 'min_command' or 'max_command'.", values)
         return Status(Level.OK, "Driving.", values)

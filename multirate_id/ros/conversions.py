@@ -29,6 +29,7 @@ from multirate_id.signals.names import Signal, twist_field
 from multirate_id.signals.pattern import Pattern
 
 TWIST_FIELDS = [f"{kind}.{axis}" for kind in ("linear", "angular") for axis in "xyz"]
+CHANGED = "The robot has changed since the model before this one."  # a message has no such field
 UNKNOWN = 1e6  # a variance; robot_localization takes no infinity
 
 
@@ -129,6 +130,9 @@ def twist_to_msg(outputs: OutputEstimate, covariance: Array) -> Any:
 def _centroid_to_msg(revision: Revision, now: float) -> StateSpaceModel:
     result = revision.result
     model, pattern = result.centroid, result.pattern
+    warnings = result.warnings + unknown_warnings(result)
+    if revision.robot_changed:
+        warnings.append(CHANGED)
     message = StateSpaceModel(
         revision=revision.number,
         basis_revision=revision.basis_number,
@@ -156,13 +160,18 @@ def _centroid_to_msg(revision: Revision, now: float) -> StateSpaceModel:
         method=result.method,
         fit=flat(result.fit),
         accepted=result.accepted,
-        warnings=list(dict.fromkeys(result.warnings + unknown_warnings(result))),
+        warnings=list(dict.fromkeys(warnings)),
         window_start=time_msg(revision.window[0]),
         window_end=time_msg(revision.window[1]),
         **_matrices(model),
     )
     message.header.stamp = time_msg(now)
     return message
+
+
+def robot_has_changed(message: StateSpaceModel) -> bool:
+    """Tell whether a `~/centroid` message replaces a model that the robot no longer follows."""
+    return CHANGED in message.warnings
 
 
 def model_from_msg(message: StateSpaceModel) -> Model:

@@ -10,9 +10,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from multirate_id.errors import DataError, SignalError
-from multirate_id.files import write_atomically
+from multirate_id.files import write_beside_others
+from multirate_id.folders.ownership import OF_A_MODEL
+from multirate_id.folders.replacing import check_folder
 from multirate_id.live.continuity import Revision
 from multirate_id.live.health import RECENT, topic_status
+from multirate_id.live.runs import own_file
 from multirate_id.live.session import Session
 from multirate_id.msg import LimitedModel, PolytopeModel, StateSpaceModel
 from multirate_id.optional import blas_threads
@@ -45,6 +48,8 @@ class Identifier(SettingsNode[IdentifierSettings]):
         super().__init__("multirate_id", IdentifierSettings)
         blas_threads(self.settings.blas_threads)
         sys.setswitchinterval(GIL_TURN)
+        if self.settings.results_folder:
+            check_folder(Path(self.settings.results_folder).expanduser(), OF_A_MODEL)
         self._limits = self.create_publisher(LimitedModel, "~/limits", LATCHED)
         self._centroid = self.create_publisher(StateSpaceModel, "~/centroid", LATCHED)
         self._polytope = self.create_publisher(PolytopeModel, "~/polytope", LATCHED)
@@ -102,19 +107,18 @@ class Identifier(SettingsNode[IdentifierSettings]):
         return True, "Forgot the data and the model."
 
     def _save(self) -> tuple[bool, str]:
-        with self._lock:
-            current, findings = self._session.current, self._session.findings
-        if not current:
-            return False, "There is no model to save yet."
         name = self.get_fully_qualified_name()[1:].replace("/", ".")
         home = Path(os.environ.get("ROS_HOME", "~/.ros")).expanduser()
-        path = self.settings.model_file or home / f"{name}.model.json"
-        current.result.save(path)
+        path = own_file(self.settings) or home / f"{name}.model.json"
+        with self._lock:
+            current, findings = self._session.current, self._session.findings
+            if not current:
+                return False, "There is no model to save yet."
+            self._session.save(path)
         saved = f"Saved revision {current.number} to {path}"
         if not findings:
             return True, f"{saved}. It was restored, so there is no data for a report."
-        report = Path(path).with_suffix(".html")
-        write_atomically(report, render(*findings, name).encode())
+        report = write_beside_others(path.with_suffix(".html"), render(*findings, name).encode())
         return True, f"{saved}, and its report to {report}"
 
     def _publish(self, revision: Revision) -> None:

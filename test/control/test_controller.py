@@ -158,11 +158,37 @@ def test_a_new_model_takes_over_without_a_bump(designing):
     assert y[-1] == pytest.approx([0.3, 0.2], abs=0.01)
 
 
-def test_it_stops_if_a_new_model_has_no_design():
+def failed_design():
+    design = Future()
+    design.set_exception(DesignError("Too wide."))
+    return design
+
+
+@pytest.mark.parametrize("late", [0, 3])
+@pytest.mark.parametrize("basis_changed", [False, True])
+def test_it_keeps_its_design_and_its_feedback_if_a_new_model_has_none(basis_changed, late):
+    loop = rig(noise=0.002, command_ticks=late)
+    before = loop.run(4, held(0.3, 0.2))[0][-1]
+    if basis_changed:
+        other = plant_of(lags(0.4, 0.5))
+        loop.filter.switch(other.polytope.centroid, other.noise)
+    loop.controller.expect(failed_design(), 0, basis_changed=basis_changed)
+    assert np.abs(loop.run(15, held(0.3, 0.2))[0] - before).max() < 0.1
+    assert "the last one stays. Too wide." in loop.controller.warning
+    loop.run(2, lambda time: None)
+    loop.strength = 0.7
+    assert loop.run(8, held(0.2, -0.3))[1][-1] == pytest.approx([0.2, -0.3], abs=0.015)
+    loop.strength = -1.0
+    assert not loop.run(2, held(0.2, -0.3))[0][-1].any()
+
+
+@pytest.mark.parametrize("overtaken", [False, True])
+def test_it_stops_if_the_robot_has_changed_and_its_new_model_has_no_design(overtaken):
     loop = rig()
     loop.run(1, held(0.3, 0))
-    loop.controller.expect(design := Future(), 0, basis_changed=False)
-    design.set_exception(DesignError("Too wide."))
+    loop.controller.expect(failed_design(), 0, basis_changed=False, robot_changed=True)
+    if overtaken:
+        loop.controller.expect(failed_design(), 0, basis_changed=False)
     assert not loop.run(1, held(0.3, 0))[0].any()
     assert loop.controller.reason == "There is no usable design. Too wide."
 

@@ -17,11 +17,19 @@ from multirate_id.identification.limits import joint, schedules, search
 from multirate_id.identification.limits.evidence import least_significance, supports
 from multirate_id.identification.limits.ranges import limits_of
 from multirate_id.identification.limits.shared import SharedSearch
+from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.identification.samples.structure import Sharing
 from multirate_id.model.actuators import Actuators, Limits, Schedule
 from multirate_id.model.shared_limits import SharedLimits
 
 MOST_ROUNDS = 3  # of limits, then dynamics; each shows more of the other
+
+
+def behind_known_limits(given: Prepared, known: Actuators) -> Prepared:
+    """Return the data behind an earlier model's actuators, but for what is searched afresh."""
+    if given.settings.nonlinear:
+        known = replace(given.actuators, shared=known.shared, windows=known.windows)
+    return given if known.linear and not any(known.windows) else given.behind(known)
 
 
 def behind_limits(setup: Setup) -> tuple[Setup, SelectedChannels]:

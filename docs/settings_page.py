@@ -28,7 +28,10 @@ Past these, input is refused before memory is allocated for it.
 | M | {settings.MAX_PERIOD:,} |
 | control rate | {settings.MAX_RATE:,g} Hz |
 | ticks | {settings.MAX_TICKS:,} |
-| time from a signal's first sample to its last | {settings.MAX_DURATION / 86_400:g} days |
+| time that a recording covers, without its gaps | {settings.MAX_DURATION / 86_400:g} days |
+| dead time in a model file | {settings.MAX_DELAY:,} ticks |
+| a YAML file with its aliases written out | {settings.MAX_YAML_VALUES:,} values, \
+{settings.MAX_YAML_BYTES / 1e6:g} MB, {settings.MAX_YAML_DEPTH} levels |
 """
 
 

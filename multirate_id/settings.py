@@ -11,7 +11,9 @@ MAX_SIGNALS = 16  # inputs, and outputs
 MAX_PERIOD = 1_000  # M
 MAX_RATE = 10_000.0  # Hz
 MAX_TICKS = 10_000_000
-MAX_DURATION = 7 * 86_400.0  # seconds, from a recording's first sample to its last
+MAX_DURATION = 7 * 86_400.0  # seconds of samples, without the gaps
+MAX_DELAY = 10_000  # ticks
+MAX_YAML_BYTES, MAX_YAML_VALUES, MAX_YAML_DEPTH = 2_000_000, 20_000, 40  # without aliases
 CLOCKS = ("auto", "header", "receive")
 DISTROS = ("humble", "jazzy", "kilted", "lyrical", "rolling")  # oldest first
 DRIVES = "differential", "holonomic", "car", "steering_angle"
@@ -32,7 +34,11 @@ class IdentifySettings(Group):
         MAX_ORDER,
     )
     delay: int | Literal["auto"] = setting(
-        int, AUTO, "Dead time of every input in ticks. Without refinement `auto` is 0.", 0, 10_000
+        int,
+        AUTO,
+        "Dead time of every input in ticks. Without refinement `auto` is 0.",
+        0,
+        MAX_DELAY,
     )
     max_delay: float = setting(
         float,

@@ -11,6 +11,7 @@ import numpy as np
 from multirate_id.base.motion import AXES, Motion, Path, Travel
 from multirate_id.base.roles import POSE, Roles
 from multirate_id.base.scans import Scans
+from multirate_id.errors import RecordingError
 from multirate_id.model.base_figures import Finding
 from multirate_id.numerics import Array
 from multirate_id.settings import TimingSettings
@@ -19,10 +20,12 @@ from multirate_id.signals.buffers import Stream
 from multirate_id.signals.cleaning import gross_spikes
 from multirate_id.signals.clocks import Timing, timing
 from multirate_id.signals.grid import Samples, usable
+from multirate_id.signals.silences import LONGEST_SILENCE, parts_of, remark_on
 
 # A loop feels when a message arrives, so stamps count only for their spacing.
 ON_ARRIVAL = TimingSettings(max_latency=0.02)
 BETWEEN_RECORDINGS = 10.0  # seconds of silence that are put there
+LONGEST_LEAD = 3_600.0  # seconds up to which a recording's times still count from its own zero
 FEWEST_SAMPLES = 10  # of a sensor
 SCAN = "scan"
 
@@ -35,6 +38,22 @@ class Recorded:
     zero: float
     scans: Scans | None = None
     rounds: Sequence[tuple[float, float]] = ()  # the parts to use; empty for all of it
+
+    def between(self, start: float, stop: float, *, with_last_before: bool = False) -> Recorded:
+        """Return what arrived between two times. A command holds, so the one before may count."""
+        streams = []
+        for stream in self.streams:
+            first = int(np.searchsorted(stream.received, start))
+            last = int(np.searchsorted(stream.received, stop, "right"))
+            if with_last_before:
+                first = max(int(np.searchsorted(stream.received, start, "right")) - 1, 0)
+            if last > first:
+                rows = {n: getattr(stream, n)[first:last] for n in ("received", "stamps", "values")}
+                streams.append(replace(stream, **rows))
+        scans = self.scans
+        if scans:
+            scans = scans.only(np.flatnonzero((scans.received >= start) & (scans.received <= stop)))
+        return replace(self, streams=streams, scans=scans if scans and len(scans.counts) else None)
 
 
 @dataclass(frozen=True)
@@ -56,10 +75,11 @@ class Log:
 
     @classmethod
     def of(cls, recordings: Sequence[Recorded], roles: Roles) -> Log:
-        """Lay the recordings end to end."""
+        """Lay the recordings end to end. One with a long silence counts as several."""
+        split = [_split(recording) for recording in recordings]
         parts: dict[str, list[Samples]] = {}
         scans, spans, timings, shifts, begins = [], [], [], {}, 0.0
-        for recording in recordings:
+        for recording in (part for parts, _ in split for part in parts):
             later, ends = begins - recording.zero, begins
             for stream in [*recording.streams, *_as_stream(recording.scans, roles)]:
                 clock = timing(stream, ON_ARRIVAL)
@@ -75,7 +95,8 @@ class Log:
             spans += rounds or [(begins, ends)]
             begins = ends + BETWEEN_RECORDINGS
         signals = {name: _joined(each) for name, each in parts.items()}
-        log = cls(roles, signals, spans, timings, shifts)
+        notes = [note for _, remarks in split for note in remarks]
+        log = cls(roles, signals, spans, timings, shifts, notes=notes)
         if not scans:
             return log
         return replace(log, scans=Scans.joined(scans), scan_times=signals[roles[SCAN]].times)
@@ -127,6 +148,29 @@ class Log:
         """Return the topic of a source, or its first column."""
         name = next(name for role, name in self.roles.items() if role.partition(".")[0] == source)
         return name if name.startswith("/tf:") else name.partition(":")[0]
+
+
+def _split(recording: Recorded) -> tuple[list[Recorded], list[str]]:
+    """Return its parts between silences, and a remark on them. Stray samples are left out."""
+    arrivals = [stream.received for stream in recording.streams]
+    if recording.scans:
+        arrivals.append(recording.scans.received)
+    found = parts_of(arrivals)
+    fewest = FEWEST_SAMPLES * len(arrivals) if len(found) > 1 else 0
+    found, parts = [part for part in found if part.messages >= fewest], []
+    if fewest and not found:
+        raise RecordingError(
+            f"The recording's samples are over {LONGEST_SILENCE:g} s apart, and no base can be "
+            "followed so. If a table's times are not in seconds, give --time-unit."
+        )
+    for start, stop, _ in found:
+        zero = start if parts or abs(start - recording.zero) > LONGEST_LEAD else recording.zero
+        rounds = [
+            (max(a, zero), min(b, stop)) for a, b in recording.rounds if a < stop and b > zero
+        ]
+        if rounds or not recording.rounds:
+            parts.append(replace(recording.between(start, stop), zero=zero, rounds=rounds))
+    return parts or [replace(recording, rounds=())], remark_on(found)
 
 
 def _as_stream(scans: Scans | None, roles: Roles) -> list[Stream]:

@@ -123,23 +123,7 @@ def _within(recorded: Recorded, how: RecordingSettings) -> Recorded:
         raise SettingsError(
             f"--end {how.end:g} is not after --start {how.start:g}; swap or widen them."
         )
-    streams = []
-    for stream in recorded.streams:
-        first, last = np.searchsorted(stream.received, [start, end], "right")
-        part = slice(max(first - 1, 0), last)
-        if last:
-            streams.append(
-                replace(
-                    stream,
-                    received=stream.received[part],
-                    stamps=stream.stamps[part],
-                    values=stream.values[part],
-                )
-            )
-    scans = recorded.scans
-    if scans:
-        scans = scans.only(np.flatnonzero((scans.received >= start) & (scans.received <= end)))
-    return replace(recorded, streams=streams, scans=scans if scans and len(scans.counts) else None)
+    return recorded.between(start, end, with_last_before=True)
 
 
 def _require_one_kind(recordings: list[Recording], *, tables: bool) -> None:

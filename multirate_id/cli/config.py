@@ -1,5 +1,6 @@
 """The identifier's parameter file, read without ROS."""
 
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 import yaml
 
 from multirate_id.errors import SettingsError, suggest
-from multirate_id.recordings.text import read_text, why_not_yaml
+from multirate_id.recordings.text import decoded
+from multirate_id.recordings.yaml_text import check_expanded_size, read_yaml_bytes, why_not_yaml
 from multirate_id.settings import NODE_PARAMETERS, IdentifierSettings
 
 SECTION = "ros__parameters"
@@ -18,9 +20,10 @@ class _Loader(yaml.SafeLoader):
     """Refuses a repeated key, where YAML would silently keep the last."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        keys = [key.value for key, _ in node.value]
-        for key, _ in node.value:
-            if keys.count(key.value) > 1:
+        keys = [key for key, _ in node.value if isinstance(key, yaml.ScalarNode)]
+        counts = Counter(key.value for key in keys)
+        for key in keys:
+            if counts[key.value] > 1:
                 line = key.start_mark.line + 1
                 raise SettingsError(f"'{key.value}', line {line}, is given twice; keep one.")
         return super().construct_mapping(node, deep)
@@ -29,12 +32,13 @@ class _Loader(yaml.SafeLoader):
 def read_config(name: str) -> dict[str, Any]:
     """Return the identifier's checked parameters, whether or not the file names a node."""
     try:
-        text = read_text(Path(name).expanduser())
+        text = decoded(read_yaml_bytes(Path(name).expanduser()))
+        check_expanded_size("it", text)
         values = _parameters(yaml.load(text, _Loader))
         IdentifierSettings.from_mapping(values)
     except OSError as error:
         raise SettingsError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
-    except (yaml.YAMLError, RecursionError) as error:
+    except yaml.YAMLError as error:
         raise SettingsError(why_not_yaml(name, text, error)) from None
     except ValueError as error:
         raise SettingsError(f"{name}: {error}") from None

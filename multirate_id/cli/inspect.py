@@ -4,6 +4,7 @@ import json
 import shlex
 from argparse import Namespace
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,11 @@ from multirate_id.recordings.suggestion.pairs import REASONS, suggest_signals
 from multirate_id.recordings.suggestion.signals import varying
 from multirate_id.settings import RecordingSettings, TimingSettings
 from multirate_id.signals.clocks import timing
+from multirate_id.signals.pattern import typical_interval
+from multirate_id.signals.silences import LONGEST_SILENCE, Part, closed_up, parts_of, remark_on
 
 MOST_ROWS = 15
+SILENT_FOR = 100  # periods of the busiest topic
 HEADINGS = {
     "sure": "These signals are certain",
     "likely": "These signals are likely",
@@ -42,7 +46,8 @@ def run(options: Namespace) -> int:
             f"The recording {recording.name} is empty: it holds no messages. "
             + " ".join([*recording.notes, "Record again while the robot is running."])
         )
-    pairs, candidates, remarks = suggest_signals(topics)
+    parts, closed = _closed_up(topics)
+    pairs, candidates, remarks = suggest_signals(closed)
     inputs, outputs = [p.command.name for p in pairs], [p.sensor.name for p in pairs]
     certainty = min((pair.certainty for pair in pairs), default=None)
     words = ["multirate-id", "identify", *options.recordings]
@@ -57,7 +62,7 @@ def run(options: Namespace) -> int:
         "messages": sum(topic.count for topic in topics),
         "topics": [_facts(topic) for topic in topics],
         "warnings": recording.notes + [note for topic in topics for note in topic.stream.notes],
-        "notes": recording.guesses + remarks,
+        "notes": recording.guesses + remark_on(parts) + remarks,
         "certainty": certainty and certainty.name.lower(),
         "reason": certainty and REASONS[certainty],
         "inputs": inputs,
@@ -73,6 +78,21 @@ def run(options: Namespace) -> int:
         json.dumps(plain(content), indent=2) if options.json else _text(plain(content), options.all)
     )
     return 0
+
+
+def _closed_up(topics: list[Topic]) -> tuple[list[Part], list[Topic]]:
+    """Return a recording's parts, and its topics without the long silences between those."""
+    arrivals = [topic.stream.received for topic in topics]
+    silence = max(LONGEST_SILENCE, SILENT_FOR * typical_interval(max(arrivals, key=len)))
+    parts, closed = parts_of(arrivals, silence), []
+    if len(parts) < 2:
+        return parts, topics
+    for topic in topics:
+        stream = topic.stream
+        shift = closed_up(stream.received, parts, silence)
+        stream = replace(stream, received=stream.received + shift, stamps=stream.stamps + shift)
+        closed.append(replace(topic, stream=stream))
+    return parts, closed
 
 
 def _as_flags(flags: dict[str, Any]) -> Iterator[str]:

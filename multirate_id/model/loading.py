@@ -17,6 +17,7 @@ from multirate_id.model.scheduling import PerUnit
 from multirate_id.model.shared_limits import SharedLimits
 from multirate_id.model.state_space import Model, Noise, Polytope
 from multirate_id.model.step_figures import Channel, channels_of
+from multirate_id.settings import MAX_DELAY, MAX_PERIOD, MAX_RATE
 from multirate_id.signals.pattern import Pattern
 
 FORMAT = 3  # the newest; a model is written in the oldest format that can hold it
@@ -35,7 +36,14 @@ def load(path: PathLike) -> Result:
         return _from_dict(content)
     except OSError as error:
         raise ModelError(f"Cannot read {path}: {error.strerror}. {remedy}") from None
-    except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
+    except (
+        KeyError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        RecursionError,
+        OverflowError,
+    ) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ModelError(f"{path} is not a usable model file: {cause}. {remedy}") from None
 
@@ -48,12 +56,24 @@ def _from_dict(content: dict[str, Any]) -> Result:
     if sizes != ({l}, m, result.centroid.order):
         raise ValueError("its names, noise and matrices differ in size")
     result.actuators.check()
+    _check_timing(result)
     if "channels" in content:
         return result
     # The first release stored neither.
     one_step = any("one-step" in warning for warning in result.warnings)
     channels = channels_of(result.polytope, result.inputs, result.outputs)
     return replace(result, channels=channels, checks=replace(result.checks, one_step=one_step))
+
+
+def _check_timing(result: Result) -> None:
+    """Work and memory grow with these, and no identification gives larger ones."""
+    model, periods = result.centroid, result.pattern.periods
+    if (longest := max(map(np.max, model.delays))) > MAX_DELAY:
+        raise ValueError(f"it has a delay of {longest:,} ticks, above the limit of {MAX_DELAY:,}")
+    if model.dt * MAX_RATE < 0.999:
+        raise ValueError(f"its rate is {1 / model.dt:g} Hz, above the limit of {MAX_RATE:g}")
+    if not 1 <= min(periods) <= result.pattern.M <= MAX_PERIOD:
+        raise ValueError(f"its periods {periods} give no M from 1 to {MAX_PERIOD:,}")
 
 
 def _fields_of(content: dict[str, Any]) -> dict[str, Any]:

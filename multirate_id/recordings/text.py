@@ -1,7 +1,6 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
-import re
 from pathlib import Path
 
 from multirate_id.errors import RecordingError
@@ -13,11 +12,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_YAML_SLIPS = {
-    r" *\t\s*[^#\s]": "is indented with a tab; use plain spaces",
-    r"[^#\"']*\xa0": "has a no-break space; use a plain one",
-    "```": "is the fence of a Markdown block; remove it",
-}
 
 
 def read_text(path: Path) -> str:
@@ -58,13 +52,3 @@ def _guessed(words: bytes) -> str:
         ) from None
     guess = from_bytes(words).best()
     return guess.encoding if guess else "cp1252"
-
-
-def why_not_yaml(name: object, text: str, error: Exception) -> str:
-    """Return the message for a file that YAML's parser refused, with the usual causes by line."""
-    for number, line in enumerate(text.splitlines(), 1):
-        for slip, remedy in _YAML_SLIPS.items():
-            if re.match(slip, line):
-                return f"{name} is not valid YAML: line {number} {remedy}."
-    cause = " ".join(str(error).replace('in "<unicode string>",', "at").split())
-    return f"{name} is not valid YAML; correct it. {cause}"

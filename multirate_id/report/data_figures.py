@@ -27,11 +27,15 @@ CHANCE = 2.58  # standard errors that 99% of the correlations of white noise sta
 
 
 def tick_times(aligned: Aligned) -> Array:
-    """Return each tick's time, with later recordings after the earlier ones."""
+    """Return each tick's time, with later recordings right after the earlier ones.
+
+    So is a segment whose gap would be wider than all the data, as where the clock was set.
+    """
     parts: list[Array] = []
-    shift, take = 0.0, 0
+    shift, take = 0.0, aligned.segments[0].take
+    covered = aligned.dt * sum(len(segment.u) for segment in aligned.segments)
     for segment in aligned.segments:
-        if segment.take != take:
+        if parts and (segment.take != take or segment.start + shift - parts[-1][-1] > covered):
             shift, take = parts[-1][-1] + 1 - segment.start, segment.take
         parts.append(segment.start + shift + aligned.dt * np.arange(len(segment.u)))
     times = np.concatenate(parts)

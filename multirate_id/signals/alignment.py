@@ -121,13 +121,6 @@ def _stretches(
         for name, samples in zip(settings.signals, commands + sensors, strict=True)
     }
     described = "; ".join(f"{name} from {a:.1f} to {b:.1f} s" for name, (a, b) in spans.items())
-    for name, (first, last) in spans.items():
-        if min(last, take.end) - max(first, take.start) > MAX_DURATION:
-            raise DataError(
-                f"{name} spans {(last - first) / 86_400:,.0f} days, above the limit of "
-                f"{MAX_DURATION / 86_400:g}: a timestamp is wild, or its unit is wrong. "
-                "Remove that sample, or give a start and an end."
-            )
     start = max(take.start, *(command.times[0] for command in commands))
     inside = [_between(sensor, start, take.end).times for sensor in sensors]
     times = np.unique(np.concatenate(inside))
@@ -141,7 +134,17 @@ def _stretches(
         )
     gap = max(settings.max_gap, 5 / max(max(sensor.rate for sensor in sensors), 1e-9))
     parts = np.split(times, np.flatnonzero(np.diff(times) > gap) + 1)
+    if len(parts) > 1 and np.ptp(times) > MAX_DURATION and 1 in (len(parts[0]), len(parts[-1])):
+        raise DataError(
+            f"A lone sample is {np.ptp(times) / 86_400:,.0f} days from the others, so its "
+            f"timestamp is wild: {described}. Remove that sample, or give a start and an end."
+        )
     long_enough = [part for part in parts if len(part) >= SHORTEST_SEGMENT] or [max(parts, key=len)]
+    if (covered := sum(map(np.ptp, long_enough))) > MAX_DURATION:
+        raise DataError(
+            f"The samples cover {covered / 86_400:,.0f} days, above the limit of "
+            f"{MAX_DURATION / 86_400:g}. Give the right unit of their times, or a start and an end."
+        )
     return [(float(part[0]), float(part[-1])) for part in long_enough]
 
 

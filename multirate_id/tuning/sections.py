@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import yaml
 
+from multirate_id.recordings.yaml_text import LOADER
+
 PARAMETERS = "ros__parameters"
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # libyaml, which rcl uses too
 _TRUTHS = dict.fromkeys(("y", "yes", "true", "on"), True)
 _TRUTHS |= dict.fromkeys(("n", "no", "false", "off"), False)
 
@@ -99,7 +100,7 @@ def value_of(place: yaml.Node) -> Any:
 
 def entries_of(text: str) -> list[Entry]:
     """Return all entries in the file's order. A key may be nested, dotted, or given twice."""
-    documents = yaml.compose_all(text, _LOADER)
+    documents = yaml.compose_all(text, LOADER)
     return [entry for document in documents for entry in _nodes(document, "", aliased=False)]
 
 

@@ -9,7 +9,9 @@ from typing import Any
 import yaml
 
 from multirate_id.errors import SettingsError
-from multirate_id.recordings.text import decoded, why_not_yaml
+from multirate_id.recordings.text import decoded
+from multirate_id.recordings.yaml_text import check_expanded_size, read_yaml_bytes, why_not_yaml
+from multirate_id.settings import MAX_YAML_BYTES
 from multirate_id.tuning.parameters import Known, Parameter, scalar, yaml_key
 from multirate_id.tuning.sections import Entry, Section, entries_of, sections_of, value_of
 
@@ -24,13 +26,14 @@ class UserFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
-            data = path.read_bytes()
+            data = read_yaml_bytes(path)
             self._mark = codecs.BOM_UTF8 if data.startswith(codecs.BOM_UTF8) else b""
             self.original = self.text = decoded(data)
+            check_expanded_size(path, self.text)
             entries_of(self.text)
         except OSError as error:
             raise SettingsError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-        except (yaml.YAMLError, RecursionError) as error:
+        except yaml.YAMLError as error:
             raise SettingsError(why_not_yaml(path, self.text, error)) from None
         if not self.text.strip():
             raise SettingsError(f"{path} is empty. Give the file that your nodes load.")
@@ -47,7 +50,7 @@ class UserFile:
 
     def is_copied_in(self, path: Path) -> bool:
         """Tell whether a file holds nothing but this one's lines, and lines that were tuned."""
-        if not path.is_file():
+        if not path.is_file() or path.stat().st_size > MAX_YAML_BYTES:
             return False
         own = {*self.original.splitlines(), *self.text.splitlines()}
         lines = decoded(path.read_bytes()).splitlines()

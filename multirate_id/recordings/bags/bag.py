@@ -15,6 +15,7 @@ from multirate_id.errors import MultirateIdError, RecordingError, SignalError, s
 from multirate_id.recordings.bags.decoding import Decoders
 from multirate_id.recordings.bags.storage import ZSTD_MAGIC, Channel, Message, open_storage
 from multirate_id.recordings.recording import Advance, Topic
+from multirate_id.recordings.yaml_text import check_expanded_size, read_yaml_bytes
 from multirate_id.signals.buffers import Buffer, Stream
 from multirate_id.signals.names import Signal, by_topic, frames_in, numeric_fields
 
@@ -167,7 +168,9 @@ class Bag:
 
     def _promised(self) -> int:
         try:
-            content = yaml.safe_load(self._metadata.read_bytes())
+            text = read_yaml_bytes(self._metadata).decode()
+            check_expanded_size(self._metadata, text)
+            content = yaml.safe_load(text)
             return int(content["rosbag2_bagfile_information"]["message_count"])
         except (OSError, yaml.YAMLError, LookupError, TypeError, ValueError):
             return 0

@@ -9,7 +9,7 @@ import multirate_id as mid
 from benchmarks.identification import limits, physics
 from benchmarks.identification.limits import DT, Axis
 from benchmarks.public import robots
-from multirate_id.model.actuators import LIMITS
+from multirate_id.model.actuators import LIMITS, rate_limited
 from multirate_id.numerics import fit_percent
 from multirate_id.pipeline import as_data, compare, identify_aligned
 
@@ -120,3 +120,18 @@ def test_where_the_commands_merely_end_is_no_limit():
     result = mid.identify(*record(Axis(1.0, 0.1, 2, {"lower": -0.76}), u), nonlinear=True)
     assert result.accepted and result.limits[0].found == {}
     assert -0.77 < result.limits[0].tested["lower"] < -0.7
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("cause", ["brakes", "is blocked"])
+def test_a_limit_that_a_left_out_stretch_exceeds_on_command_is_refused(cause, seed):
+    rng, lag = np.random.default_rng(seed), mid.Model([[0.85]], [[0.15]], [[1.0]])
+    u = np.repeat(rng.uniform(0.0, 0.2, 40) + [0.8, 0.2] * 20, 100)
+    u[2_000:2_100] = np.repeat([1.0, 0.1, 1.0], [20, 70, 10])
+    acting = rate_limited(u, 0.0, 1.0, 0.4 * DT)
+    acting[2_000:2_100] = u[2_000:2_100] if cause == "brakes" else 0.0
+    y = lag.simulate(acting)[:, 0] + 0.01 * rng.normal(size=len(u))
+    result = mid.identify(u, y, DT, nonlinear=True)
+    assert result.checks.left_out and result.limits[0].slow_down == pytest.approx(0.4, rel=0.1)
+    assert result.accepted == (cause == "is blocked")
+    assert result.accepted or "exceeds the limit" in result.warnings[0]

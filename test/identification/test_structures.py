@@ -71,6 +71,13 @@ def test_a_plant_that_runs_away_is_no_integrator():
     assert not slow.accepted and "level off or run away" in said(slow)
 
 
+def test_rounding_does_not_steer_a_fit_whose_parameters_are_at_their_bounds():
+    """This one has neither lag nor dead time."""
+    u, y = under_feedback(LAG.replace(A=[[1.005]]), 1, 0.005)
+    roundings = 1 + 1e-13 * np.random.default_rng(0).normal(size=(6, *y.shape))
+    assert np.ptp([mid.identify(u, y * each, 0.01).fit for each in roundings]) < 1e-3
+
+
 @pytest.mark.parametrize("seed", [6, 13])
 def test_a_slow_disturbance_is_not_taken_for_feedback(seed):
     rng = np.random.default_rng(seed)

@@ -29,6 +29,8 @@ def descend(
             break
         values, vectors = np.linalg.eigh(gram[:-1, :-1])
         values, slope = np.maximum(values, 0), vectors.T @ gram[:-1, -1]
+        # Rounding would nudge a parameter off the bound that holds it, and so set it free.
+        is_free = np.diag(gram)[:-1] > 0
         unit, better = np.median(values) + 1e-300, None
         while better is None or better.loss >= fit.loss:
             step = -slope / (values + damping * unit + 1e-15 * values[-1])
@@ -38,7 +40,7 @@ def descend(
             needed = -half * np.expm1(min(goal - fit.loss, 0) / SURPRISE / half)
             if damping >= MOST_DAMPING or promise < max(tolerance, needed):
                 return fit
-            better = fit.moved(vectors @ step)
+            better = fit.moved(is_free * (vectors @ step))
             damping = damping / 10 if better and better.loss < fit.loss else max(damping * 20, 1e-4)
         fit, fall = better, fit.loss - better.loss
         if fall < tolerance / 4 or (

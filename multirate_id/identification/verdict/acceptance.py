@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from multirate_id.identification.fitting.score import Score
+from multirate_id.identification.limits.exceeded import exceeded_limits
 from multirate_id.identification.samples.data import Data
 from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.identification.samples.spectrum import is_single_sine
@@ -33,6 +34,7 @@ def failures(result: Result, given: Prepared, scores: Sequence[Score]) -> Iterat
     unknown = {channel.output for channel, _ in result.unknown_figures}
     for shortage in _shortages(result, given.raw):
         yield from ((name, f"{shortage} Record for longer.") for name in sorted(unknown) or [""])
+    yield from exceeded_limits(result, given)
     for j, name in enumerate(result.inputs):
         if name not in given.flags:
             yield from ((name, text) for text in _of_excitation(result, given, j))

@@ -83,7 +83,7 @@ class FusedOdometry:
         message.child_frame_id = feed.frames.child or self._node.settings.base_frame
         _fill(message, estimate, is_measured=feed.is_measured)
         self._publisher.publish(message)
-        # Without the transform, Nav2 stops a robot whose place is not known.
+        # A place that is not known is not passed on as if it were fresh.
         if self._transform and feed.is_measured:
             self._transform.publish(message)
 

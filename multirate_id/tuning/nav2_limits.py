@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from multirate_id.model.ranges import Range
-from multirate_id.tuning import mppi
 from multirate_id.tuning.axes import Axis, Base
 from multirate_id.tuning.parameters import (
     Kept,
@@ -19,6 +18,7 @@ from multirate_id.tuning.parameters import (
 from multirate_id.tuning.request import Request
 from multirate_id.tuning.sections import Section, is_number
 
+SLOWEST = 0.6  # seconds of rise time, beyond which MPPI does not bear a higher speed
 DAMPED = 4.0  # rise times; a pursuit that looks this far ahead does not overshoot
 STEERS_TRUE = 0.2  # the error in the yaw rate's gain up to which a speed may be lifted
 ROUNDING = 1.001  # an earlier run wrote four digits
@@ -146,7 +146,7 @@ def mppi_ceiling(base: Base, request: Request) -> Ceiling:
     rise = longest_rise(base)
     if isinstance(rise, Missing):
         return rise
-    if rise > mppi.SLOWEST:
+    if rise > SLOWEST:
         return Missing(f"the robot takes {rise:.2g} s to follow a command")
     fault = steering_fault(base) if request.since("lyrical") else None
     return fault or math.inf

@@ -2,12 +2,12 @@
 
 import re
 
+import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.stack.bases import BASES, calibrated
 from multirate_id.model.ranges import Range
-from test.tuning.models import SPEED, TURN, base, with_channel, without
+from test.tuning.models import SPEED, TURN, about, base, with_channel, without
 
 MPPI = "nav2_mppi_controller::MPPIController"
 PURSUIT = "nav2_regulated_pure_pursuit_controller::RegulatedPurePursuitController"
@@ -44,19 +44,23 @@ def test_what_a_linear_model_lacks_gets_no_number(tune):
     assert "vx_max: hold a command beyond the top speed, and identify with --non" in outcome.printed
 
 
+FIXED = {"ax_max": 6, "ax_min": -6, "az_max": 12}
+
+
 @pytest.mark.parametrize("distro", ["jazzy", "kilted"])
-def test_mppis_accelerations_are_even_and_grow_with_the_lag(distro, follow):
+@pytest.mark.parametrize("times", [{}, HEAVY, {"lag": 0.5, "dead_time": 0.3}, {"dead_time": 0.9}])
+def test_mppis_accelerations_are_general_advice(distro, times, follow, tune):
     own = {"plugin": MPPI, "ax_max": 0.5, "ax_min": -1.0}
-    quick, heavy = (follow(own, model=base(**times), distro=distro) for times in ({}, HEAVY))
-    for values in (quick, heavy):
-        assert values["ax_max"] == -values["ax_min"] > 3 and values["az_max"] > 3.5
-        assert values.get("open_loop", False) == (distro == "jazzy")
-    assert heavy["ax_max"] > 1.5 * quick["ax_max"] and heavy["az_max"] > 1.5 * quick["az_max"]
+    values = follow(own, model=base(**times), distro=distro)
+    assert FIXED.items() <= values.items() and values.get("open_loop", False) == (distro == "jazzy")
+    assert re.search("az_max: 12.0 .*general advice", tune(base(), "nav2", distro=distro).printed)
 
 
-def test_late_odometry_widens_mppis_steps(follow):
-    values = follow({"plugin": MPPI}, model=calibrated(BASES["late odometry"]))
-    assert values["ax_max"] == approx(7, rel=0.1) and values["az_max"] == approx(15, rel=0.1)
+@pytest.mark.parametrize("dead_time", [0.32, 0.46, 0.6])
+def test_behind_a_long_delay_open_loop_stands_alone(dead_time, follow):
+    own, model = {"plugin": MPPI}, base(dead_time=dead_time)
+    assert follow(own, model=model) == own | {"open_loop": True}
+    assert follow(own, model=model, distro="kilted") == own | FIXED
 
 
 def test_humbles_mppi_gets_only_speeds(follow):
@@ -73,8 +77,7 @@ def test_from_lyrical_mppi_plans_turns_that_the_base_can_follow(distro, follow):
     assert values["az_max"] == approx(1.55, rel=0.01) and values["open_loop"]
     assert (values["wz_std"], values["PathAlignCritic.offset_from_furthest"]) == (0.8, 15)
     assert not any(key.startswith(("model_delay", "ax_")) for key in values)
-    weak = base(turn=TURN | {"speed_up": 0.8})
-    assert follow(own, model=weak, distro=distro)["az_max"] == 1.6
+    assert "az_max" not in follow(own, distro=distro)
     assert follow(own | {"wz_std": 0.3}, distro=distro)["wz_std"] == 0.3
 
 
@@ -82,22 +85,30 @@ def test_a_count_is_written_as_a_whole_number(tune):
     assert re.search(r"offset_from_furthest: 15 ", tune(base(), "nav2", distro="lyrical").printed)
 
 
-@pytest.mark.parametrize("distro", ["jazzy", "lyrical"])
-def test_a_sluggish_base_keeps_mppi_as_it_is(distro, follow):
-    own = {"plugin": MPPI}
-    assert follow(own, "--raise-limits", model=base(lag=0.5, dead_time=0.3), distro=distro) == own
+@pytest.mark.parametrize("of_speed", [0.1, 0.65, 2.0, np.nan])
+@pytest.mark.parametrize("of_turn", [0.1, 0.45, 0.7, 0.8, 2.0, np.nan])
+def test_az_max_comes_only_with_the_fixed_values_and_where_it_was_proven(of_speed, of_turn, follow):
+    model = base()
+    for index, rise in enumerate((of_speed, of_turn, of_turn)):
+        model = with_channel(model, index, rise_time=about(rise))
+    values = follow({"plugin": MPPI}, model=model, distro="lyrical")
+    assert values["open_loop"] and values["wz_std"] == 0.8
+    assert ("az_max" in values) == (of_turn in (0.45, 0.7))
 
 
-def test_a_heavy_base_behind_a_rolling_mean_is_not_too_sluggish(follow):
-    assert follow({"plugin": MPPI}, model=base(lag=0.32, dead_time=0.24))["ax_max"] > 9
+def test_a_sluggish_base_is_not_lifted(follow):
+    values = follow({"plugin": MPPI}, "--raise-limits", model=base(lag=0.5, dead_time=0.3))
+    assert "vx_max" not in values
 
 
-def test_a_lag_that_is_not_known_tunes_nothing_and_lifts_nothing(tune):
+def test_a_lag_that_is_not_known_gets_the_general_advice_and_lifts_nothing(tune):
     model = with_channel(base(), 0, rise_time=Range(1e-4, 0, 3e4))
     file = {"controller_server": {"FollowPath": {"plugin": MPPI}}}
     outcome = tune(model, "nav2", "--raise-limits", file=file)
-    assert set(outcome["controller_server"]) == {"FollowPath.plugin", "FollowPath.az_max"}
-    assert "ax_max: the speed's lag is not known" in outcome.printed
+    assert set(outcome["controller_server"]) == {
+        f"FollowPath.{key}" for key in ("plugin", "open_loop", *FIXED)
+    }
+    assert "the speed's lag is not known" in outcome.printed
 
 
 def test_limits_are_only_tightened_and_a_ban_always_stays(tune):

@@ -15,7 +15,7 @@ from benchmarks.shared.plants import STANDARD, on_drive
 from multirate_id.identification.fitting.impulse import stabilised
 from multirate_id.numerics import Array
 
-TRIALS = 3
+TRIALS, TIMED = 3, 8
 HORIZON = 40
 EM_STEPS = 150
 
@@ -75,18 +75,24 @@ def em(u: Array, y: Array, order: int) -> mid.Model:
     return model
 
 
+def show_times() -> None:
+    """Print our time over SIPPY's. It depends much on the seed, so there are several."""
+    ratios = []
+    for u, y in map(on_drive((10, 4)).record, range(TIMED)):
+        calls = partial(sippy, u, y, 4), partial(ours, u, y, 4), partial(mid.identify, u, y, 0.01)
+        theirs, *own = seconds(*calls, repeats=3)
+        ratios.append(np.divide(own, theirs))
+    rows = [
+        [name, *(f"{each:.2f}" for each in np.quantile(column, [0, 0.5, 1]))]
+        for name, column in zip(("order given", "all automatic"), np.transpose(ratios), strict=True)
+    ]
+    title = f"Time over SIPPY's N4SID on the drive (10, 4), N = 6,000, over {TIMED} seeds"
+    show(title, ["ours", "least", "median", "most"], rows)
+
+
 def main() -> None:
     """Print both tables."""
-    u, y = on_drive((10, 4)).record(0)
-    times = seconds(
-        partial(sippy, u, y, 4), partial(ours, u, y, 4), partial(mid.identify, u, y, 0.01)
-    )
-    names = "SIPPY's N4SID", "ours, order given", "ours, all automatic"
-    rows = [
-        [name, f"{t:.2f} s", f"{t / times[0]:.2f}"] for name, t in zip(names, times, strict=True)
-    ]
-    show("Time on the drive (10, 4), N = 6,000", ["method", "time", "ratio"], rows)
-
+    show_times()
     rows = []
     for test in STANDARD:
         records, order = [test.record(seed) for seed in range(TRIALS)], test.plant.order

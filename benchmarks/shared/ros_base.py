@@ -1,7 +1,7 @@
 """A simulated robot as a node over real DDS, on a clock of its own. Tests use it too."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from geometry_msgs import msg
@@ -29,7 +29,7 @@ class RosBase:
     """One of the package's robots, or of MuJoCo's. Another thread must spin the node.
 
     It publishes /clock, and while commands come, it waits for each. Under a `controller`'s name,
-    its topics are ros2_control's. In a `room` it also has its lidar.
+    its topics are ros2_control's. In a `room` it also has its lidar. `topics` renames sensors.
     """
 
     def __init__(
@@ -40,6 +40,7 @@ class RosBase:
         *,
         controller: str = "",
         room: Room | None = None,
+        topics: Mapping[str, str] | None = None,
     ) -> None:
         self.body: SimulatedBase
         if isinstance(robot, Robot):
@@ -49,8 +50,8 @@ class RosBase:
 
             self.body, robot = PhysicalBase(robot, seed), robot_of(robot)
         self.sensors = Sensors(self.body, robot.sensors, room, seed)
-        topics = {"odometry": f"{controller}/odom", "imu": "/imu/data", "scan": "/scan"}
-        self._topics = SimTopics(node, self.sensors, topics)
+        usual = {"odometry": f"{controller}/odom", "imu": "/imu/data", "scan": "/scan"}
+        self._topics = SimTopics(node, self.sensors, {**usual, **(topics or {})})
         self._topics.publish_places()
         self.time, self.farthest = SIM_START, 0.0
         self.commands: list[tuple[float, Twist]] = []

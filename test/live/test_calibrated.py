@@ -8,16 +8,8 @@ import pytest
 import multirate_id as mid
 from multirate_id.live.session import Session
 from multirate_id.settings import IdentifierSettings
-from multirate_id.simulation.robots import ROBOTS
-from multirate_id.simulation.sensors import ImuDesign, OdometryDesign
+from test.calibration.robots import CALIBRATED
 from test.folders.test_replacing import RELEASED, files
-
-# The robot of that calibration.
-ROBOT = (
-    ROBOTS["create3"]
-    .changed(reverse_limit=float("inf"), radius=0.95)
-    .changed("sensors", odometry=OdometryDesign(0.05), imu=ImuDesign(0.1), lidar=None)
-)
 
 
 def driven(robot, folder, seconds, seed=0, **options):
@@ -43,7 +35,7 @@ def driven(robot, folder, seconds, seed=0, **options):
 @pytest.mark.parametrize("nonlinear", [False, True])
 def test_an_unchanged_robot_keeps_a_bounded_model_with_its_limits(nonlinear, tmp_path):
     folder = shutil.copytree(RELEASED, tmp_path / "calibration")
-    published, status = driven(ROBOT, folder, 32, identify_period=10, nonlinear=nonlinear)
+    published, status = driven(CALIBRATED, folder, 32, identify_period=10, nonlinear=nonlinear)
     assert published[0].restored and status.values["runs"] == 3 and not status.level
     for revision in published:
         assert revision.result.bounded and not revision.robot_changed
@@ -53,7 +45,7 @@ def test_an_unchanged_robot_keeps_a_bounded_model_with_its_limits(nonlinear, tmp
 
 
 def test_a_changed_robot_gets_a_model_that_says_so():
-    weak = ROBOT.changed("speed", speed_up=0.25, slow_down=0.3)
+    weak = CALIBRATED.changed("speed", speed_up=0.25, slow_down=0.3)
     published, _ = driven(weak, RELEASED, 45, identify_period=15)
     assert published[1].robot_changed
     assert published[-1].result.limits[0].speed_up == pytest.approx(0.25, rel=0.1)

@@ -14,7 +14,7 @@ from geometry_msgs.msg import Twist
 
 from benchmarks.shared.ros_base import RosBase
 from benchmarks.shared.ros_drive import PATIENCE
-from test.calibration.robots import SEEING
+from test.calibration.robots import CALIBRATED, SEEING
 from test.ros.harness import SIGNALS, WARN, learn, started, wait_for
 from test.ros.scenarios import SCENARIOS
 
@@ -78,6 +78,30 @@ def test_the_files_clock_stays_without_an_argument(probe, tmp_path):
     with started([*LAUNCH, "robot.launch.py", f"config:={path}", "controller:=true"]):
         wait_for(probe.says("clock", "/clock has not started", WARN))
         wait_for(probe.says("control", "no design yet", node="controller"))
+
+
+@pytest.mark.parametrize("own_file", [False, True])
+def test_a_calibrated_robot_drives_on_while_the_identifier_watches(own_file, probe, root, tmp_path):
+    folder, reference = root / "test/samples/8a8d00b/calibration", Twist()
+    words = [f"calibration:={folder}", "controller:=true", "use_sim_time:=true"]
+    if own_file:
+        values = SIGNALS | {"output_drift": 0.5, "nonlinear": True, "window": 30.0}
+        (path := tmp_path / "robot.yaml").write_text(
+            yaml.dump({"/**": {"ros__parameters": values}})
+        )
+        words.append(f"config:={path}")
+    base = RosBase(probe, CALIBRATED, 0, topics={"odometry": "/odometry", "imu": "/imu"})
+    publisher, polytopes = probe.create_publisher(Twist, "/reference", 1), probe.polytopes()
+    base.each_step = lambda: publisher.publish(reference)
+    with started([*LAUNCH, "robot.launch.py", *words]):
+        base.run(probe.says("control", "Driving", node="controller"), PATIENCE)
+        for speed, turn in [(0.2, 0.0), (0.1, 0.6), (0.15, -0.4)] * 4:
+            reference.linear.x, reference.angular.z, end = speed, turn, base.time + 4
+            base.run(lambda end=end: base.time > end)
+            assert base.body.past[-1].wheels.vx == pytest.approx(speed, abs=0.03)
+        assert int(probe.value("model", "runs")) > 1
+    assert polytopes[0].centroid.restored
+    assert not any("not known" in " ".join(each.centroid.warnings) for each in polytopes)
 
 
 @pytest.mark.parametrize("name", ["robot", "replay", "demo"])

@@ -1,9 +1,11 @@
 # Shared by the scripts: where things are cached, and how a virtual environment is kept current.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 cache=${MULTIRATE_ID_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/multirate_id}
+gazebo=${MULTIRATE_ID_GAZEBO:-$cache/gazebo}
 
 say() { printf '%s\n' "$*" >&2; }
 die() { say "error: $*"; exit 2; }
+has_gazebo() { [ -x "$gazebo/bin/python" ] && [ -d "$gazebo/share/gz/gz-sim/worlds" ]; }
 digest() { sha256sum | cut -c1-12; }
 
 # logged LOG CMD...: run CMD quietly, and show the end of its output only if it fails.

@@ -1,25 +1,19 @@
 """The calibration node on the three MuJoCo robots, over DDS. Run it under scripts/on-loopback."""
 
 import multiprocessing
-import os
 import re
-import subprocess
-import sys
 import tempfile
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import rclpy
-from multirate_id.action import Calibrate
-from rclpy.action import ActionClient
 
 import multirate_id as mid
 from benchmarks.calibrate import downstream
 from benchmarks.harness import listed, run, show
+from benchmarks.shared import calibration_node
 from benchmarks.shared.mujoco_robots import ACKERMANN, DESIGNS, DIFFERENTIAL, SKID_STEER, Design
 from benchmarks.shared.ros_base import RosBase
 
@@ -44,34 +38,12 @@ class Trial(NamedTuple):
 
 def calibrate(design: Design, seed: int) -> Trial:
     """Run the node against a robot, in a process and a domain of their own."""
-    os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 80)
-    rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
-    node = rclpy.create_node("base")
-    base, client = RosBase(node, design, seed), ActionClient(node, Calibrate, "calibrate")
-    threading.Thread(target=rclpy.spin, args=(node,), daemon=True).start()
+    node = calibration_node.own_node()
+    base, drive = RosBase(node, design, seed), "steering_angle" if design.steering else "auto"
     with tempfile.TemporaryDirectory() as folder:
-        drive = "steering_angle" if design.steering else "auto"
-        values = "use_sim_time:=true", f"out:={folder}", f"seed:={seed}", f"drive:={drive}"
-        command = [sys.executable, "-m", "multirate_id.ros.calibration", "--ros-args"]
-        command += [word for value in values for word in ("-p", value)]
-        with subprocess.Popen([*command, "--log-level", "warn"]) as process:
-
-            def wait(condition: Callable[[], object]) -> None:
-                base.run(lambda: condition() or process.poll() is not None)
-                if process.poll() is not None:
-                    raise RuntimeError("The node ended early.")
-
-            try:
-                wait(lambda: client.server_is_ready() and node.count_publishers("cmd_vel"))
-                wait((goal := client.send_goal_async(Calibrate.Goal(**GOALS[design]))).done)
-                wait((outcome := goal.result().get_result_async()).done)
-            finally:
-                process.terminate()
-        message = outcome.result().result.message
-        if not (driven := re.search(r"Drove for (\d+) s", message)):
-            raise RuntimeError(f"{design.name}, seed {seed}: {message}")
-        result = mid.load(Path(folder, "model.json"))
-    return Trial(design, seed, result, float(driven[1]), base.farthest)
+        values = {**GOALS[design], "seed": seed, "drive": drive}
+        driven = calibration_node.calibrate(node, base, Path(folder), values)
+        return Trial(design, seed, mid.load(Path(folder, "model.json")), driven, base.farthest)
 
 
 def pid_swings(trial: Trial) -> Iterator[float]:

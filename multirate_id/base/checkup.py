@@ -5,15 +5,17 @@ from dataclasses import dataclass
 from multirate_id.base import outputs, scales
 from multirate_id.base.comparisons import Comparisons
 from multirate_id.base.delays import WHEELS, enter_delays
+from multirate_id.base.echo import judge_echoes
 from multirate_id.base.gyro import Gyro, gyro_of
 from multirate_id.base.log import Log
 from multirate_id.base.motion import Motion, Travel
+from multirate_id.base.noise import white_noise
 from multirate_id.base.odometry import Odometry, odometry_of, shows_motion
 from multirate_id.base.outputs import Output
 from multirate_id.base.roles import of_source
 from multirate_id.base.sheet import Sheet
 from multirate_id.base.witness import Witness, witnesses
-from multirate_id.base.witness_fits import compare_witness
+from multirate_id.base.witness_fits import WitnessFits, compare_witness
 from multirate_id.model.ranges import ONE, Range
 
 
@@ -58,9 +60,12 @@ def check_sensors(log: Log, sheet: Sheet) -> Checkup:
     odometry = odometry_of(log, sheet)
     candidates = witnesses(log, sheet)
     gyro = gyro_of(log, _other_turns(log, odometry, candidates), odometry, sheet)
-    fits = (compare_witness(each, log, odometry, gyro, sheet) for each in candidates)
-    believed = [each for each in fits if each]
-    witnessed = max(believed, key=lambda each: bool(each.shifts), default=None)
+    if odometry.echoes:
+        _, witnessed = _believed(candidates, log, odometry, gyro, Sheet())
+        judge_echoes(log, odometry, gyro, witnessed, sheet)
+    for axis in odometry.twists.keys() - odometry.echoes:
+        sheet.enter(f"odometry.{axis}_noise", white_noise(odometry.twists[axis].values))
+    believed, witnessed = _believed(candidates, log, odometry, gyro, sheet)
     if witnessed and (witnessed.shifts or not odometry.motion):
         sheet.downgrade("witness_unusable", "witness_skipped")
 
@@ -96,6 +101,15 @@ def check_sensors(log: Log, sheet: Sheet) -> Checkup:
     )
     _check_silence(log, checkup, sheet)
     return checkup
+
+
+def _believed(
+    candidates: list[Witness], log: Log, odometry: Odometry, gyro: Gyro | None, sheet: Sheet
+) -> tuple[list[WitnessFits], WitnessFits | None]:
+    """Return the witnesses that agree with the other sensors, and the best of them."""
+    fits = (compare_witness(each, log, odometry, gyro, sheet) for each in candidates)
+    believed = [each for each in fits if each]
+    return believed, max(believed, key=lambda each: bool(each.shifts), default=None)
 
 
 def _check_silence(log: Log, checkup: Checkup, sheet: Sheet) -> None:

@@ -12,7 +12,7 @@ from multirate_id.base.regression import INTERVAL
 from multirate_id.base.sheet import Sheet
 from multirate_id.base.smoothing import lag_behind
 from multirate_id.base.witness_fits import WitnessFits
-from multirate_id.model.ranges import ZERO, Range, around
+from multirate_id.model.ranges import ONE, ZERO, Range, around, times
 
 SMOOTHED = 0.15  # seconds; a rolling mean that a controller begins to feel
 WINDOW_KNOWN_TO = 0.15  # of itself; the step between those that are tried
@@ -24,8 +24,8 @@ class Comparisons:
     def __init__(self, log: Log, odometry: Odometry, gyro: Gyro | None, sheet: Sheet) -> None:
         self._log, self._odometry, self._gyro, self._sheet = log, odometry, gyro, sheet
         self.delays, self.window, self.has_speed = Delays(), 0.0, False
-        # A heading from the IMU says nothing of when the wheels report.
-        self._wheels_turn = not sheet.has("odometry_uses_gyro")
+        # A heading from the IMU, or from slipping wheels, says nothing of when the wheels report.
+        self._wheels_turn = not (sheet.has("odometry_uses_gyro") or "wz" in odometry.slips)
 
     def time_witness(self, witnessed: WitnessFits) -> None:
         """Link a witness's delay to those of the wheels and the gyro."""
@@ -94,6 +94,9 @@ class Comparisons:
     def scale_turns(self, witnessed: WitnessFits | None, gyro_scale: Range) -> None:
         """Enter the odometry's turns by the gyro or by the witness, whichever is surer."""
         odometry, by_gyro = self._odometry, None
+        if "wz" in odometry.slips:
+            self._scale_steady_turns(witnessed, gyro_scale)
+            return
         if self._gyro:
             window = 0.0 if odometry.path else self.window
             by_gyro = scales.wheels_by_gyro(odometry, self._gyro, gyro_scale, window)
@@ -114,3 +117,12 @@ class Comparisons:
             if not witnessed.gyro_turns:
                 by_gyro = None
         scales.enter_turns([by_gyro, witnessed.wheel_turns if witnessed else None], self._sheet)
+
+    def _scale_steady_turns(self, witnessed: WitnessFits | None, gyro_scale: Range) -> None:
+        if self._gyro:
+            body, scale = self._gyro.travel, gyro_scale
+        else:
+            assert witnessed
+            body, scale = witnessed.witness.body.motion["wz"], ONE
+        if own := scales.steady_scale(body, self._odometry.motion["wz"]):
+            self._sheet.enter("odometry.wz_scale", times(own, scale))

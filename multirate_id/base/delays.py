@@ -7,6 +7,7 @@ import numpy as np
 from multirate_id.base.log import Log
 from multirate_id.base.sheet import Sheet
 from multirate_id.model.ranges import ZERO, Range, at_least, half_width, plus, scaled, shifted
+from multirate_id.signals.clocks import FROM_ZERO
 
 ROLES = {
     "odometry": "odometry.",
@@ -105,9 +106,10 @@ def _stamps_ages(log: Log, sheet: Sheet) -> dict[str, float]:
 
 def _warn_of_clocks(stamps: str, age: float, reference: str, sheet: Sheet) -> None:
     side = "behind" if age > 0 else "ahead of"
+    simulated = " In a simulation, record /clock or set use_sim_time." if age > FROM_ZERO else ""
     sheet.warn(
         "clock_offset",
         f"{stamps} are {abs(age):.3g} s {side} {reference}, which misleads tf and every filter. "
         "Synchronise the computers' clocks, as with chrony. The times here count from each "
-        "message's arrival.",
+        f"message's arrival.{simulated}",
     )

@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from multirate_id.base.log import Log
-from multirate_id.base.motion import Motion, Travel, intervals
+from multirate_id.base.motion import Motion, Travel, intervals, rms
 from multirate_id.base.noise import white_noise
 from multirate_id.base.odometry import Odometry, shows_motion
-from multirate_id.base.regression import DELAYS, follows
+from multirate_id.base.regression import DELAYS, follows, regress, travels
 from multirate_id.base.shared_heading import is_fused
 from multirate_id.base.sheet import Sheet
-from multirate_id.model.ranges import Range, around, holds, scaled
+from multirate_id.model.ranges import Range, around, half_width, holds, scaled
 from multirate_id.numerics import Array
 
 DEGREE = math.pi / 180
+SLIDES_FOR = 2.0  # seconds for which a body may turn on after its wheels have stopped
 NEARER_DEGREES = DEGREE**-0.5  # a reading per radian: the geometric mean of 1 and 57
 FASTEST = 35.0  # rad/s; the range of the usual gyro
 ASKEW = math.cos(math.radians(10))
@@ -67,11 +68,13 @@ def gyro_of(log: Log, turns: list[Travel], odometry: Odometry, sheet: Sheet) -> 
     gyro = Gyro(f"gyro.w{'xyz'[main]}", factor, unit, 0.0, travel, up)
     sheet.enter("gyro.noise", scaled(white_noise(axes[main].values), abs(factor)))
     wheels = odometry.motion
-    if is_fused(log, gyro.role, factor, odometry, sheet):
+    # A yaw rate that is exactly the commanded one is not the gyro's, however well the two agree.
+    if "wz" not in odometry.echoes and is_fused(log, gyro.role, factor, odometry, sheet):
         turns = [each for each in turns if each is not wheels.get("wz")]
         wheels = {axis: each for axis, each in wheels.items() if axis != "wz"}
     at_rest = _bias_at_rest(travel, [*wheels.values(), *log.commanded.values()]) if wheels else None
-    bias = at_rest or _bias_in_motion(travel, turns, wheels)
+    options = _bias_in_motion(travel, turns, wheels), _bias_between_turns(travel, wheels)
+    bias = at_rest or min(filter(None, options), key=half_width, default=None)
     if not bias:
         return gyro
     _enter_bias(bias, sheet)
@@ -152,6 +155,21 @@ def _bias_in_motion(travel: Travel, turns: list[Travel], wheels: Motion) -> Rang
     veer = [wheels["vx"]] if "vx" in wheels and shows_motion(wheels["vx"], "vx") else []
     fit = follows(travel, travel.clock, turns[0], *veer) if turns else None
     return fit.coefficient(0) if fit and fit.agrees else None
+
+
+def _bias_between_turns(travel: Travel, wheels: Motion) -> Range | None:
+    """The same, from the seconds in which the wheels do not turn, so that no slip enters."""
+    if "wz" not in wheels:
+        return None
+    start, stop = intervals(travel, 0.5)
+    is_straight = np.ones(len(start), dtype=bool)
+    for ahead in np.arange(-SLIDES_FOR, 1.0, 0.5):
+        is_straight &= np.abs(wheels["wz"].between(start + ahead, stop + ahead)) < RESTING
+    start, stop = start[is_straight], stop[is_straight]
+    drives = "vx" in wheels and rms(wheels["vx"].between(start, stop)) > RESTING
+    veer = [wheels["vx"]] if drives else []
+    fit = regress(travels(start, stop, travel.clock, *veer), travel.between(start, stop))
+    return fit.coefficient(0, LEAST_BIAS) if fit else None
 
 
 def _enter_bias(bias: Range, sheet: Sheet) -> None:

@@ -27,6 +27,7 @@ ON_ARRIVAL = TimingSettings(max_latency=0.02)
 BETWEEN_RECORDINGS = 10.0  # seconds of silence that are put there
 LONGEST_LEAD = 3_600.0  # seconds up to which a recording's times still count from its own zero
 FEWEST_SAMPLES = 10  # of a sensor
+DECIMALS = 6  # of any signal, in SI units
 SCAN = "scan"
 
 
@@ -85,7 +86,7 @@ class Log:
                 clock = timing(stream, ON_ARRIVAL)
                 timings.append(clock)
                 for name, column in zip(stream.names, stream.values.T, strict=True):
-                    parts.setdefault(name, []).append(usable(clock.times + later, column))
+                    parts.setdefault(name, []).append(usable(clock.times + later, _rounded(column)))
                     shifts[name] = _shift(stream, clock)
                 ends = max(ends, (stream.received + later).max(initial=ends))
             if recording.scans:
@@ -157,12 +158,13 @@ def _split(recording: Recorded) -> tuple[list[Recorded], list[str]]:
         arrivals.append(recording.scans.received)
     found = parts_of(arrivals)
     fewest = FEWEST_SAMPLES * len(arrivals) if len(found) > 1 else 0
-    found, parts = [part for part in found if part.messages >= fewest], []
+    found = [part for part in found if part.messages >= fewest]
     if fewest and not found:
         raise RecordingError(
             f"The recording's samples are over {LONGEST_SILENCE:g} s apart, and no base can be "
             "followed so. If a table's times are not in seconds, give --time-unit."
         )
+    parts: list[Recorded] = []
     for start, stop, _ in found:
         zero = start if parts or abs(start - recording.zero) > LONGEST_LEAD else recording.zero
         rounds = [
@@ -179,6 +181,11 @@ def _as_stream(scans: Scans | None, roles: Roles) -> list[Stream]:
         return []
     numbers = np.arange(len(scans.counts), dtype=float)[:, None]
     return [Stream(roles[SCAN], (roles[SCAN],), scans.received, scans.stamps, numbers)]
+
+
+def _rounded(values: Array) -> Array:
+    """Without its rounding errors, a simulator's signal stands still where the robot does."""
+    return values.clip(-1e101, 1e101).round(DECIMALS) + 0.0
 
 
 def _shift(stream: Stream, clock: Timing) -> float:

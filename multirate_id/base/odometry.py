@@ -7,7 +7,6 @@ from scipy import ndimage
 
 from multirate_id.base.log import Log
 from multirate_id.base.motion import AXES, Motion, Path, Travel, intervals, rms
-from multirate_id.base.noise import white_noise
 from multirate_id.base.sheet import Sheet
 from multirate_id.base.smoothing import Lag, lag_behind
 from multirate_id.model.ranges import holds
@@ -30,14 +29,18 @@ class Odometry:
     path: Path | None = None
     lags: dict[str, Lag] = field(default_factory=dict)  # of each twist behind the pose
     echoes: set[str] = field(default_factory=set)  # the axes that only repeat their commands
+    slips: set[str] = field(default_factory=set)  # those on which the wheels outrun the body
 
     def measures(self, axis: str) -> bool:
         """Tell whether it senses this axis."""
-        return axis in self.motion and axis not in self.echoes
+        return axis in self.motion and axis not in self.echoes | self.slips
 
 
 def odometry_of(log: Log, sheet: Sheet) -> Odometry:
-    """Return the odometry, which is empty if there is none, and note what is wrong with it."""
+    """Return the odometry, which is empty if there is none, and note what is wrong with it.
+
+    Its `echoes` are only suspected, until `echo.judge_echoes` has seen the other sensors.
+    """
     twists = {
         axis: log.sensor(f"odometry.{axis}") for axis in AXES if log.varies(f"odometry.{axis}")
     }
@@ -45,16 +48,6 @@ def odometry_of(log: Log, sheet: Sheet) -> Odometry:
     if path := log.path("odometry"):
         _compare_with_pose(odometry, path, log, sheet)
     odometry.echoes = {axis for axis in odometry.twists if _is_echo(log, axis)}
-    if odometry.echoes:
-        echoed = " and ".join(NAMES[axis] for axis in AXES if axis in odometry.echoes)
-        sheet.fault(
-            "odometry_echoes_commands",
-            f"The odometry only repeats the commanded {echoed}, so it cannot notice a slow, "
-            "blocked or slipping wheel. Compute it from the encoders; in ros2_control, set "
-            "open_loop: false.",
-        )
-    for axis in odometry.twists.keys() - odometry.echoes:
-        sheet.enter(f"odometry.{axis}_noise", white_noise(twists[axis].values))
     return odometry
 
 

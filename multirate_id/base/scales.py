@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from multirate_id.base.geometry import VEER_FLOOR, Turns, known_scale
 from multirate_id.base.gyro import Gyro
 from multirate_id.base.motion import Travel, rms
-from multirate_id.base.odometry import Odometry, shows_motion
-from multirate_id.base.regression import Regression, follows
+from multirate_id.base.odometry import MOVES, Odometry, shows_motion
+from multirate_id.base.regression import Regression, follows, regress
 from multirate_id.base.sheet import Sheet
 from multirate_id.base.witness_fits import WitnessFits
 from multirate_id.model.ranges import (
@@ -23,6 +25,7 @@ from multirate_id.model.ranges import (
 )
 
 TOLERATED, NOTICED = 0.03, 0.01  # errors of scale beyond a whole range: a fault, and a warning
+STEADY, STEADY_FOR = 0.03, 0.1  # the share by which a steady rate changes, and in how many seconds
 VEERS = 0.02  # rad per metre; a robot is then a quarter of a metre off after five
 
 
@@ -54,6 +57,19 @@ def wheels_by_gyro(odometry: Odometry, gyro: Gyro, scale: Range, window: float) 
         return None
     veer = times(fit.coefficient(1, VEER_FLOOR), scale) if drives else None
     return Turns(fit, times(own, scale), veer)
+
+
+def steady_scale(body: Travel, wheels: Travel) -> Range | None:
+    """Return the body's turn over the wheels', from the moments at which both hold their rates."""
+    window = max(STEADY_FOR, body.period, wheels.period)
+    middles = np.arange(wheels.times[0], wheels.times[-1], window / 2)
+    is_steady = np.abs(wheels.mean(middles, window)) > MOVES["wz"]
+    for travel in (body, wheels):
+        before, now, after = (travel.mean(middles + k * window, window) for k in (-1, 0, 1))
+        is_steady &= np.abs(after - now) + np.abs(now - before) < STEADY * np.abs(now)
+    start, stop = middles[is_steady] - window / 2, middles[is_steady] + window / 2
+    column = wheels.between(start, stop)[:, None]
+    return known_scale(regress(lambda delay: column, body.between(start, stop)))
 
 
 def wheels_by_speed(odometry: Odometry, speed: Travel) -> tuple[Regression, Range] | None:

@@ -16,6 +16,7 @@ from multirate_id.model.ranges import holds, scaled, shifted
 
 REVERSED = math.radians(150)  # a sensor that seems to face so far round shows a reversed base
 MISPLACED, MISTURNED = 0.03, math.radians(2)  # from what tf says, beyond the figure's range
+SLIDES = 0.08  # m, by which the point that a base turns about may lie ahead of its axle, or behind
 LEADS = 0.0, 0.25, 0.5  # seconds
 COPIED = 1e-3  # the share of the odometry's motion by which a pose of its own would differ
 
@@ -59,6 +60,8 @@ def compare_witness(
         return None
     if shifts:
         shifts = _facing_forwards(shifts, witness, log)
+        if odometry.slips:  # a wheel that slips in turns looks just like a place to one side
+            shifts = shifts._replace(mount={n: r for n, r in shifts.mount.items() if n != "y"})
         witness = _mounted(witness, shifts, log, sheet, measured=drives and not odometry.echoes)
     return WitnessFits(witness, wheel_turns, gyro_turns, shifts if drives else None)
 
@@ -142,10 +145,12 @@ def _mounted(
         differences = ", and ".join(
             f"{n} is {found[n].value:.3f} where tf says {stated[n]:.3f}" for n in wrong
         )
-        sheet.warn(
-            "scan_mounting",
-            f"Seen from the point about which the base turns, the lidar's {differences} "
-            "(m and rad). Measure its place, and correct its transform.",
-        )
+        seen = f"Seen from the point about which the base turns, the lidar's {differences}"
+        if wrong == ["x"] and abs(found["x"].value - stated["x"]) < SLIDES:
+            advice = "Tyres that slip sideways move that point. If yours do not, measure its place."
+            sheet.note("scan_mounting", f"{seen} (m). {advice}")
+        else:
+            advice = "Measure its place, and correct its transform."
+            sheet.warn("scan_mounting", f"{seen} (m and rad). {advice}")
     used = stated | {name: each.value for name, each in found.items()}
     return replace(witness, mount=Mount(complex(used["x"], used["y"]), used["yaw"]))

@@ -48,7 +48,7 @@ def _rows(log: Log, names: list[str]) -> Iterator[bytes]:
         rows: dict[float, list[str]] = {}
         for column, (times, values) in enumerate(signals):
             part = slice(*np.searchsorted(times, [start, start + AT_ONCE]))
-            samples = zip(times[part].tolist(), values[part].round(6).tolist(), strict=True)
+            samples = zip(times[part].tolist(), values[part].tolist(), strict=True)
             for time, value in samples:
                 rows.setdefault(time, [""] * len(names))[column] = repr(value)
         yield "".join(f"{time:.6f},{','.join(rows[time])}\n" for time in sorted(rows)).encode()

@@ -1,8 +1,11 @@
 """Simulation time for messages whose arrival is known in wall time."""
 
 from bisect import bisect_right
+from itertools import pairwise
+from statistics import median
 
-LONGEST_STEP = 0.5  # seconds of wall time between readings; a longer step is a pause
+LONGEST_STEP, MISSED = 0.5, 3  # a pause is longer than so many wall seconds, and usual steps
+RECENT = 7  # readings that show the usual step
 READINGS = 5_000  # kept at least; they must outlast a stall of the executor
 
 
@@ -22,6 +25,12 @@ class SimClock:
         """The last reading, or 0."""
         return self._times[-1] if self._times else 0.0
 
+    @property
+    def longest_step(self) -> float:
+        """The wall time between two readings beyond which the simulation is paused, not slow."""
+        steps = [later - earlier for earlier, later in pairwise(self._walls[-RECENT:])]
+        return max(LONGEST_STEP, MISSED * median(steps or [0.0]))
+
     def note(self, wall: float, time: float) -> None:
         """Add a reading."""
         if len(self._walls) > 2 * READINGS:
@@ -36,6 +45,9 @@ class SimClock:
             return 0.0
         start, time = self._walls[after - 1], self._times[after - 1]
         if after == len(self._walls):
-            return None if 0 <= wall_now - wall < LONGEST_STEP else time
+            return None if self._is_short(wall_now - wall) else time
         step, rise = self._walls[after] - start, self._times[after] - time
-        return time + rise * (wall - start) / step if step < LONGEST_STEP and rise > 0 else time
+        return time + rise * (wall - start) / step if self._is_short(step) and rise > 0 else time
+
+    def _is_short(self, step: float) -> bool:
+        return step >= 0 and (step < LONGEST_STEP or step < self.longest_step)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any
 
 from multirate_id.base.frames import Header, header_of
@@ -63,8 +63,11 @@ class Feed:
         """Whether the last estimate rests on the odometry."""
         return bool(self._filter and self._last and self._filter.wheels.is_alive(self._last.time))
 
-    def statuses(self) -> dict[str, Status]:
-        """Return the state of the estimate, and of each sensor by its topic."""
+    def statuses(self, awaited: Container[str] = ()) -> dict[str, Status]:
+        """Return the state of the estimate, and of each sensor by its topic.
+
+        The `awaited` topics have only just been subscribed to.
+        """
         fused, last, wheels = self._filter, self._last, self._topic["odometry"]
         if not (fused and last):
             return {"odometry": Status(Level.WARN, f"Waiting for {wheels}.")}
@@ -77,7 +80,7 @@ class Feed:
             problems.append(f"{wheels} only repeats the commands, so nothing measures the speed.")
         if fused.imu and (imu := self._topic.get("gyro")):
             found[imu] = Status(Level.OK, f"{imu} is fused.", {"bias": f"{fused.imu.bias:.5f}"})
-            if not fused.living_imu(last.time):
+            if not (fused.living_imu(last.time) or imu in awaited):
                 words = f"{imu} is silent or frozen, so the wheels give the heading."
                 found[imu] = Status(Level.WARN, words)
                 problems.append(words)

@@ -57,7 +57,9 @@ def ranged(figure: Range, unit: str = "") -> str:
     return f"{value}{unit} ({low} to {high})"
 
 
-def channel_text(channel: Channel, signal: str = "", unknown: Collection[str] = ()) -> ChannelText:
+def channel_text(
+    channel: Channel, signal: str = "", unknown: Collection[str] = (), tick: float = 0.0
+) -> ChannelText:
     """Describe a channel, whose gain is per unit of any scheduling `signal`.
 
     `unknown` has its figures whose ranges say nothing. The rise time's two parts go with it.
@@ -67,6 +69,8 @@ def channel_text(channel: Channel, signal: str = "", unknown: Collection[str] = 
     if signal:
         gain += f" × {signal}"
     times = [ranged(t, " s") for t in (channel.time_constant, channel.dead_time, channel.rise_time)]
+    if channel.rise_time.value < tick:
+        times[2] = f"below one tick (at most {channel.rise_time.high:.2g} s)"
     if "gain" in unknown:
         gain = UNKNOWN
     if "rise_time" in unknown:
@@ -79,7 +83,10 @@ def channel_texts(result: Result) -> list[ChannelText]:
     signals = {each.input: each.signal for each in result.schedules}
     return [
         channel_text(
-            c, signals.get(c.input, ""), [name for of, name in result.unknown_figures if of is c]
+            c,
+            signals.get(c.input, ""),
+            [name for of, name in result.unknown_figures if of is c],
+            result.centroid.dt,
         )
         for c in result.unscheduled.channels
     ]

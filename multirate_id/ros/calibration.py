@@ -127,6 +127,8 @@ class Calibration(DrivingNode[CalibrationSettings]):
             )
             self._shown = plan, self.settings
             self.say(Level.OK, f"Found:\n{plan.describe(self.settings)}\n{self._invitation()}")
+            if ignored := self.ignored_clock():
+                self.get_logger().warning(ignored)
 
     def _invitation(self) -> str:
         unstated = ", ".join(f"{name}: ..." for name in BOUNDS if not getattr(self.settings, name))
@@ -189,7 +191,8 @@ class Calibration(DrivingNode[CalibrationSettings]):
             goal.experiment = Experiment(plan, goal.settings, self._frames)
             self.show_active(active=True)
             return
-        if time.monotonic() > goal.deadline or (guards and not guards.may_wait()):
+        is_late = time.monotonic() > goal.deadline and not (guards and refusal == guards.awaited())
+        if is_late or (guards and not guards.may_wait()):
             is_lidars = plan and plan.scan and plan.scan in refusal
             raise DoubtError(f"{refusal} Start it, or set scan:=none." if is_lidars else refusal)
 

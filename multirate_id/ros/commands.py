@@ -21,19 +21,27 @@ USUAL_TYPES = (
 )
 LISTENERS = "_", "rosbag2_recorder", "rqt_gui", "plotjuggler", "foxglove_bridge"  # names' starts
 OWN_TYPES = "multirate_id/msg/LimitedModel", "multirate_id/msg/OutputEstimate"
+UNKNOWN = "_NODE_NAME_UNKNOWN_"
 GUESS_AFTER = 2.0  # seconds
 
 
 def only_listens(node: SettingsNode[Any], info: Any) -> bool:
     """Tell a recorder, a command-line tool or one of this package's nodes from a base."""
+    return _is_base(node, info) is not True
+
+
+def _is_base(node: SettingsNode[Any], info: Any) -> bool | None:
+    """None is for a node that has left, or is not fully discovered."""
     name = info.node_name, info.node_namespace
+    if info.node_name == UNKNOWN:
+        return None
     if name == (node.get_name(), node.get_namespace()) or name[0].startswith(LISTENERS):
-        return True
+        return False
     try:
         published = node.get_publisher_names_and_types_by_node(*name)
-    except RuntimeError:  # it has left, or is not fully discovered
-        return True
-    return any(kind in OWN_TYPES for _, kinds in published for kind in kinds)
+    except RuntimeError:
+        return None
+    return not any(kind in OWN_TYPES for _, kinds in published for kind in kinds)
 
 
 class Commands:
@@ -45,6 +53,7 @@ class Commands:
         self._publishers: dict[str, Any] = {}
         self._faults = {topic: f"Nothing subscribes to {topic} yet." for topic in self._topics}
         self._created = time.monotonic()
+        self._reached: set[bytes] = set()  # the subscriptions of bases that have been matched
 
     def discover(self) -> None:
         """Advertise each topic in the type that its subscribers, or other publishers, have."""
@@ -72,10 +81,15 @@ class Commands:
             kind = publisher.msg_type.__name__
             found = self._node.get_subscriptions_info_by_topic(topic)
             fitting = [info for info in found if info.topic_type.endswith(f"/{kind}")]
-            listeners = {info.node_name for info in fitting if only_listens(self._node, info)}
-            passive = sum(info.node_name in listeners for info in fitting)
-            if min(len(fitting), publisher.get_subscription_count()) <= passive:
-                others = listeners - {self._node.get_name()}
+            is_base = {bytes(info.endpoint_gid): _is_base(self._node, info) for info in fitting}
+            bases = {gid for gid, verdict in is_base.items() if verdict}
+            # Matches are only counted, so more of them than listeners must include a base.
+            if (matched := publisher.get_subscription_count()) > len(fitting) - len(bases):
+                self._reached |= bases
+            # A newcomer is in the graph before it is matched, and must not hide a known base.
+            if not (matched and any(is_base.get(gid, False) is not False for gid in self._reached)):
+                others = {i.node_name for i in fitting if is_base[bytes(i.endpoint_gid)] is False}
+                others -= {self._node.get_name()}
                 but = f", but for {', '.join(sorted(others))}, which only listen" if others else ""
                 return f"Nothing subscribes to {topic} as {kind}{but}. Start the robot's base."
         return ""

@@ -67,6 +67,7 @@ class Exciter(DrivingNode[ExcitationSettings]):
         while self._started is None and self._safety.unready() and time.monotonic() < deadline:
             time.sleep(0.02)
             self._safety.discover()
+            self._safety.listen()
         self._safety.listen()
         return self._start()
 

@@ -53,7 +53,8 @@ class FusedOdometry:
     def statuses(self) -> dict[str, Status]:
         """Return its diagnostics."""
         with self._pace.lock:
-            statuses = self._feed.statuses() | self._inbox.faults
+            awaited = self._inbox.awaited()
+            statuses = self._feed.statuses(awaited) | awaited | self._inbox.faults
             return statuses | ({"tf": self._transform.status()} if self._transform else {})
 
     def close(self) -> None:

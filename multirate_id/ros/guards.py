@@ -47,16 +47,26 @@ class Guards:
         """Return the watched topics' new messages, each with its topic and its arrival."""
         self._inbox.fetch()
         arrived = list(self._inbox.take())
-        self._heard |= {topic: received for topic, _, received in arrived if topic in self._heard}
+        # A message from before the first reading of /clock has no time.
+        self._heard |= {topic: at for topic, _, at in arrived if at and topic in self._heard}
+        now = self._inbox.now()  # after a reset, what was heard before is no news
+        self._heard = {topic: min(heard, now) for topic, heard in self._heard.items()}
         return arrived
 
     def unready(self) -> str:
         """Say what discovery has yet to show; nothing if all is there."""
-        return self.commands.obstacle() or self.rivals.unheard()
+        unheard = -math.inf in self._heard.values()
+        sensor = (self.awaited() or self._silent_sensor()) if unheard else ""
+        return self.commands.obstacle() or self.rivals.unheard() or sensor
+
+    def awaited(self) -> str:
+        """Say which sensor's first message is not yet due, as in a slow simulation."""
+        awaited = self._inbox.awaited()
+        return next((awaited[topic].message for topic in self._heard if topic in awaited), "")
 
     def refusal(self) -> str:
         """Say why an experiment must not start; nothing if it may."""
-        clock = "" if self._node.now() else "/clock has not started."
+        clock = "" if self._node.now() and self._inbox.now() else "/clock has not started."
         return clock or self.rivals.commanding() or self.unready() or self._silent_sensor()
 
     def may_wait(self) -> bool:
@@ -85,7 +95,8 @@ class Guards:
 
     def _silent_sensor(self) -> str:
         for topic, heard in self._heard.items():
-            if abs(self._node.now() - heard) > self._timeout:
+            # The node's own clock may be ahead of what has been listened to, on a busy computer.
+            if self._inbox.complete_until() - heard > self._timeout:
                 return f"The watched sensor {topic} is silent."
         return ""
 

@@ -148,7 +148,7 @@ class Identifier(SettingsNode[IdentifierSettings]):
                 self._jumped = wall
             if now != self._time:
                 self._time, self._advanced = now, wall
-            if now <= 0 or wall - self._advanced >= PAUSED_AFTER:
+            if now <= 0 or self._is_paused(wall):
                 arrived.clear()
             for topic, message, received in arrived:
                 try:
@@ -165,8 +165,11 @@ class Identifier(SettingsNode[IdentifierSettings]):
         self.report(statuses)
         self._log(statuses)
 
+    def _is_paused(self, wall: float) -> bool:
+        return wall - self._advanced >= max(PAUSED_AFTER, self._inbox.longest_step())
+
     def _statuses(self, now: float, wall: float) -> dict[str, Status]:
-        statuses, faults = {}, self._unreadable | self._inbox.faults
+        statuses, faults = {}, self._inbox.awaited() | self._unreadable | self._inbox.faults
         self._unreadable = {}
         for topic, buffer in self._session.buffers.items():
             status = faults.get(topic) or topic_status(
@@ -179,12 +182,14 @@ class Identifier(SettingsNode[IdentifierSettings]):
             statuses["clock"] = Status(
                 Level.WARN, "use_sim_time is set, but /clock has not started."
             )
-        elif wall - self._advanced >= PAUSED_AFTER:
+        elif self._is_paused(wall):
             statuses["clock"] = Status(
                 Level.WARN, "/clock is paused; messages are ignored meanwhile."
             )
         elif wall - self._jumped < RECENT:
             statuses["clock"] = Status(Level.WARN, "The clock jumped back; the buffers were reset.")
+        elif ignored := self.ignored_clock():
+            statuses["clock"] = Status(Level.WARN, ignored)
         return statuses | {"model": self._session.status()}
 
     def _log(self, statuses: dict[str, Status]) -> None:

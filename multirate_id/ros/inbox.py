@@ -24,6 +24,7 @@ from multirate_id.signals.names import Signal
 from multirate_id.status import Level, Status
 
 BACKLOG = 100_000  # messages
+FIRST_MESSAGE = 3.0  # seconds on the node's clock, in which a new subscription may stay empty
 RECHECK = 1.0  # seconds between looks at a topic that is already subscribed
 # The middleware's receive stamp is not delayed by a busy executor. Humble does not pass it on.
 KNOWS_ARRIVAL = hasattr(Subscription, "CallbackType")
@@ -91,7 +92,8 @@ class Inbox:
         self._node, self._topics = node, topics
         self._queue: Queue = deque(maxlen=BACKLOG)
         self._listeners: dict[str, Listener] = {}
-        self._rechecked = 0.0
+        self._rechecked = self._fetched = 0.0
+        self._subscribed: dict[str, float] = {}  # when, on a running clock
         self.faults = {topic: Status(Level.OK, f"Looking for {topic}.") for topic in topics}
         self.counts = Counter[str]()
         self._readings: Queue = deque(maxlen=BACKLOG)
@@ -105,6 +107,8 @@ class Inbox:
         thorough = time.monotonic() > self._rechecked + RECHECK
         if thorough:
             self._rechecked = time.monotonic()
+        for topic in self._listeners.keys() & self._topics.keys():
+            self._subscribed[topic] = self._subscribed.get(topic) or self.now()
         for topic in (
             self._topics.keys() if thorough else self._topics.keys() - self._listeners.keys()
         ):
@@ -128,6 +132,7 @@ class Inbox:
 
     def fetch(self) -> None:
         """From the executor's thread, queue the messages whose callbacks are still to come."""
+        self._fetched = self._node_time()
         for topic in self._listeners:
             self._drain(topic)
 
@@ -150,12 +155,32 @@ class Inbox:
 
     def now(self) -> float:
         """Return the node's time, no earlier than that of any message taken."""
-        return self._sim_clock.now if self._sim_clock else self._node.now()
+        return self._sim_clock.now if self._sim_clock else self._node_time()
+
+    def complete_until(self) -> float:
+        """Return the time up to which `fetch` and `take` have given every message."""
+        return self._sim_clock.now if self._sim_clock else self._fetched
+
+    def longest_step(self) -> float:
+        """Return the wall time for which the clock may stand without being paused."""
+        return self._sim_clock.longest_step if self._sim_clock else 0.0
+
+    def awaited(self) -> dict[str, Status]:
+        """Return the topics whose first message is not yet overdue."""
+        now = self.now()
+        return {
+            topic: Status(Level.OK, f"Waiting for the first message on {topic}.")
+            for topic in self._topics.keys() - self.faults.keys()
+            if not self.counts[topic] and now - (self._subscribed.get(topic) or now) < FIRST_MESSAGE
+        }
 
     def close(self) -> None:
         """End all subscriptions."""
         for listener in self._listeners.values():
             self._node.destroy_subscription(listener.subscription)
+
+    def _node_time(self) -> float:
+        return float(self._node.get_clock().now().nanoseconds / 1e9)
 
     def _subscribe(self, topic: str, types: list[str]) -> None:
         for name in types:

@@ -73,6 +73,12 @@ class SettingsNode(Node, Generic[SettingsT]):
         """Return the node's time in seconds; 0 until a simulation's /clock starts."""
         return float(self.get_clock().now().nanoseconds / 1e9)
 
+    def ignored_clock(self) -> str:
+        """Say that a simulation's /clock is published but not used; nothing otherwise."""
+        if self.get_parameter("use_sim_time").value or not self.count_publishers("/clock"):
+            return ""
+        return "/clock is published. If the robot is simulated, restart with use_sim_time:=true."
+
     def upkeep(self) -> None:
         """Do what needs doing ten times a second."""
 

@@ -98,9 +98,12 @@ class StateEstimates:
                 statuses[topic] = Status(
                     Level.WARN, f"{topic} is silent; its outputs are predicted."
                 )
+        awaited = inbox.awaited()
         if all(stale.values()):
-            statuses["model"] = Status(Level.WARN, "Estimating nothing: every sensor is silent.")
-        return statuses | inbox.faults
+            is_starting = any(s.name in stale for topic in awaited for s in fusion.topics[topic])
+            why = "no sensor has reported yet" if is_starting else "every sensor is silent"
+            statuses["model"] = Status(Level.WARN, f"Estimating nothing: {why}.")
+        return statuses | awaited | inbox.faults
 
     def _tick(self, fusion: Fusion, inbox: Inbox) -> None:
         now = self._node.now()

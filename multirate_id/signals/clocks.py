@@ -20,6 +20,7 @@ from multirate_id.signals.pattern import typical_interval
 ENVELOPE_SECONDS = 4.0
 TOLERANCE = 0.005  # seconds by which two clocks may differ and count as one
 EARLIEST = 0.1  # seconds by which a sample may seem to arrive before it was taken
+FROM_ZERO = 1e8  # seconds; a later stamp is a date
 LONGEST_DELIVERY = 10.0  # seconds; a stamp older than that is wrong, not late
 
 

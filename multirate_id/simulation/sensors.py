@@ -4,7 +4,7 @@ A message is plain attributes in ROS's layout. `fill` copies those into a real o
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from types import SimpleNamespace as Fields
@@ -235,10 +235,12 @@ class Sensors:
         )
 
 
-def fill(message: Any, fields: Any) -> Any:
+def fill(message: Any, fields: Any, new_transform: Callable[[], Any] = Fields) -> Any:
     """Copy the fields into a message of the same layout, and return that."""
     for name, value in vars(fields).items():
-        if isinstance(value, Fields):
+        if name == "transforms":
+            message.transforms = [fill(new_transform(), each) for each in value]
+        elif isinstance(value, Fields):
             fill(getattr(message, name), value)
         elif isinstance(value, np.ndarray) and not isinstance(getattr(message, name), np.ndarray):
             setattr(message, name, value.tolist())

@@ -30,7 +30,9 @@ def sampling(section: Section, base: Base, request: Request) -> dict[str, Propos
         return {}  # Humble's MPPI has no accelerations
     if request.distro == "kilted":
         return _accelerations(base)  # it has no open_loop
-    open_loop = {"open_loop": Known(True, f"plans from its own last command; {GENERAL}")}
+    open_loop: dict[str, Proposal] = {
+        "open_loop": Known(True, f"plans from its own last command; {GENERAL}")
+    }
     if request.since("lyrical"):
         return _for_free_samples(section, base.turn) | open_loop
     if _is_delayed(base.speed):

@@ -3,8 +3,10 @@
 import subprocess
 import sys
 
+import rclpy
 from geometry_msgs.msg import Twist
 
+from multirate_id.ros.qos import LATCHED
 from test.ros.harness import ERROR, SIGNALS, WARN, Spec, started, wait_for
 
 EAGER = Spec("excitation", {"inputs": SIGNALS["inputs"], "autostart": True})
@@ -48,3 +50,19 @@ def test_it_stops_when_what_started_it_is_killed(probe):
             parent.kill()
     wait_for(lambda: not probe.count_publishers("/cmd_vel"))
     assert commands[-1] == Twist()
+
+
+def test_unmatched_listeners_do_not_stop_it_but_the_bases_leaving_does(probe):
+    commands = []
+    base = probe.create_subscription(Twist, "/cmd_vel", commands.append, 10)
+    with started(EAGER):
+        wait_for(lambda: commands)
+        # A listener that asks for durability stays in the graph, unmatched.
+        listener = rclpy.create_node("rqt_gui", context=probe.context)
+        for _ in range(3):
+            listener.create_subscription(Twist, "/cmd_vel", print, LATCHED)
+        probe.next_report("/excitation")
+        assert says(probe, "Running")()
+        probe.destroy_subscription(base)
+        wait_for(says(probe, "Stopped. Nothing subscribes", ERROR))
+        listener.destroy_node()

@@ -96,8 +96,8 @@ def test_a_calibrated_robot_drives_on_while_the_identifier_watches(own_file, pro
     with started([*LAUNCH, "robot.launch.py", *words]):
         base.run(probe.says("control", "Driving", node="controller"), PATIENCE)
         for speed, turn in [(0.2, 0.0), (0.1, 0.6), (0.15, -0.4)] * 4:
-            reference.linear.x, reference.angular.z, end = speed, turn, base.time + 4
-            base.run(lambda end=end: base.time > end)
+            reference.linear.x, reference.angular.z = speed, turn
+            base.run_for(4)
             assert base.body.past[-1].wheels.vx == pytest.approx(speed, abs=0.03)
         assert int(probe.value("model", "runs")) > 1
     assert polytopes[0].centroid.restored

@@ -1,6 +1,6 @@
 """A channel model's axes of uncertainty, and its channels with their ranges."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from itertools import zip_longest
 
 import numpy as np
@@ -31,7 +31,7 @@ def channel_axes(fit: ChannelFit, unrounded: ChannelFit, confidence: float) -> A
         for keys, root in group_roots(fit)
     ]
     further, z = [], range_factor(confidence)
-    for keys, root in group_roots(unrounded):
+    for keys, root in group_roots(unrounded, _unresolved(unrounded.terms)):
         lags = [k for k, key in enumerate(keys) if key.kind <= Kind.DAMPING]
         for row in root[[key.kind is Kind.DELAY for key in keys]]:
             axis = z * root @ row / np.linalg.norm(row)
@@ -47,7 +47,8 @@ def channel_axes(fit: ChannelFit, unrounded: ChannelFit, confidence: float) -> A
 def channel_channels(given: Prepared, fit: ChannelFit, unrounded: ChannelFit) -> Iterator[Channel]:
     """Yield a fit's figures, with the ranges of one in which the dead times were free."""
     z, dt = range_factor(given.settings.confidence), given.data.dt
-    for outputs, (keys, root) in zip(fit.terms.groups, group_roots(unrounded), strict=True):
+    roots = group_roots(unrounded, _unresolved(unrounded.terms))
+    for outputs, (keys, root) in zip(fit.terms.groups, roots, strict=True):
         terms = unrounded.terms.of_outputs(outputs)
         others = [nudged(terms, keys, axis) for axis in root.T]
         for pair in sorted(terms.pairs):
@@ -65,12 +66,12 @@ def channel_channels(given: Prepared, fit: ChannelFit, unrounded: ChannelFit) ->
             yield channel_in_user_units(given, pair, k, value, centre, widths)
 
 
-def group_roots(fit: ChannelFit) -> list[tuple[list[Key], Array]]:
+def group_roots(fit: ChannelFit, held: Container[Key] = ()) -> list[tuple[list[Key], Array]]:
     """Return the plant's parameters and their covariance's root, per independent set of outputs."""
     place = {key: k for k, key in enumerate(fit.terms.free)}
     roots: list[tuple[list[Key], Array]] = []
     for outputs in fit.terms.groups:
-        own = fit.terms.of_outputs(outputs).free
+        own = [key for key in fit.terms.of_outputs(outputs).free if key not in held]
         keys = [key for key in own if key.kind not in (Kind.OFFSET, *NOISE, *LIMITS)]
         places = np.array([*(place[key] for key in dict.fromkeys([*keys, *own])), len(place)])
         samples = sum(
@@ -80,6 +81,16 @@ def group_roots(fit: ChannelFit) -> list[tuple[list[Key], Array]]:
         root = sandwich_root(fit.grams[:, places[:, None], places], filling, len(keys), samples)
         roots.append((keys, fit.units[places[: len(keys)], None] * root))
     return roots
+
+
+def _unresolved(terms: Terms) -> list[Key]:
+    """Return each lone lag below a tick. Only its sum with a free dead time can be known."""
+    return [
+        Key(Kind.LAG, number)
+        for number, (dynamics, feeds, readings) in terms.motions.items()
+        if len(dynamics.lags) == 1 and dynamics.lags[0] < 1
+        if Key(Kind.DELAY, next(iter(readings)), next(iter(feeds))) in terms.free
+    ]
 
 
 def nudged(terms: Terms, keys: list[Key], axis: Array) -> Terms:

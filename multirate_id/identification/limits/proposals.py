@@ -124,3 +124,12 @@ def _options(fit: ChannelFit) -> Iterator[tuple[Key, float]]:
             for k in set(range(data.u.shape[1])) - {j}:
                 if rests_at_zero(np.quantile(sent_command(fit, k)[acting], MOSTLY)):
                     yield Key(Kind.DRAG, j, k), DRAG
+
+
+def smallest_held(u: Array) -> float:
+    """Return the smallest size, but for 0, that a command stays within for some ticks on end.
+
+    A step within a tick leaves a smaller mean in that tick, which shows nothing of a dead band.
+    """
+    sizes = np.where(u != 0, np.abs(u), np.inf)
+    return float(np.maximum(sizes[1:], sizes[:-1]).min(initial=np.inf))

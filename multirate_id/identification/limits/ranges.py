@@ -9,7 +9,12 @@ import numpy as np
 from multirate_id.identification.channels.fit import ChannelFit
 from multirate_id.identification.channels.terms import RATES, SATURATIONS, Key, Kind
 from multirate_id.identification.limits.dead_band import dead_band_profile
-from multirate_id.identification.limits.proposals import knees, rests_at_zero, sent_command
+from multirate_id.identification.limits.proposals import (
+    knees,
+    rests_at_zero,
+    sent_command,
+    smallest_held,
+)
 from multirate_id.identification.limits.tested import tested
 from multirate_id.identification.uncertainty.covariance import range_factor, sandwich_root
 from multirate_id.model.actuators import Limits
@@ -46,6 +51,10 @@ def undetermined(fit: ChannelFit) -> list[Key]:
             known = low > 0 and is_known(Range(1 + fit.terms.values[key], 1 + low, 1 + high))
         if key.kind in SATURATIONS:
             known = (known or high - low < NARROW) and _was_passed(fit, key, low, high)
+        # If every command is beyond a limit, as with key presses, the gain can stand in for it.
+        if known and key.kind in (Kind.DEAD_BAND, *SATURATIONS):
+            u = sent_command(fit, key.owner)
+            known = not rests_at_zero(u) or smallest_held(u) < abs(fit.terms.values[key])
         if not known:
             unknown.append(key)
     return unknown

@@ -10,6 +10,7 @@ from multirate_id.identification.limits.proposals import (
     knees,
     rests_at_zero,
     sent_command,
+    smallest_held,
     with_limit,
 )
 from multirate_id.numerics import Array
@@ -49,4 +50,6 @@ def tested(fit: ChannelFit, input: int) -> dict[str, float]:
 def _trials(u: Array, dt: float) -> dict[Kind, Array]:
     trials = dict.fromkeys(RAMP, np.log(np.ptp(u) / (RAMPS * dt)))
     trials |= knees(u, 1 - CUTS)
-    return trials | {Kind.DEAD_BAND: BANDS} if rests_at_zero(u) else trials
+    return (
+        trials | {Kind.DEAD_BAND: BANDS[smallest_held(u) < BANDS]} if rests_at_zero(u) else trials
+    )

@@ -40,8 +40,9 @@ def channel_in_user_units(
     """Return a channel in the user's units. Its ranges lie about `centres`, and hold `values`."""
     i, j = pair
     lows, highs = centres - widths, centres + widths
-    # A lag is positive, and less certain upwards than downwards.
-    lags, rises = centres[1::2] * np.exp((widths / (centres + 1e-12))[1::2].clip(max=WIDEST))
+    # A lag is positive, and less certain upwards than downwards. Below a tick, ratios mean nothing.
+    sizes = centres[1::2].clip(given.data.dt)
+    lags, rises = centres[1::2] + sizes * np.expm1((widths[1::2] / sizes).clip(max=WIDEST))
     highs[3] = max(min(rises, lags + highs[2]), highs[3])
     highs[1:3], lows[1:] = np.minimum([max(lags, highs[1]), highs[2]], highs[3]), lows[1:].clip(0)
     table = np.array([values, np.minimum(lows, values), np.maximum(highs, values)]).T

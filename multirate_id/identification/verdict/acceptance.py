@@ -22,7 +22,9 @@ BEYOND_CHANCE = 7.0  # standard errors; the search tries many lags, dead times a
 LEAK_FREE = 500  # ticks; an integrator must be shown to hold its level so long, or a whole segment
 USUAL_SWEEPS = IdentifySettings().min_excitation  # only this default gives way to the data
 NEGLIGIBLE = 98.0  # above this FIT, the shape of the remaining error does not matter
+HARMLESS = 90.0  # above this one, an error that the inputs do not explain need not be white
 ECHO = 0.8  # the share of an output's new values that equal a recent command, to rounding
+ROUNDING = 1e-5  # of a signal's range
 ECHO_SAMPLES = 200  # enough to estimate that share
 ECHO_LAG = 0.2  # seconds; a driver reports a command back within its own cycle
 
@@ -102,7 +104,9 @@ def _of_residuals(
     name, checks = result.outputs[i], result.checks
     if score.fit > NEGLIGIBLE or not checks.autocorrelation:
         return
-    if (colour := max(map(abs, checks.autocorrelation[i]))) > settings.max_autocorrelation:
+    # A sensor without noise leaves only coloured errors, however small they are.
+    colour = max(map(abs, checks.autocorrelation[i]))
+    if colour > settings.max_autocorrelation and score.fit < HARMLESS:
         yield (
             f"The errors of {name} are far from white (autocorrelation {colour:.2f}). "
             "Something else moves it: add that as an input, or raise 'order'."
@@ -156,7 +160,7 @@ def _echoes(given: Prepared, name: str, y: Array) -> Iterator[str]:
     lags = np.arange(-1, round(ECHO_LAG / data.dt) + 3)[:: max(round(ECHO_LAG / data.dt / 20), 1)]
     seen = np.flatnonzero(~np.isnan(y))
     # Any sensor repeats a steady command; a real one passes other values on its way there.
-    ticks = seen[1:][np.diff(y[seen]) != 0]
+    ticks = seen[1:][np.abs(np.diff(y[seen])) > ROUNDING * np.ptp(y[seen])]
     ticks = ticks[:: len(ticks) // ECHO_SAMPLES + 1]
     for command, u in zip(given.inputs, data.u.T, strict=True):
         if len(ticks) < 10 or not np.ptp(u):
@@ -164,7 +168,7 @@ def _echoes(given: Prepared, name: str, y: Array) -> Iterator[str]:
         recent = u[(ticks[:, None] - lags).clip(0, len(u) - 1)]
         ratio = np.abs(u).max() / np.abs(y[seen]).max()
         misses = (np.abs(k * y[ticks, None] - recent).min(axis=1) for k in (1, ratio, -ratio))
-        if any(np.mean(miss <= 1e-5 * np.ptp(u)) > ECHO for miss in misses):
+        if any(np.mean(miss <= ROUNDING * np.ptp(u)) > ECHO for miss in misses):
             yield (
                 f"{name} only echoes the command {command}: it is not a measurement, and says "
                 "nothing of the robot. Use a sensor such as an encoder or an IMU."

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from multirate_id.declaration import AUTO
 from multirate_id.identification.channels.fit import ChannelFit
 from multirate_id.identification.fitting.setup import Setup
+from multirate_id.identification.verdict.acceptance import NEGLIGIBLE
 from multirate_id.identification.verdict.bounding import Estimate, most_axes
 from multirate_id.identification.verdict.scores import scores
 from multirate_id.model import Noise
@@ -18,7 +19,8 @@ def warnings(result: Result) -> Iterator[str]:
     for name, spikes in zip(result.outputs, checks.spikes, strict=True):
         if spikes:
             yield f"{name}: ignored {len(spikes)} spike{'s' if len(spikes) > 1 else ''}."
-    if checks.feedback:
+    # Feedback biases a model by its errors, of which a simulator may leave next to none.
+    if checks.feedback and (checks.one_step or min(result.fit) <= NEGLIGIBLE):
         yield (
             "The commands react to the outputs: the data was recorded under feedback. The model is "
             "sound only as far as they also hold excitation of their own, so add some if you can."

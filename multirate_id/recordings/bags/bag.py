@@ -2,18 +2,19 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import yaml
-import zstandard
 
 from multirate_id.errors import MultirateIdError, RecordingError, SignalError, suggest
 from multirate_id.recordings.bags.decoding import Decoders
-from multirate_id.recordings.bags.storage import ZSTD_MAGIC, Channel, Message, open_storage
+from multirate_id.recordings.bags.sim_time import SimTime, sim_time
+from multirate_id.recordings.bags.storage import Channel, Message, open_storage, unpacked
 from multirate_id.recordings.recording import Advance, Topic
 from multirate_id.recordings.yaml_text import check_expanded_size, read_yaml_bytes
 from multirate_id.signals.buffers import Buffer, Stream
@@ -63,8 +64,9 @@ class Bag:
             if (message := self._decode(channel, data)) is None:
                 broken[channel.topic.lstrip("/")] += 1
                 continue
+            received = self._placed(channel, time, message)
             for listener in lookup[channel.topic.lstrip("/")]:
-                listener(message, time / 1e9)
+                listener(message, received)
         if not sum(self._counts.values()):
             raise RecordingError(
                 f"The recording {self.name} is empty: it holds no messages. "
@@ -96,7 +98,7 @@ class Bag:
                 buffers[topic].widen(_signals_in(topic, message))
             frames[topic] |= news
             with suppress(SignalError):
-                buffers[topic].add(message, time / 1e9)
+                buffers[topic].add(message, self._placed(channel, time, message))
         types, counts = {c.topic: c.type for c in self._counts}, Counter[str]()
         for channel, count in self._counts.items():
             counts[channel.topic] += count
@@ -107,13 +109,29 @@ class Bag:
             topics.append(Topic(types[topic], counts[topic], stream))
         return topics
 
+    @cached_property
+    def _sim_time(self) -> SimTime | None:
+        counts = Counter[Channel]()
+        # A file that cannot be read is reported when its messages are.
+        with suppress(Exception), open_storage(self._files[0]) as storage:
+            counts = storage.counts
+        return sim_time(counts, self._scan)
+
+    def _scan(self, topics: Collection[str]) -> Iterator[Message]:
+        for path in self._files if topics else ():
+            with suppress(Exception), open_storage(path) as storage:
+                yield from storage.messages(topics, as_written=True)
+
+    def _placed(self, channel: Channel, time: int, message: Any) -> float:
+        """Return when a message was received, in seconds of the time that the robot moved by."""
+        clock = self._sim_time
+        return clock.place(channel.topic, time / 1e9, message) if clock else time / 1e9
+
     def _decode(self, channel: Channel, data: bytes) -> Any:
         """Return the message, or None if its bytes do not fit its type."""
         decode = self._decoders[channel]
         try:
-            if data[:4] == ZSTD_MAGIC:
-                data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
-            return decode(data)
+            return decode(unpacked(data))
         except Exception:  # generated code fails in many ways on wrong bytes
             return None
 
@@ -133,18 +151,26 @@ class Bag:
         self._counts.clear()
         self.notes.clear()
         done = total = 0
-        failures = []
+        failures, clock = [], self._sim_time
+        # Where the recorder's own time was reset, only the order tells the runs apart.
+        ordering = {clock.topic} if clock and clock.is_recorders else set()
+        if clock:
+            self.guesses[:], self.start = [clock.remark()], clock.start
+            clock.rewind()
         for path in self._files:
             try:
                 with open_storage(path) as storage:
                     self._counts.update(storage.counts)
-                    if any(storage.counts.values()):
+                    if any(storage.counts.values()) and not clock:
                         self.start = min(self.start, storage.start / 1e9)
                     chosen = {c: n for c, n in storage.counts.items() if wanted(c.topic)}
                     total += sum(chosen.values())
                     topics = {channel.topic for channel in chosen}
-                    messages = storage.messages(topics) if topics else ()
-                    for message in messages:
+                    messages = storage.messages(topics | ordering, as_written=bool(ordering))
+                    for message in messages if topics else ():
+                        if message[0].topic not in topics:
+                            self._placed(*message[:2], None)
+                            continue
                         done += 1
                         advance(done, total)
                         yield message

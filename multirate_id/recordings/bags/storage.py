@@ -46,8 +46,15 @@ class Storage(Protocol):
     start: int
     damage: str
 
-    def messages(self, topics: Collection[str]) -> Iterator[Message]:
-        """Stream these topics' messages."""
+    def messages(self, topics: Collection[str], *, as_written: bool = False) -> Iterator[Message]:
+        """Stream these topics' messages. Unless `as_written`, a format may sort them by time."""
+
+
+def unpacked(data: bytes) -> bytes:
+    """Return a message, which may have been compressed by itself."""
+    if data[:4] == ZSTD_MAGIC:
+        return zstandard.ZstdDecompressor().decompressobj().decompress(data)
+    return data
 
 
 @contextmanager
@@ -60,8 +67,8 @@ def open_storage(path: Path) -> Iterator[Storage]:
                 raise ValueError("the file is empty")
             if path.suffix.lower() == ".zstd":
                 path = Path(stack.enter_context(tempfile.TemporaryDirectory()), path.stem)
-                with given.open("rb") as packed, path.open("wb") as unpacked:
-                    zstandard.ZstdDecompressor().copy_stream(packed, unpacked)
+                with given.open("rb") as packed, path.open("wb") as plain:
+                    zstandard.ZstdDecompressor().copy_stream(packed, plain)
             kinds: dict[str, Callable[..., Storage]] = {".mcap": _Mcap, ".db3": _open_sqlite}
             storage = kinds.get(path.suffix.lower(), _Ros1)(path, stack)
         except _NothingLeft:
@@ -92,7 +99,7 @@ class _Ros1:
             self.counts[self._channels[c.id]] += c.msgcount
         self.start = self._reader.start_time
 
-    def messages(self, topics: Collection[str]) -> Iterator[Message]:
+    def messages(self, topics: Collection[str], *, as_written: bool = False) -> Iterator[Message]:
         if wanted := [c for c in self._reader.connections if c.topic in topics]:
             for connection, time, data in self._reader.messages(wanted):
                 yield self._channels[connection.id], time, data
@@ -133,7 +140,7 @@ class _Sqlite:
             self.counts[self._channels[key]] += count
         self.start = db.execute("SELECT min(timestamp) FROM messages").fetchone()[0] or 0
 
-    def messages(self, topics: Collection[str]) -> Iterator[Message]:
+    def messages(self, topics: Collection[str], *, as_written: bool = False) -> Iterator[Message]:
         keys = [key for key, channel in self._channels.items() if channel.topic in topics]
         query = "SELECT topic_id, timestamp, data FROM messages WHERE topic_id IN ({})"
         for key, time, data in self._db.execute(query.format(",".join("?" * len(keys))), keys):
@@ -164,7 +171,7 @@ class _CutSqlite:
         if not self.counts.total():
             raise _NothingLeft
 
-    def messages(self, topics: Collection[str]) -> Iterator[Message]:
+    def messages(self, topics: Collection[str], *, as_written: bool = False) -> Iterator[Message]:
         wanted = {key: each for key, each in self._channels.items() if each.topic in topics}
         for _, row in self._pages.rows():
             match row:
@@ -186,12 +193,15 @@ class _Mcap:
                 self.counts[channel] += 1
                 self.start = min(self.start, time)
 
-    def messages(self, topics: Collection[str]) -> Iterator[Message]:
+    def messages(self, topics: Collection[str], *, as_written: bool = False) -> Iterator[Message]:
         if not self._indexed:
             yield from (message for message in self._scan() if message[0].topic in topics)
             return
         self._file.seek(0)
-        for _, channel, message in SeekingReader(self._file).iter_messages(list(topics)):
+        reader = SeekingReader(self._file)
+        for _, channel, message in reader.iter_messages(
+            list(topics), log_time_order=not as_written
+        ):
             yield self._channels[channel.id], message.log_time, message.data
 
     def _read_summary(self) -> bool:

@@ -1,0 +1,52 @@
+"""An odometry that equals its commands is judged by what the body does."""
+
+import pytest
+
+from benchmarks.calibrate.robots import log_of, sound
+from multirate_id.simulation.base import Response, SimulatedBase
+from multirate_id.simulation.driving import driven, joystick
+from multirate_id.simulation.quirks import QUIRKS
+from multirate_id.simulation.sensors import ImuDesign
+from test.base.test_sensors import SECONDS, checked, codes, with_mocap
+
+ECHO = "odometry_echoes_commands"
+
+
+def open_loop(lag, dead_time=0.0, top=9.0, *, radius=1.0, witnessed=True):
+    """Return the log of a drive at up to 0.5 m/s, of a body with that `top` speed."""
+    robot = with_mocap(QUIRKS["open_loop"].spoil(sound(0))).changed("sensors", imu=ImuDesign())
+    robot = robot.changed("speed", top=0.5 / 1.3)
+    commands, _ = joystick(robot.base, SECONDS, 0)
+    speed, turn = (Response(most, 99, 99, lag, dead_time) for most in (top, 9.0))
+    robot = robot.changed(speed=speed, turn=turn, slip=0.0, radius=radius)
+    if not witnessed:
+        robot = robot.changed("sensors", imu=None, pose_period=0.0)
+    return log_of(driven(SimulatedBase(robot.base, 0), robot.sensors, commands, 0, None))
+
+
+@pytest.mark.parametrize("radius", [1.02, 0.98, 0.93, 1.1])
+def test_a_body_that_keeps_up_confirms_it_and_its_wheels_are_measured(radius):
+    sheet, checkup, _ = checked(open_loop(0.002, radius=radius))
+    assert not checkup.odometry.echoes and codes(sheet) <= {"odometry_scale"}
+    assert sheet.figures["odometry.vx_scale"].value == pytest.approx(radius, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("lag", "dead_time"), [(0.06, 0.04), (0.15, 0.0), (0.01, 0.15), (0.5, 0.1)]
+)
+def test_a_body_that_lags_names_it(lag, dead_time):
+    sheet, checkup, _ = checked(open_loop(lag, dead_time))
+    assert checkup.odometry.echoes and codes(sheet, "fault") == {ECHO}
+
+
+@pytest.mark.parametrize("top", [0.15, 0.25, 0.35])
+def test_a_quick_body_that_falls_short_names_it(top):
+    sheet, *_ = checked(open_loop(0.002, top=top))
+    assert ECHO in codes(sheet, "fault")
+
+
+def test_without_a_witness_it_cannot_be_told():
+    (finding,) = checked(open_loop(0.002, witnessed=False))[0].findings
+    assert (finding.code, finding.severity) == (ECHO, "warning")
+    assert "cannot be told from the commands" in finding.message
+    assert "open_loop" not in finding.message

@@ -8,6 +8,7 @@
     control_rate: 50.0  # the sensors come at about 20 Hz, with jitter
     window: 90.0
     identify_period: 5.0
+    nonlinear: true     # its yaw rate is ramped, which a linear model takes for a higher gain
     min_fit: 30.0       # the odometry's speed is noisy, which lowers any model's FIT
 
     # A Burger reaches 0.22 m/s and 2.84 rad/s; these swings need little room.

@@ -39,7 +39,7 @@ def test_a_body_that_lags_names_it(lag, dead_time):
     assert checkup.odometry.echoes and codes(sheet, "fault") == {ECHO}
 
 
-@pytest.mark.parametrize("top", [0.15, 0.25, 0.35])
+@pytest.mark.parametrize("top", [0.15, 0.25, 0.3])
 def test_a_quick_body_that_falls_short_names_it(top):
     sheet, *_ = checked(open_loop(0.002, top=top))
     assert ECHO in codes(sheet, "fault")

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import multirate_id as mid
+from multirate_id.control.waveforms import Excitation
 from multirate_id.report.summary import describe
+from multirate_id.settings import WaveformSettings
 
 DT = 0.02
 
@@ -40,3 +42,15 @@ def test_a_rise_below_one_tick_is_known(lag, noise):
     assert result.accepted and result.bounded
     assert result.channels[0].rise_time.high < 2.5 * DT
     assert "rise time below one tick" in describe(result)
+
+
+@pytest.mark.parametrize("rate", [0.5, 0.7, 1.0])
+def test_a_slow_ramp_under_quick_commands_is_not_taken_for_a_high_gain(rate):
+    shape = WaveformSettings(amplitude=[0.8], rate_limit=[6.0], band=[0.1, 1.0], duration=40.0)
+    wave = Excitation(shape, 1)
+    u = np.array([wave.next(k * DT) for k in range(2_000)])
+    y = ramped(u, rate) + np.random.default_rng(0).normal(0, 2e-4, u.shape)
+    linear = mid.identify(u, y, dt=DT)
+    assert not linear.accepted and "--nonlinear" in " ".join(linear.warnings)
+    gain = mid.identify(u, y, dt=DT, nonlinear=True).channels[0].gain
+    assert gain.value == pytest.approx(1, abs=0.02)

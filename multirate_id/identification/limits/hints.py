@@ -1,5 +1,6 @@
 """With the option off: whether a linear model's errors point to a limit or a schedule."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -7,13 +8,14 @@ from typing import Any, NamedTuple
 from multirate_id.identification.channels import stages as channel_stages
 from multirate_id.identification.channels.fit import ChannelFit
 from multirate_id.identification.channels.problem import ChannelProblem
-from multirate_id.identification.channels.terms import LIMITS, Kind, Terms
+from multirate_id.identification.channels.terms import LIMITS, Key, Kind, Terms
 from multirate_id.identification.channels.uncertainty import pair_figures
 from multirate_id.identification.fitting.comparison import error_reduction
 from multirate_id.identification.fitting.gauss_newton import ROUGH
 from multirate_id.identification.fitting.setup import SEARCH_TICKS, Selected, Setup
 from multirate_id.identification.limits import joint, schedules, search
 from multirate_id.identification.limits.evidence import least_significance, supports
+from multirate_id.identification.limits.proposals import sent_command
 
 WORTH_A_HINT = 0.15  # the share of the error that limits or a schedule must remove
 DISTORTED = 0.2  # the share by which they must change a gain for the linear model to be wrong
@@ -78,6 +80,15 @@ def _of_limits(setup: Setup, fit: ChannelFit) -> Iterator[Sign]:
                 pair = next(pair for pair in linear.terms.pairs if pair[1] == j)
                 false, true = (pair_figures(f.terms, pair, 1.0)[1][0] for f in (linear, limited))
                 name = fit.problem.commands.units.names[j]
-                yield Sign(
-                    f"limits on {name}", decisive or abs(false - true) > DISTORTED * abs(true)
-                )
+                # Behind a slow ramp, a lower saturation and a higher gain fit just as well.
+                gains = true, true * _equivalent_gain(limited, j)
+                is_distorted = any(abs(false - gain) > DISTORTED * abs(gain) for gain in gains)
+                yield Sign(f"limits on {name}", decisive or is_distorted)
+
+
+def _equivalent_gain(fit: ChannelFit, input: int) -> float:
+    """Return the least-squares gain of an input's saturation, over the commands that were sent."""
+    u, values = sent_command(fit, input), fit.terms.values
+    lower = values.get(Key(Kind.LOWER, input), -math.inf)
+    upper = values.get(Key(Kind.UPPER, input), math.inf)
+    return float((u - u.mean()) @ u.clip(lower, upper) / (len(u) * u.var()))

@@ -44,6 +44,7 @@ from multirate_id.numerics import filtered
 MOST_ROUNDS = 4  # each adds every limit that the errors point to
 PROMISING = 0.6  # of the significance that a limit needs; the others may still hide it
 PEER = 0.25  # of the best limit's promise; much smaller ones are placed badly until it is fitted
+LEAST_SHARE = 0.1  # of the commands' range, that a saturation lets through
 LAG_LEFT = 0.3  # the share of a lag to start from, if a ramp may be the rest
 LAGS_FOR_A_RAMP = np.array([0.35, 0.5, 0.7, 1.0, 1.4])  # times that of a ramp to the usual command
 
@@ -52,6 +53,7 @@ def with_limits(linear: ChannelFit, known: Terms) -> ChannelFit:
     """Return the fit with the limits that the data supports, and `known` ones that it allows."""
     fit = _fitted(linear, linear.terms) if linear.terms.of(*LIMITS) else _with_ramps(linear)
     fit = _with_proposed(fit, MOST_ROUNDS)
+    fit = _without_saturations_for_gains(fit)
     fit = _without_unsupported(fit)
     fit = _without_ramps_for_modes(fit)
     fit = _without_ramps_for_servos(fit)
@@ -73,6 +75,27 @@ def _with_ramps(fit: ChannelFit) -> ChannelFit:
         return fit
     ramped = _fitted(fit, _as_ramps(fit))
     return ramped if ramped.loss < fit.loss - least_fall(fit) else fit
+
+
+def _without_saturations_for_gains(fit: ChannelFit) -> ChannelFit:
+    """A slow ramp seldom arrives, so a high gain behind a low saturation is a local optimum."""
+    for j in sorted({key.owner for key in fit.terms.of(*RATES)}):
+        if len(fit.terms.of(*SATURATIONS, owner=j)) == 2 and not fit.residuals.white:
+            rival = fit.optimised(_unsaturated(fit, j), goal=fit.loss)
+            fit = min(fit, rival, key=lambda each: each.loss)
+    return fit
+
+
+def _unsaturated(fit: ChannelFit, input: int) -> Terms:
+    """Return terms without an input's saturations, which reach as far and as fast."""
+    values, saturations = fit.terms.values, fit.terms.of(*SATURATIONS, owner=input)
+    share = np.ptp([values[key] for key in saturations]) / np.ptp(sent_command(fit, input))
+    share = max(float(share), LEAST_SHARE)
+    start = {key: values[key] - math.log(share) for key in fit.terms.of(*RATES, owner=input)}
+    for number, motion in fit.terms.motions.items():
+        if input == next(iter(motion.feeds)):
+            start |= {key: share * values[key] for key in fit.terms.of(Kind.GAIN, owner=number)}
+    return fit.terms.at(start).without(saturations)
 
 
 def _as_ramps(fit: ChannelFit) -> Terms:

@@ -53,7 +53,7 @@ class Trial(NamedTuple):
         """Return the relative error of each scale. It is NaN for one that was not given."""
         design, figures = self.design, self.base.figures
         truths = {"odometry.vx_scale": 1 / design.radius_error, "gyro.scale": 1.0}
-        if design.rolls_in_turns:
+        if design.drive != "car":  # whose driven wheels fight its steering
             truths["odometry.wz_scale"] = design.span_error / design.radius_error
         return {
             n: figures[n].value / t - 1 if n in figures else math.nan for n, t in truths.items()
@@ -72,7 +72,7 @@ class Trial(NamedTuple):
 def _limits(design: Design) -> Iterator[tuple[str, float]]:
     """The plugin limits what it takes for the speed, which is off as its wheels are."""
     scales = {"vx": 1 / design.radius_error}
-    if design.rolls_in_turns:
+    if design.world in ("diff_drive", "mecanum_drive"):  # the others' tyres give way first
         scales["wz"] = design.span_error / design.radius_error
     for axis, scale in scales.items():
         top, rate = getattr(design.tops, axis), getattr(design.rates, axis)

@@ -1,18 +1,23 @@
 """The estimator and the controller, on a calibration's folder."""
 
+import time
 from pathlib import Path
 
 import numpy as np
 from geometry_msgs import msg
+from multirate_id.msg import OutputEstimate
 from rclpy.node import Node
 
 from benchmarks.gazebo.bridge import Bridge
 from benchmarks.shared.calibration_node import running
+from benchmarks.shared.lock_step import IDLE_AFTER
 from multirate_id.numerics import Array
+from multirate_id.signals.names import header_stamp
 
 # Shares of the top speed and yaw rate, of which a car is asked for those of a wide bend.
 REFERENCES = (0.5, 0.0), (0.4, 0.3), (-0.4, -0.2)
 HELD, JUDGED = 4.0, 1.0  # seconds
+LEAD = 0.06  # seconds by which the simulation may be ahead of the estimates
 TO_START = 120.0  # seconds of real time
 
 
@@ -22,13 +27,20 @@ def tracking_errors(node: Node, bridge: Bridge, folder: Path) -> Array:
     tops = np.minimum([design.max_speed, design.max_turn], design.tops[::2])
     publisher = node.create_publisher(msg.Twist, "/reference", 1)
     velocities: list[tuple[float, ...]] = []
+    stamps: list[float] = []
+    node.create_subscription(
+        OutputEstimate, "/estimator/outputs", lambda each: stamps.append(header_stamp(each)), 10
+    )
 
     def step() -> None:
         publisher.publish(reference)
         velocities.append(bridge.gazebo.velocity[::2])
+        # On a busy computer the estimator would fall behind, and the controller rightly stop.
+        patience = time.monotonic() + IDLE_AFTER
+        while stamps and stamps[-1] < bridge.time - LEAD and time.monotonic() < patience:
+            time.sleep(0.001)
 
     bridge.each_step, errors, values = step, [], {"model_file": folder, "output_drift": 0.5}
-    bridge.fastest = 1.0  # the controller stops if its estimates are late
     with running("estimator", values), running("controller", values):
         reference.linear.x = float(REFERENCES[0][0] * tops[0])
         bridge.run(lambda: abs(bridge.gazebo.velocity.vx) > 0.01, TO_START)

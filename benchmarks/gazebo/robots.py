@@ -29,11 +29,6 @@ class Design(NamedTuple):
     radius_error: float = 1.0
     span_error: float = 1.0
 
-    @property
-    def rolls_in_turns(self) -> bool:
-        """Whether the plugin's dimensions give the yaw rate. Otherwise the tyres' slip does."""
-        return self.world in ("diff_drive", "mecanum_drive")
-
     def bounds(self) -> dict[str, float]:
         """Return the calibration's settings."""
         names = "max_speed", "max_turn", "radius"

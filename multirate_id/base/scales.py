@@ -9,7 +9,7 @@ from multirate_id.base.geometry import VEER_FLOOR, Turns, known_scale
 from multirate_id.base.gyro import Gyro
 from multirate_id.base.motion import Travel, rms
 from multirate_id.base.odometry import MOVES, Odometry, shows_motion
-from multirate_id.base.regression import Regression, follows, regress
+from multirate_id.base.regression import FEWEST_ROWS, Regression, follows, regress
 from multirate_id.base.sheet import Sheet
 from multirate_id.base.witness_fits import WitnessFits
 from multirate_id.model.ranges import (
@@ -67,7 +67,11 @@ def steady_scale(body: Travel, wheels: Travel) -> Range | None:
     for travel in (body, wheels):
         before, now, after = (travel.mean(middles + k * window, window) for k in (-1, 0, 1))
         is_steady &= np.abs(after - now) + np.abs(now - before) < STEADY * np.abs(now)
-    start, stop = middles[is_steady] - window / 2, middles[is_steady] + window / 2
+    # Tyres also lose their grip at high rates, so the slower turns are the ones to trust.
+    rates = np.abs(wheels.mean(middles, window))
+    is_slow = is_steady & (rates < rates[is_steady].max(initial=0) / 2)
+    middles = middles[is_slow if is_slow.sum() >= FEWEST_ROWS else is_steady]
+    start, stop = middles - window / 2, middles + window / 2
     column = wheels.between(start, stop)[:, None]
     return known_scale(regress(lambda delay: column, body.between(start, stop)))
 

@@ -1,8 +1,12 @@
 """An odometry that equals its commands is judged by what the body does."""
 
+import numpy as np
 import pytest
 
 from benchmarks.calibrate.robots import log_of, sound
+from multirate_id.base.motion import Travel
+from multirate_id.base.scales import steady_scale
+from multirate_id.signals.grid import Samples
 from multirate_id.simulation.base import Response, SimulatedBase
 from multirate_id.simulation.driving import driven, joystick
 from multirate_id.simulation.quirks import QUIRKS
@@ -50,3 +54,12 @@ def test_without_a_witness_it_cannot_be_told():
     assert (finding.code, finding.severity) == (ECHO, "warning")
     assert "cannot be told from the commands" in finding.message
     assert "open_loop" not in finding.message
+
+
+@pytest.mark.parametrize("top", [0.6, 0.8, 0.95, 9.0])
+def test_turns_at_which_the_tyres_give_way_do_not_enter_the_scale(top):
+    times = np.arange(0, 36, 0.02)
+    wheels = np.repeat(np.tile([0.3, 1.0, -1.0, -0.4, 1.0, -1.0], 2), 150)
+    body = (1.1 * wheels).clip(-top, top) + np.random.default_rng(0).normal(0, 1e-3, len(times))
+    scale = steady_scale(*(Travel.of_rates(Samples(times, each)) for each in (body, wheels)))
+    assert scale.value == pytest.approx(1.1, abs=0.005)

@@ -22,7 +22,7 @@ BEYOND_CHANCE = 7.0  # standard errors; the search tries many lags, dead times a
 LEAK_FREE = 500  # ticks; an integrator must be shown to hold its level so long, or a whole segment
 USUAL_SWEEPS = IdentifySettings().min_excitation  # only this default gives way to the data
 NEGLIGIBLE = 98.0  # above this FIT, the shape of the remaining error does not matter
-HARMLESS = 90.0  # above this one, an error that the inputs do not explain need not be white
+ORDINARY_NOISE = 0.03  # of a sensor, over its signal's spread
 ECHO = 0.8  # the share of an output's new values that equal a recent command, to rounding
 ROUNDING = 1e-5  # of a signal's range
 ECHO_SAMPLES = 200  # enough to estimate that share
@@ -104,9 +104,10 @@ def _of_residuals(
     name, checks = result.outputs[i], result.checks
     if score.fit > NEGLIGIBLE or not checks.autocorrelation:
         return
-    # A sensor without noise leaves only coloured errors, however small they are.
-    colour = max(map(abs, checks.autocorrelation[i]))
-    if colour > settings.max_autocorrelation and score.fit < HARMLESS:
+    # A sensor without noise leaves only coloured errors, however small they are. It must fare no
+    # worse than an ordinary one, whose noise would dilute them.
+    colour, error = max(map(abs, checks.autocorrelation[i])), 1 - score.fit / 100
+    if colour * error**2 / (error**2 + ORDINARY_NOISE**2) > settings.max_autocorrelation:
         yield (
             f"The errors of {name} are far from white (autocorrelation {colour:.2f}). "
             "Something else moves it: add that as an input, or raise 'order'."

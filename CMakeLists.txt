@@ -10,6 +10,7 @@ find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/CommandLimits.msg msg/LimitedModel.msg msg/OutputEstimate.msg msg/PolytopeModel.msg
+  msg/SensorChannel.msg msg/SensorState.msg msg/SensorStates.msg
   msg/StateEstimate.msg msg/StateSpaceModel.msg msg/Vertex.msg action/Calibrate.action
   DEPENDENCIES action_msgs builtin_interfaces std_msgs)
 

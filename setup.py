@@ -26,6 +26,7 @@ setup(
         "mcap>=1.2",
         "numpy>=1.21",
         "plotly",
+        "pyproj",
         "python-dateutil",
         "pyyaml",
         "rosbags>=0.10.11",

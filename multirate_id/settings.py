@@ -268,8 +268,51 @@ class EstimatorSettings(TimingSettings):
         bool, False, "Also publish the transform of `~/odometry`.", added=True
     )
     control_rate: float | Literal["auto"] = setting(
-        float, AUTO, "Hz of `~/odometry`. `auto` is the model's.", 0.001, MAX_RATE, added=True
+        float,
+        AUTO,
+        "Hz of `~/odometry`. `auto` is the model's, or else 50.",
+        0.001,
+        MAX_RATE,
+        added=True,
     )
+    sensors: tuple[str, ...] = setting(
+        str, (), "Topics to fuse, and that of the commands. Empty: found.", added=True
+    )
+    without: tuple[str, ...] = setting(str, (), "Topics not to fuse.", added=True)
+    odom_frame: str = setting(
+        str, "", "Frame in which `~/odometry` is given. Empty: the odometry's.", added=True
+    )
+    base_link_frame: str = setting(
+        str, "", "Frame whose pose that is. Empty: the odometry's.", added=True
+    )
+    map_frame: str = setting(
+        str, "", "Frame of `~/global`. Empty: the pose sensor's, or else `map`.", added=True
+    )
+    publish_map_tf: bool = setting(
+        bool, False, "Also publish the transform from that frame to the odometry's.", added=True
+    )
+    transform_time_offset: float = setting(
+        float, 0.0, "Seconds by which the transforms are stamped ahead.", -10, 10, added=True
+    )
+    datum: tuple[float, ...] = setting(
+        float, (), "Latitude and longitude of the map's origin. Empty: the first fix.", added=True
+    )
+    wheel_radius: float = setting(
+        float,
+        0.0,
+        "Metres per unit of a wheel's reading, where no odometry exists.",
+        0,
+        100,
+        added=True,
+    )
+    wheel_separation: float = setting(
+        float, 0.0, "Metres between those wheels; 0 learns it from a gyro.", 0, 100, added=True
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.datum and not (len(self.datum) == 2 and abs(self.datum[0]) <= 90):
+            raise SettingsError("'datum' must be a latitude and a longitude, as in [47.4, 8.5].")
 
 
 @dataclass(frozen=True)

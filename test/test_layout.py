@@ -16,6 +16,7 @@ from multirate_id import identification
 # A module imports only from its own layer and those below it.
 LAYERS = [
     {"errors", "numerics", "declaration", "settings", "files", "optional", "planar", "status"},
+    {"geodesy"},
     {"signals"},
     {"model"},
     {"result", "simulation", "folders"},
@@ -23,7 +24,9 @@ LAYERS = [
     {"pipeline"},
     {"recordings", "control"},
     {"base"},
-    {"odometry"},
+    {"sensors"},
+    {"fusion"},
+    {"replay"},
     {"report"},
     {"live", "tuning"},
     {"calibration"},

@@ -10,8 +10,19 @@ import numpy as np
 from multirate_id.base.choosing import COMMANDS, FLAGS, OUTSIDE, nearest
 from multirate_id.base.frames import Frames, Header, header_of
 from multirate_id.base.log import FEWEST_SAMPLES, ON_ARRIVAL, SCAN, Recorded
-from multirate_id.base.roles import FIELDS, POSE, SCAN_TYPE, Roles, of_source, of_topic, plain_type
+from multirate_id.base.roles import (
+    FIELDS,
+    ODOMETRY_TYPE,
+    POSE,
+    SCAN_TYPE,
+    Roles,
+    of_source,
+    of_topic,
+    plain_type,
+    sources_of,
+)
 from multirate_id.base.scans import ScanBuffer
+from multirate_id.base.wheels import JOINTS_TYPE, of_joints
 from multirate_id.errors import SettingsError, suggest
 from multirate_id.numerics import Array
 from multirate_id.recordings.recording import Advance
@@ -26,6 +37,24 @@ FIXED_FRAMES = "map", "world"
 NONE, TF = "none", "/tf"
 
 
+def is_tf(kind: str) -> bool:
+    """Tell whether a type is that of /tf, in ROS 1 or 2."""
+    return kind.lower().endswith("/tfmessage")
+
+
+def joints_in(bag: Bag) -> dict[str, list[str]]:
+    """Return the names of the joints on each topic of joint states."""
+    kinds = bag.contents().items()
+    names = {topic: set[str]() for topic, (kind, _) in kinds if plain_type(kind) == JOINTS_TYPE}
+
+    def keeper(topic: str) -> Listener:
+        return lambda message, received: names[topic].update(message.name)
+
+    if names:
+        bag.read((), lambda done, total: None, [(topic, keeper(topic)) for topic in names])
+    return {topic: sorted(each) for topic, each in names.items()}
+
+
 class BagReader:
     """`options` has the topics that may play each source's roles, once a bag has been read.
 
@@ -37,6 +66,10 @@ class BagReader:
         self._frames = Frames()
         self._headers: dict[str, Header] = {}
         self.options = {source: self._options(source) for source in FIELDS}
+        self.wheels: Roles = {}  # for a base without an odometry
+        if not (self.options["odometry"] or sources_of(stated) & {"odometry", "wheel"}):
+            joints = (of_joints(*each) for each in joints_in(first).items())
+            self.wheels = {} if "odometry" in topics else next(filter(None, joints), {})
         scans = self._candidates(SCAN, {SCAN_TYPE})
         beside = topics.get("odometry") or topics.get("command", "")
         self.scan = nearest(scans, beside) if scans else ""
@@ -46,7 +79,7 @@ class BagReader:
         self._frames, scans = Frames(), ScanBuffer()
         listeners: list[tuple[str, Listener]] = [(self.scan, scans.add)] if self.scan else []
         for topic, (kind, _) in self._contents.items():
-            if kind.lower().endswith("/tfmessage") and topic.endswith(("tf", "tf_static")):
+            if is_tf(kind) and topic.endswith(("tf", "tf_static")):
                 listeners.append((topic, self._frames.add))
             if topic == self.scan or any(topic in self.options[s] for s in ("odometry", "gyro")):
                 listeners.append((topic, self._header_keeper(topic)))
@@ -62,17 +95,23 @@ class BagReader:
 
     def _signal_names(self) -> tuple[str, ...]:
         """Return each signal that is stated or on offer, except those that tf gives."""
-        names = list(self._stated.values())
+        names = [*self._stated.values(), *self.wheels.values()]
         for options in self.options.values():
             names += [name for roles in options.values() for name in roles.values()]
         return tuple(name for name in dict.fromkeys(names) if not name.startswith("/tf:"))
 
     def _options(self, source: str) -> dict[str, Roles]:
-        if of_source(self._stated, source):
+        if of_source(self._stated, source) or (
+            source == "odometry" and "wheel.left" in self._stated
+        ):
             return {}
         topics = self._candidates(source, set(FIELDS[source]))
         if source == "command":  # a twist may just as well be a measured one
             topics = [topic for topic in topics if COMMANDS.search(topic)] or topics
+        if source == "odometry" and source not in self._topics:
+            kinds = {topic: plain_type(self._contents[topic][0]) for topic in topics}
+            topics = [topic for topic in topics if kinds[topic] not in FIELDS["command"]]
+            topics = [topic for topic in topics if kinds[topic] == ODOMETRY_TYPE] or topics
         return {topic: of_topic(source, topic, self._contents[topic][0]) for topic in topics}
 
     def _candidates(self, source: str, kinds: set[str]) -> list[str]:

@@ -10,16 +10,19 @@ from multirate_id.base.fusing import enter_for_fusion
 from multirate_id.base.kinds import CARS, check_wiring, kind_of
 from multirate_id.base.log import Log
 from multirate_id.base.odometry import NAMES
-from multirate_id.base.roles import sources_of
+from multirate_id.base.roles import renamed, sources_of
 from multirate_id.base.scales import judge_scales
 from multirate_id.base.sheet import Sheet
 from multirate_id.base.steering import enter_steering
+from multirate_id.base.wheel_sizes import WheelSizes, measure_wheels, needs_odometry, with_odometry
 from multirate_id.declaration import AUTO
 from multirate_id.errors import ExcitationError
 from multirate_id.identification import Progress
 from multirate_id.model.base_figures import BaseFigures
 from multirate_id.model.result import Result
 from multirate_id.signals.alignment import Aligned
+
+UNKNOWN_SIZES = WheelSizes()
 
 
 class Calibrated(NamedTuple):
@@ -33,11 +36,19 @@ class Calibrated(NamedTuple):
 
 
 def calibrate(
-    log: Log, drive: str = AUTO, rate: float | None = None, progress: Progress = lambda step: None
+    recorded: Log,
+    drive: str = AUTO,
+    rate: float | None = None,
+    progress: Progress = lambda step: None,
+    wheels: WheelSizes = UNKNOWN_SIZES,
 ) -> Calibrated:
-    """Check the sensors, and then identify the body. `rate` is the model's, in Hz."""
-    sheet = Sheet({}, list(log.findings))
+    """Check the sensors, and then identify the body.
+
+    `rate` is the model's, in Hz. The `wheels` count only where a base has no odometry.
+    """
+    sheet = Sheet({}, list(recorded.findings))
     progress("checking the sensors")
+    log = _with_an_odometry(recorded, wheels, sheet)
     checkup = check_sensors(log, sheet)
     if not checkup.saw_motion:
         raise ExcitationError(_why_nothing_moves(log, sheet))
@@ -55,10 +66,21 @@ def calibrate(
     judge_scales(drive, sheet)
 
     figures = dict(sorted(sheet.figures.items()))
-    base = BaseFigures(drive, checkup.witness_kind, figures, sheet.findings, log.roles, limits)
+    if log is not recorded:
+        figures = renamed(figures, "odometry", "wheel")
+    base = BaseFigures(drive, checkup.witness_kind, figures, sheet.findings, recorded.roles, limits)
     return Calibrated(
-        _with_base(dynamics, base, log), dynamics.aligned, dynamics.axes, checkup, log
+        _with_base(dynamics, base, log), dynamics.aligned, dynamics.axes, checkup, recorded
     )
+
+
+def checked(log: Log, wheels: WheelSizes) -> Checkup:
+    """Check only the sensors."""
+    return check_sensors(_with_an_odometry(log, wheels, Sheet()), Sheet())
+
+
+def _with_an_odometry(log: Log, wheels: WheelSizes, sheet: Sheet) -> Log:
+    return with_odometry(log, measure_wheels(log, wheels, sheet)) if needs_odometry(log) else log
 
 
 def _with_base(dynamics: Dynamics, base: BaseFigures, log: Log) -> Result:

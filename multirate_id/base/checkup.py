@@ -27,6 +27,7 @@ class Checkup:
     gyro: Gyro | None
     witness: Witness | None
     has_speed: bool  # whether a speed from outside the wheels is of use
+    has_gps: bool  # whether the distances are a GPS's
     outputs: dict[str, Output]  # by axis
     lateness: dict[str, Range]  # of each sensor, on arrival
     behind_wheels: dict[str, Range]  # the same, beside their pose
@@ -41,10 +42,10 @@ class Checkup:
 
     @property
     def witness_kind(self) -> str | None:
-        """What saw the body from outside its wheels: "scan", "pose" or "speed"."""
+        """What saw the body from outside its wheels: "scan", "pose", "speed" or "gps"."""
         if self.witness:
             return self.witness.kind
-        return "speed" if self.has_speed else None
+        return "speed" if self.has_speed else "gps" if self.has_gps else None
 
     @property
     def saw_motion(self) -> bool:
@@ -74,6 +75,7 @@ def check_sensors(log: Log, sheet: Sheet) -> Checkup:
         compared.time_witness(each)
     compared.time_twist()
     compared.scale_distances(witnessed)
+    has_gps = compared.scale_by_gps()
     gyro_scale = scales.gyro_scale(gyro, witnessed, sheet) if gyro else ONE
     compared.scale_turns(witnessed, gyro_scale)
 
@@ -95,6 +97,7 @@ def check_sensors(log: Log, sheet: Sheet) -> Checkup:
         gyro,
         witnessed.witness if witnessed else None,
         compared.has_speed,
+        has_gps,
         best,
         lateness=compared.delays.behind_quickest(timed + twist + pose, {}),
         behind_wheels=compared.delays.behind(WHEELS),

@@ -17,10 +17,13 @@ FLAGS = {
     "gyro": "--imu",
     "pose": "--pose",
     "scan": "--scan",
+    "gps": "--gps",
 }
 COMMANDS = re.compile(r"cmd|command|drive|reference|teleop|joy|nav")
 OUTSIDE = re.compile(r"ground_?truth|\bgt\b|mocap|vicon|optitrack|slam|amcl")
-NOT_THE_WHEELS = re.compile(r"filtered|[eu]kf|fused|combined|visual|camera|laser|lidar|icp|rf2o")
+FILTERED = re.compile(r"filtered|[eu]kf|fused|combined|estimator/|odometry/(gps|global|local)")
+OPTICAL = re.compile(r"visual|camera|laser|lidar|icp|rf2o|zed|t265|kiss|\b(vio|vo|lio)\b")
+NOT_THE_WHEELS = re.compile(f"{FILTERED.pattern}|{OPTICAL.pattern}")
 TIE = 0.01  # of the motion; topics that explain it so nearly alike are as good as each other
 SAME_ROBOT = 0.5  # of the motion, which two odometries of one robot share at the least
 Options = Mapping[str, Roles]  # by topic
@@ -39,7 +42,7 @@ def chosen(log: Log, options: Mapping[str, Options]) -> Log:
     """Return the log with the roles of each source's best topic."""
     topics = {"odometry": _odometry(log, options)}
     log = _with(log, options["odometry"].get(topics["odometry"], {}))
-    for source in ("pose", "gyro", "command"):
+    for source in ("pose", "gyro", "command", "gps"):
         topics[source] = _best(source, log, options[source], topics["odometry"])
         log = _with(log, options[source].get(topics[source], {}))
     notes = [
@@ -81,7 +84,7 @@ def _best(source: str, log: Log, options: Options, like: str) -> str:
     if len(topics) < 2:
         return topics[0] if topics else ""
     seen = _motion(log, "odometry") or _motion(log, "pose")
-    if not seen and source != "command":
+    if source == "gps" or (not seen and source != "command"):
         return nearest(topics, like)
     if not seen:
         raise _question(source, topics)

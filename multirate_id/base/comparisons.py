@@ -4,6 +4,7 @@ import numpy as np
 
 from multirate_id.base import scales
 from multirate_id.base.delays import TIMED_TO, WHEELS, Delays
+from multirate_id.base.gps import distance_scale
 from multirate_id.base.gyro import Gyro
 from multirate_id.base.log import Log
 from multirate_id.base.motion import Travel
@@ -90,6 +91,23 @@ class Comparisons:
                     odometry.motion[axis].period,
                     sheet,
                 )
+
+    def scale_by_gps(self) -> bool:
+        """Enter the odometry's distances by a GPS, if nothing better has. Tell whether it did."""
+        motion, sheet = self._odometry.motion, self._sheet
+        if "odometry.vx_scale" in sheet.figures or "vx" not in motion:
+            return False
+        if not self._log.raw("gps.latitude"):
+            return False
+        turn = self._gyro.travel if self._gyro else motion.get("wz")
+        if not (scale := distance_scale(self._log, motion["vx"], turn)):
+            sheet.note(
+                "witness_skipped",
+                f"The GPS {self._log.title('gps')} is too rough to measure a distance on this "
+                "drive. Drive a hundred metres or more, with straight stretches under open sky.",
+            )
+        sheet.enter("odometry.vx_scale", scale)
+        return bool(scale)
 
     def scale_turns(self, witnessed: WitnessFits | None, gyro_scale: Range) -> None:
         """Enter the odometry's turns by the gyro or by the witness, whichever is surer."""

@@ -50,6 +50,9 @@ class Frames:
                 self.parents[child] = parent
                 self._rows.setdefault(child, array("d")).extend(row)
 
+    def __contains__(self, frame: str) -> bool:
+        return frame in self.parents or frame in self.parents.values()
+
     def lineage(self, frame: str) -> list[str]:
         """Return a frame, its parent, and so on up to the root."""
         line = [frame.lstrip("/")]
@@ -79,12 +82,12 @@ class Frames:
         own = {source: headers.get(topic, Header()) for source, topic in topics.items()}
         child = own.get("odometry", Header()).child
         base = self.base(child) or child
-        found = {s: self._placement(own[s].frame, base) for s in ("gyro", "scan") if s in own}
+        found = {s: self.placement(own[s].frame, base) for s in ("gyro", "scan") if s in own}
         return {source: each for source, each in found.items() if each is not None}
 
-    def _placement(self, frame: str, base: str) -> Array | None:
+    def placement(self, frame: str, base: str) -> Array | None:
         """Return a frame's 4×4 transform in the base, or None unless it is fixed to that."""
-        own, other = self.lineage(frame), self.lineage(base)
+        own, other = self.lineage(frame), self.lineage(self.base(base) or base)
         common = next((each for each in own if each in other), None)
         if not frame or common is None:
             return None

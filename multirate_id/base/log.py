@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from multirate_id.base.motion import AXES, Motion, Path, Travel
-from multirate_id.base.roles import POSE, Roles
+from multirate_id.base.roles import POSE, Roles, of_source
 from multirate_id.base.scans import Scans
 from multirate_id.errors import RecordingError
 from multirate_id.model.base_figures import Finding
@@ -27,7 +27,7 @@ ON_ARRIVAL = TimingSettings(max_latency=0.02)
 BETWEEN_RECORDINGS = 10.0  # seconds of silence that are put there
 LONGEST_LEAD = 3_600.0  # seconds up to which a recording's times still count from its own zero
 FEWEST_SAMPLES = 10  # of a sensor
-DECIMALS = 6  # of any signal, in SI units
+DECIMALS, OF_DEGREES = 6, 9  # of a signal in SI units, and of a latitude or a longitude
 SCAN = "scan"
 
 
@@ -86,7 +86,8 @@ class Log:
                 clock = timing(stream, ON_ARRIVAL)
                 timings.append(clock)
                 for name, column in zip(stream.names, stream.values.T, strict=True):
-                    parts.setdefault(name, []).append(usable(clock.times + later, _rounded(column)))
+                    values = _rounded(column, OF_DEGREES if _is_degrees(name, roles) else DECIMALS)
+                    parts.setdefault(name, []).append(usable(clock.times + later, values))
                     shifts[name] = _shift(stream, clock)
                 ends = max(ends, (stream.received + later).max(initial=ends))
             if recording.scans:
@@ -183,9 +184,13 @@ def _as_stream(scans: Scans | None, roles: Roles) -> list[Stream]:
     return [Stream(roles[SCAN], (roles[SCAN],), scans.received, scans.stamps, numbers)]
 
 
-def _rounded(values: Array) -> Array:
+def _is_degrees(name: str, roles: Roles) -> bool:
+    return name.endswith((":latitude", ":longitude")) or name in of_source(roles, "gps").values()
+
+
+def _rounded(values: Array, decimals: int) -> Array:
     """Without its rounding errors, a simulator's signal stands still where the robot does."""
-    return values.clip(-1e101, 1e101).round(DECIMALS) + 0.0
+    return values.clip(-1e101, 1e101).round(decimals) + 0.0
 
 
 def _shift(stream: Stream, clock: Timing) -> float:

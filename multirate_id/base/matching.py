@@ -73,16 +73,17 @@ def _match(
     stride: int,
 ) -> Matches:
     count = len(shifts)
-    wall_points, normals, wall_pair = _lines(walls)
+    wall_points, wall_normals, wall_pair = _lines(walls)
     tree = cKDTree(_apart(wall_points, wall_pair), balanced_tree=False, compact_nodes=False)
-    wall_points, normals = np.append(wall_points, 0), np.append(normals, 0)  # for "none is near"
+    # The last entry stands for "none is near".
+    wall_points, wall_normals = np.append(wall_points, 0), np.append(wall_normals, 0)
     points, pair = moved.points[::stride], moved.owners[::stride]
     for tolerance in tolerances:
         turned = points * np.exp(1j * turns)[pair]
         places = turned + shifts[pair]
         reach = 3 * tolerance + NEIGHBOUR / 2
         nearest = tree.query(_apart(places, pair), distance_upper_bound=reach)[1]
-        normal = normals[nearest]
+        normal = wall_normals[nearest]
         distances = ((places - wall_points[nearest]) * normal.conj()).real
         weights = 1 / (1 + (distances / tolerance) ** 2)
         rows = np.array([normal.real, normal.imag, (1j * turned * normal.conj()).real, distances])
@@ -99,12 +100,18 @@ def _match(
 
 
 def _lines(scans: Scans) -> tuple[Places, Places, Indices]:
-    """Return the points that lie on a line, their normals, and their scans.
-
-    Only a point between its neighbours counts, so corners and edges do not.
-    """
+    """Return the points that lie on a line, their normals, and their scans."""
     points, scan = scans.points.astype(complex), scans.owners
-    normals = np.zeros(len(points), dtype=complex)
+    across = normals(points, scan)
+    return points[across != 0], across[across != 0], scan[across != 0]
+
+
+def normals(points: Places, scan: Indices) -> Places:
+    """Return the normal of the wall at each point, given the number of each one's scan.
+
+    Only a point between its neighbours has one, so it is 0 at corners and edges.
+    """
+    across = np.zeros(len(points), dtype=complex)
     for reach in (1, 2):  # the longer chord is the truer one
         before, after = np.roll(points, reach), np.roll(points, -reach)
         chord = after - before
@@ -112,9 +119,8 @@ def _lines(scans: Scans) -> tuple[Places, Places, Indices]:
         near = np.abs(chord) < 2 * reach * np.maximum(NEIGHBOUR, np.abs(points) / 10)
         straight = np.abs(((points - before) * normal.conj()).real) < ON_A_WALL
         is_line = near & straight & (np.roll(scan, reach) == np.roll(scan, -reach))
-        normals = np.where(is_line, normal, normals)
-    kept = normals != 0
-    return points[kept], normals[kept], scan[kept]
+        across = np.where(is_line, normal, across)
+    return across
 
 
 def _apart(points: Places, pair: Indices) -> Array:

@@ -37,6 +37,16 @@ class Travel:
         return cls(times, np.append(0, np.cumsum(steps)), gaps(times))
 
     @classmethod
+    def of_counts(cls, samples: Samples) -> Travel:
+        """Integrate an odometry's twist, which is a count over the interval before each sample.
+
+        Where the intervals are even, this is `of_rates`.
+        """
+        times, values = samples
+        counted = np.append(0, np.cumsum(np.diff(times) * values[1:]))
+        return cls(times, counted - values * typical_interval(times) / 2, gaps(times))
+
+    @classmethod
     def of_commands(cls, samples: Samples, end: float) -> Travel:
         """Integrate commands, each of which holds until the next."""
         times = np.append(samples.times, max(end, samples.times[-1]) + 1)

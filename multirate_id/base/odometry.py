@@ -44,7 +44,7 @@ def odometry_of(log: Log, sheet: Sheet) -> Odometry:
     twists = {
         axis: log.sensor(f"odometry.{axis}") for axis in AXES if log.varies(f"odometry.{axis}")
     }
-    odometry = Odometry({axis: Travel.of_rates(t) for axis, t in twists.items()}, twists)
+    odometry = Odometry({axis: Travel.of_counts(t) for axis, t in twists.items()}, twists)
     if path := log.path("odometry"):
         _compare_with_pose(odometry, path, log, sheet)
     odometry.echoes = {axis for axis in odometry.twists if _is_echo(log, axis)}

@@ -34,24 +34,30 @@ def read_log(
     topics: Mapping[str, str],
     stated: Roles,
     showing: Showing,
+    *,
+    to_calibrate: bool = True,
 ) -> Log:
-    """Read bags, or tables. `topics` are the user's choices by source, and `stated` by role."""
+    """Read bags, or tables. `topics` are the user's choices by source, and `stated` by role.
+
+    Unless it is read `to_calibrate`, a table may lack what a calibration needs.
+    """
     # Unless signals are stated, the first recording shows which ones to look for in the others.
     recordings = open_recordings(paths if stated else paths[:1], how, tuple(stated.values()))
     first = recordings[0]
     if isinstance(first, Columns):
         roles = stated if of_source(stated, "command") else _by_names(first, topics, stated)
-        _require_a_base(roles, first.name, paths)
+        if to_calibrate:
+            require_a_base(roles, first.name, paths)
         if len(paths) > 1:
             recordings = open_recordings(paths, how, tuple(roles.values()))
-        _require_one_kind(recordings, tables=True)
+        require_one_kind(recordings, tables=True)
         log = _of_tables(recordings, roles, how, topics.get(SCAN) != NONE, showing)
         if guessed := [f"{r}={n}" for r, n in roles.items() if r not in stated and ":" not in n]:
             log.notes.append(f"By their names, the columns were taken as {', '.join(guessed)}.")
     else:
         if len(paths) > 1:
             recordings = open_recordings(paths, how)
-        _require_one_kind(recordings, tables=False)
+        require_one_kind(recordings, tables=False)
         log = _of_bags(cast("list[Bag]", recordings), how, topics, stated, showing)
     warnings = [note for each in recordings for note in each.notes]
     guesses = [guess for each in recordings for guess in each.guesses]
@@ -109,7 +115,9 @@ def _of_bags(
             recorded.append(_within(reader.read(bag, advance), how))
     log = Log.of(recorded, stated | ({SCAN: reader.scan} if reader.scan else {}))
     log = chosen(log, reader.options)
-    _require_a_base(log.roles, bags[0].name, ())
+    if not of_source(log.roles, "odometry"):
+        log = replace(log, roles=log.roles | reader.wheels)
+    require_a_base(log.roles, bags[0].name, ())
     used = {name.partition(":")[0] for name in log.roles.values()}
     timings = [each for each in log.timings if each.topic.partition(":")[0] in used]
     return replace(log, timings=timings, placements=reader.placements(log.roles))
@@ -126,17 +134,18 @@ def _within(recorded: Recorded, how: RecordingSettings) -> Recorded:
     return recorded.between(start, end, with_last_before=True)
 
 
-def _require_one_kind(recordings: list[Recording], *, tables: bool) -> None:
+def require_one_kind(recordings: list[Recording], *, tables: bool) -> None:
+    """Raise RecordingError unless all are tables, or all are bags."""
     if any(isinstance(each, Columns) != tables for each in recordings):
         raise RecordingError("Bags and tables name their signals differently. Give only one kind.")
 
 
-def _require_a_base(roles: Roles, name: str, tables: Sequence[str]) -> None:
-    """A base needs a sensor of its place, and something to set that beside."""
+def require_a_base(roles: Roles, name: str, tables: Sequence[str]) -> None:
+    """Raise RecordingError without a sensor of the place, and something to set that beside."""
     sources = sources_of(roles)
     if tables and _scans_beside(name):
         sources.add(SCAN)
-    if len(sources) > 1 and sources - {"command", "gyro"}:
+    if len(sources) > 1 and sources - {"command", "gyro", "gps"}:
         return
     found = f"only its {' and its '.join(sorted(sources))}" if sources else "nothing of one"
     remedy = (

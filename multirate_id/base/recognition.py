@@ -1,6 +1,6 @@
 """Whether a recording is of a mobile base, from what it holds."""
 
-from multirate_id.base.roles import FIELDS, POSE, SCAN_TYPE, of_columns, plain_type
+from multirate_id.base.roles import FIELDS, ODOMETRY_TYPE, POSE, SCAN_TYPE, of_columns, plain_type
 from multirate_id.recordings import Topic
 from multirate_id.recordings.suggestion.signals import varying
 
@@ -21,4 +21,4 @@ def is_mobile_base(topics: list[Topic]) -> bool:
         return False
     if moved:
         return bool(types & {*FIELDS["pose"], SCAN_TYPE})
-    return {*FIELDS["odometry"], SCAN_TYPE} <= types
+    return {ODOMETRY_TYPE, SCAN_TYPE} <= types

@@ -2,19 +2,46 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from itertools import chain, count
+from typing import NamedTuple, TypeVar
 
 from multirate_id.errors import SettingsError, suggest
 
 Roles = dict[str, str]  # signals by role, such as "odometry.vx"
+ValueT = TypeVar("ValueT")
 ROLES = (
     *("command.vx", "command.vy", "command.wz", "command.steering"),
     *("odometry.vx", "odometry.vy", "odometry.wz", "odometry.x", "odometry.y", "odometry.yaw"),
     *("gyro.wx", "gyro.wy", "gyro.wz", "gyro.ax", "gyro.ay", "gyro.az", "gyro.yaw"),
     *("pose.x", "pose.y", "pose.yaw", "witness.vx"),
+    *("gps.latitude", "gps.longitude", "wheel.left", "wheel.right"),
 )
 POSE = "x", "y", "yaw"
 IMU = "wx", "wy", "wz", "ax", "ay", "az"
-SCAN_TYPE = "sensor_msgs/LaserScan"
+WITNESSES = "scan", "pose", "gps", "witness"
+SCAN_TYPE, ODOMETRY_TYPE = "sensor_msgs/LaserScan", "nav_msgs/Odometry"
+
+
+class Source(NamedTuple):
+    """One sensor, or the commands. The second of a kind has a `role` such as "gyro2"."""
+
+    role: str
+    signals: Mapping[str, str]  # by part, such as "vx"; a scan's only part is ""
+
+    @property
+    def kind(self) -> str:
+        """Its role without the number."""
+        return self.role.rstrip("0123456789")
+
+    @property
+    def is_witness(self) -> bool:
+        """Whether it sees the base from outside. A robot may run without those that it had."""
+        return self.kind in WITNESSES
+
+    @property
+    def topic(self) -> str:
+        """Its topic, or its first column."""
+        return next(iter(self.signals.values())).partition(":")[0]
 
 
 def _twist(prefix: str) -> Roles:
@@ -39,7 +66,12 @@ FIELDS: Mapping[str, Mapping[str, Roles]] = {
             "steering": "drive.steering_angle",
         },
     },
-    "odometry": {"nav_msgs/Odometry": _twist("twist.twist.") | _WITH_COVARIANCE},
+    "odometry": {
+        "nav_msgs/Odometry": _twist("twist.twist.") | _WITH_COVARIANCE,
+        "geometry_msgs/TwistWithCovarianceStamped": _twist("twist.twist."),
+        "geometry_msgs/TwistStamped": _twist("twist."),
+        "geometry_msgs/Twist": _twist(""),
+    },
     "gyro": {"sensor_msgs/Imu": _IMU},
     "pose": {
         "geometry_msgs/PoseStamped": _pose("pose.position", "pose.orientation"),
@@ -49,6 +81,7 @@ FIELDS: Mapping[str, Mapping[str, Roles]] = {
         "geometry_msgs/Pose2D": {"x": "x", "y": "y", "yaw": "theta"},
         "nav_msgs/Odometry": _WITH_COVARIANCE,
     },
+    "gps": {"sensor_msgs/NavSatFix": {"latitude": "latitude", "longitude": "longitude"}},
 }
 # A column's name is split into words. It needs a source's word, and must end in a quantity's.
 SOURCE_WORDS = {
@@ -67,6 +100,12 @@ QUANTITY_WORDS = {
     "y": r"(?<!linear )(?<!angular )(?<!orientation )(?<!q )y",
     "yaw": r"yaw|theta|heading",
 }
+_OF_A_WHEEL = r"(?=.*\b(wheel|v|vel|velocity|speed|ticks?|encoder|enc)\b)(?!.*\b(cmd|command)\b)"
+# Columns that count only together.
+PAIRS = {
+    "gps": {"latitude": r"\blat(itude)?( deg)?$", "longitude": r"\b(lon|lng|longitude)( deg)?$"},
+    "wheel": {"left": rf"^{_OF_A_WHEEL}.*\b(l|left)\b", "right": rf"^{_OF_A_WHEEL}.*\b(r|right)\b"},
+}
 
 
 def plain_type(name: str) -> str:
@@ -80,14 +119,46 @@ def of_topic(source: str, topic: str, kind: str) -> Roles:
     return {f"{source}.{part}": f"{topic}:{field}" for part, field in fields.items()}
 
 
-def of_source(roles: Mapping[str, str], source: str) -> Roles:
-    """Return the roles of one source."""
+def of_source(roles: Mapping[str, ValueT], source: str) -> dict[str, ValueT]:
+    """Return the roles, or the figures, of one source."""
     return {role: name for role, name in roles.items() if role.startswith(f"{source}.")}
 
 
 def sources_of(roles: Iterable[str]) -> set[str]:
     """Return "odometry" for "odometry.vx", and so on."""
     return {role.partition(".")[0] for role in roles}
+
+
+def sources_in(roles: Mapping[str, str]) -> list[Source]:
+    """Return the roles grouped by their source."""
+    groups: dict[str, dict[str, str]] = {}
+    for role, name in roles.items():
+        source, _, part = role.partition(".")
+        groups.setdefault(source, {})[part] = name
+    return [Source(*each) for each in sorted(groups.items())]
+
+
+def roles_of(sources: Iterable[Source]) -> Roles:
+    """Return the sources' signals by role."""
+    return {
+        f"{source.role}.{part}".rstrip("."): name
+        for source in sources
+        for part, name in source.signals.items()
+    }
+
+
+def free_role(kind: str, roles: Iterable[str]) -> str:
+    """Return the first of "gyro", "gyro2" and so on that is not in use."""
+    used, numbered = sources_of(roles), (f"{kind}{k}" for k in count(2))
+    return next(role for role in chain([kind], numbered) if role not in used)
+
+
+def renamed(entries: Mapping[str, ValueT], source: str, other: str) -> dict[str, ValueT]:
+    """Return roles or figures, with one source's as those of another."""
+    return {
+        other + name[len(source) :] if name.partition(".")[0] == source else name: value
+        for name, value in entries.items()
+    }
 
 
 def stated(entries: Iterable[str]) -> Roles:
@@ -102,6 +173,11 @@ def stated(entries: Iterable[str]) -> Roles:
         if role in roles or name in roles.values():
             raise SettingsError(f"--signal {entry} repeats a role or a signal; give each once.")
         roles[role] = name
+    for source, parts in PAIRS.items():
+        if len(lacking := [p for p in parts if f"{source}.{p}" not in roles]) == 1:
+            raise SettingsError(
+                f"One is not enough. Also give --signal {source}.{lacking[0]}=NAME."
+            )
     for source in ("pose", "odometry"):
         lacking = [f"{source}.{part}" for part in POSE if f"{source}.{part}" not in roles]
         if 0 < len(lacking) < len(POSE):
@@ -121,6 +197,17 @@ def of_columns(columns: Iterable[str]) -> Roles:
             found = [name for name, text in words.items() if _is_named(text, source, part)]
             if len(found) == 1:
                 roles[role] = found[0]
+    bare = {f"gyro.{text}": name for name, text in words.items() if text in IMU}
+    if len(bare) == len(IMU) and not of_source(roles, "gyro"):
+        roles |= bare
+    for source, patterns in PAIRS.items():
+        pair = {
+            f"{source}.{part}": named[0]
+            for part, pattern in patterns.items()
+            if len(named := [name for name, text in words.items() if re.search(pattern, text)]) == 1
+        }
+        if len(pair) == 2 and not of_source(roles, "odometry" if source == "wheel" else source):
+            roles |= pair
     return roles
 
 
@@ -134,12 +221,17 @@ def _of_fields(columns: list[str]) -> Roles:
             for topic in topics
             for kind in kinds
             if kind != "geometry_msgs/Pose2D"
+            and (source == "command" or kind not in FIELDS["command"])
         ]
         # Odometry is known by its twist; a pose alone is a witness.
         options = [o for o in options if o and (source != "odometry" or "odometry.vx" in o)]
         options = [o for o in options if set(o.values()).isdisjoint(roles.values())]
         if options:
             roles.update(sorted(options, key=len)[-1])
+    joints = [name for name in columns if re.fullmatch(r".*:position\[.*wheel.*\]", name)]
+    if len(joints) == 2 and not of_source(roles, "odometry"):
+        left, right = sorted(joints, key=lambda name: "left" not in name.lower())
+        roles |= {"wheel.left": left, "wheel.right": right}
     return roles
 
 

@@ -1,5 +1,6 @@
 """The figures and findings of a base, as its checks collect them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from multirate_id.model.base_figures import FAULT, NOTE, SEVERITIES, WARNING, Finding
@@ -34,6 +35,10 @@ class Sheet:
         """Keep a figure, if there is one."""
         if figure:
             self.figures[name] = figure
+
+    def add(self, findings: Iterable[Finding]) -> None:
+        """Keep another check's findings."""
+        self._findings += findings
 
     def fault(self, code: str, message: str) -> None:
         """Keep a finding that spoils navigation until it is mended."""

@@ -12,7 +12,7 @@ from multirate_id.base.motion import Mount, Moves, Travel, rms
 from multirate_id.base.odometry import Odometry, shows_motion
 from multirate_id.base.sheet import Sheet
 from multirate_id.base.witness import Witness
-from multirate_id.model.ranges import holds, scaled, shifted
+from multirate_id.model.ranges import around, holds, scaled, shifted
 
 REVERSED = math.radians(150)  # a sensor that seems to face so far round shows a reversed base
 MISPLACED, MISTURNED = 0.03, math.radians(2)  # from what tf says, beyond the figure's range
@@ -141,6 +141,8 @@ def _mounted(
         if not holds(each, stated[name], MISTURNED if name == "yaw" else MISPLACED)
     ]
     sheet.figures |= {f"{witness.kind}.{name}": each for name, each in found.items()}
+    if witness.is_mirrored or "scan" in log.placements and witness.kind == "scan":
+        sheet.enter("scan.roll", around(math.pi * witness.is_mirrored, 0.0))
     if wrong and witness.kind == "scan" and "scan" in log.placements:
         differences = ", and ".join(
             f"{n} is {found[n].value:.3f} where tf says {stated[n]:.3f}" for n in wrong

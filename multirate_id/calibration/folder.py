@@ -11,6 +11,7 @@ from multirate_id.errors import NotConfiguredError, SettingsError
 from multirate_id.files import numbered, write_atomically
 from multirate_id.folders.ownership import contents
 from multirate_id.model.result import Result
+from multirate_id.replay.running import Replayed
 from multirate_id.report import files
 from multirate_id.report.base_summary import WIDTH, describe_base
 from multirate_id.report.summary import fits, verdict
@@ -43,6 +44,7 @@ def write_folder(
     owned: Sequence[UserFile] = (),
     remarks: Sequence[str] = (),
     controller: DriveController | None = None,
+    replayed: Replayed | None = None,
 ) -> str:
     """Write all but the recording into a new result, and return the summary.
 
@@ -65,7 +67,7 @@ def write_folder(
     text = "\n".join(textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in lines)
     summary = f"{describe_base(result.base)}\n\n{text}\n"
 
-    files.write_model(result, calibrated.aligned, folder, source, calibrated)
+    files.write_model(result, calibrated.aligned, folder, source, calibrated, replayed)
     for name, content in (parameters | {"summary.txt": summary.encode()}).items():
         write_atomically(folder / name, content)
     return summary

@@ -7,7 +7,15 @@ from multirate_id.base.choosing import nearest
 from multirate_id.base.kinds import STEERING_CONTROLLERS
 from multirate_id.base.log import SCAN
 from multirate_id.base.motion import AXES
-from multirate_id.base.roles import FIELDS, SCAN_TYPE, Roles, of_source, of_topic, plain_type
+from multirate_id.base.roles import (
+    FIELDS,
+    ODOMETRY_TYPE,
+    SCAN_TYPE,
+    Roles,
+    of_source,
+    of_topic,
+    plain_type,
+)
 from multirate_id.calibration.deadman import DeadMan
 from multirate_id.calibration.drive_controller import DriveController
 from multirate_id.declaration import AUTO
@@ -15,7 +23,8 @@ from multirate_id.errors import SettingsError
 from multirate_id.settings import CalibrationSettings
 
 SOURCES = {"command": "command", "odometry": "odometry", "imu": "gyro", "pose": "pose"}
-TYPES = {role: tuple(FIELDS[source]) for role, source in SOURCES.items()} | {"scan": (SCAN_TYPE,)}
+TYPES = {role: tuple(FIELDS[source]) for role, source in SOURCES.items()}
+TYPES |= {"odometry": (ODOMETRY_TYPE,), "scan": (SCAN_TYPE,)}
 OPTIONAL = "imu", "scan", "pose"
 BOUNDS = "max_speed", "max_turn", "radius"
 Graph = Mapping[str, set[str]]  # types by topic

@@ -7,12 +7,13 @@ from typing import Any
 from multirate_id import __version__
 from multirate_id.base.choosing import FLAGS
 from multirate_id.base.roles import ROLES
-from multirate_id.cli import calibrate, demo, identify, inspect, tune, validate
+from multirate_id.cli import calibrate, demo, identify, inspect, replay, tune, validate
 from multirate_id.declaration import AUTO, Group
 from multirate_id.settings import (
     DISTROS,
     DRIVES,
     AlignSettings,
+    EstimatorSettings,
     IdentifySettings,
     RecordingSettings,
 )
@@ -39,6 +40,7 @@ def parser() -> ArgumentParser:
     sub = command("demo", demo.run)
     sub.add_argument("--out", metavar="DIR", help="Keep the bags, the model and its report here.")
 
+    _add_replay(command("replay", replay.run))
     _add_calibration(command("calibrate", calibrate.run))
 
     sub = command("inspect", inspect.run)
@@ -86,6 +88,23 @@ def parser() -> ArgumentParser:
     return top
 
 
+def _add_replay(sub: ArgumentParser) -> None:
+    sub.add_argument(
+        "recordings", nargs="+", metavar="RECORDING", help="Bags or tables of one base."
+    )
+    sub.add_argument("--out", metavar="DIR", help="Default: replay, numbered if that is in use.")
+    sub.add_argument("--calibration", metavar="DIR", help="A calibration to start from.")
+    sub.add_argument("--config", metavar="FILE", help="The estimator's parameter file; flags win.")
+    sub.add_argument(
+        "--without",
+        action="append",
+        default=SUPPRESS,
+        metavar="TOPIC",
+        help="Hold a sensor out, so that it can be the witness. Give the flag once for each.",
+    )
+    _add_sensors(sub)
+
+
 def _add_calibration(sub: ArgumentParser) -> None:
     sub.add_argument(
         "recordings", nargs="+", metavar="RECORDING", help="Bags or tables of one base."
@@ -105,9 +124,20 @@ def _add_calibration(sub: ArgumentParser) -> None:
         "--previous", default="", metavar="DIR", help="An earlier calibration, to say what changed."
     )
     sub.add_argument("--drive", choices=(AUTO, *DRIVES), default=AUTO, help="Default: found.")
-    for flag in FLAGS.values():
-        text = "A topic, or a frame in tf." if flag == "--pose" else ""
-        sub.add_argument(flag, metavar="TOPIC", help=f"{text} Default: found. 'none' does without.")
+    _add_sensors(sub)
+
+
+def _add_sensors(sub: ArgumentParser) -> None:
+    for kind, flag in FLAGS.items():
+        text = "Default: found. 'none' does without."
+        if kind != "command":
+            text += " Give the flag once for each sensor."
+        if kind == "pose":
+            text += " To calibrate, it may be a frame in tf."
+        sub.add_argument(flag, action="append", metavar="TOPIC", help=text)
+    for name in ("wheel_radius", "wheel_separation"):
+        text = EstimatorSettings.rules()[name].description
+        sub.add_argument(f"--{name.replace('_', '-')}", default=SUPPRESS, metavar="M", help=text)
     sub.add_argument(
         "--signal",
         action="append",

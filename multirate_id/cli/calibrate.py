@@ -5,18 +5,19 @@ from dataclasses import replace
 from pathlib import Path
 
 from multirate_id.base.calibration import calibrate
-from multirate_id.base.choosing import FLAGS
+from multirate_id.base.further import with_further
 from multirate_id.base.reading import read_log
 from multirate_id.base.roles import stated
+from multirate_id.base.wheel_sizes import WheelSizes
 from multirate_id.calibration.changes import changes, earlier_figures
 from multirate_id.calibration.drive_controller import FILE, DriveController
 from multirate_id.calibration.folder import free_folder, listing, write_folder
 from multirate_id.calibration.recording import write_recording
-from multirate_id.cli.loading import given, reading, remembered, working
+from multirate_id.cli.loading import chosen_topics, given, reading, remembered, working
 from multirate_id.errors import SettingsError
 from multirate_id.folders.ownership import OF_A_CALIBRATION, OF_A_MODEL
 from multirate_id.folders.replacing import check_folder, replacing
-from multirate_id.settings import RecordingSettings
+from multirate_id.settings import EstimatorSettings, RecordingSettings
 from multirate_id.tuning.user_file import UserFile
 
 
@@ -26,18 +27,26 @@ def run(options: Namespace) -> int:
     check_folder(folder, OF_A_MODEL)
     owned, earlier = _owned_files(options.params, folder), earlier_figures(options.previous)
     how = RecordingSettings.from_mapping(given(options, RecordingSettings))
-    topics = {
-        source: topic for source, flag in FLAGS.items() if (topic := getattr(options, flag[2:]))
-    }
-    log = read_log(options.recordings, how, topics, stated(options.signal), reading)
+    sizes = EstimatorSettings.from_mapping(given(options, EstimatorSettings))
+    topics, signals = chosen_topics(options), stated(options.signal)
+    firsts = {kind: names[0] for kind, names in topics.items()}
+    log = read_log(options.recordings, how, firsts, signals, reading)
+    further = [
+        (kind, read_log(options.recordings, how, firsts | {kind: topic}, signals, reading))
+        for kind, names in topics.items()
+        for topic in names[1:]
+    ]
     with working() as progress:
-        calibrated = calibrate(log, options.drive, progress=progress)
+        wheels = WheelSizes(sizes.wheel_radius, sizes.wheel_separation)
+        calibrated = calibrate(log, options.drive, progress=progress, wheels=wheels)
+        assert calibrated.result.base
+        base = with_further(calibrated.result.base, further)
         calibrated = calibrated._replace(
-            result=replace(calibrated.result, reading=remembered(options))
+            result=replace(calibrated.result, base=base, reading=remembered(options))
         )
         progress("writing the results")
         source = ", ".join(Path(path).name for path in options.recordings)
-        base, controller = calibrated.result.base, _controller_beside(options.recordings[0])
+        controller = _controller_beside(options.recordings[0])
         with replacing(folder, options.recordings) as new:
             summary = write_folder(
                 calibrated,
@@ -45,7 +54,7 @@ def run(options: Namespace) -> int:
                 source,
                 options.distro,
                 owned=owned,
-                remarks=changes(earlier, base, was_driven=False) if earlier and base else (),
+                remarks=changes(earlier, base, was_driven=False) if earlier else (),
                 controller=controller,
             )
             write_recording(log, new.path, controller)

@@ -1,4 +1,4 @@
-"""The identifier's parameter file, read without ROS."""
+"""A node's parameter file, read without ROS."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -7,10 +7,11 @@ from typing import Any
 
 import yaml
 
+from multirate_id.declaration import Group
 from multirate_id.errors import SettingsError, suggest
 from multirate_id.recordings.text import decoded
 from multirate_id.recordings.yaml_text import check_expanded_size, read_yaml_bytes, why_not_yaml
-from multirate_id.settings import NODE_PARAMETERS, IdentifierSettings
+from multirate_id.settings import NODE_PARAMETERS, EstimatorSettings, IdentifierSettings
 
 SECTION = "ros__parameters"
 ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
@@ -31,11 +32,20 @@ class _Loader(yaml.SafeLoader):
 
 def read_config(name: str) -> dict[str, Any]:
     """Return the identifier's checked parameters, whether or not the file names a node."""
+    return _read(name, IdentifierSettings)
+
+
+def read_estimator_config(name: str) -> dict[str, Any]:
+    """Return the estimator's likewise."""
+    return _read(name, EstimatorSettings)
+
+
+def _read(name: str, group: type[Group]) -> dict[str, Any]:
     try:
         text = decoded(read_yaml_bytes(Path(name).expanduser()))
         check_expanded_size("it", text)
-        values = _parameters(yaml.load(text, _Loader))
-        IdentifierSettings.from_mapping(values)
+        values = _parameters(yaml.load(text, _Loader), group)
+        group.from_mapping(values)
     except OSError as error:
         raise SettingsError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
     except yaml.YAMLError as error:
@@ -45,29 +55,31 @@ def read_config(name: str) -> dict[str, Any]:
     return values
 
 
-def _parameters(content: Any) -> dict[str, Any]:
+def _parameters(content: Any, group: type[Group]) -> dict[str, Any]:
     if not isinstance(content, dict) or not content:
         raise SettingsError("it holds no settings. Write them as in config/diff_drive.yaml.")
     sections = dict(_sections(content, ""))
     if not sections:
         # A node's name without ros__parameters is a slip that costs nothing to accept.
         (first, value), *others = content.items()
-        if not others and isinstance(value, dict) and first not in IdentifierSettings.rules():
-            return _parameters(value)
+        if not others and isinstance(value, dict) and first not in group.rules():
+            return _parameters(value, group)
         sections = {"": content}
     shared = [node for node in sections if node.endswith("*") or not node]
     named = [node for node in sections if node not in shared]
-    own = [node for node in named if node.endswith("/multirate_id")]
-    own = own or [node for node in named if "outputs" in sections[node]]
-    if not (own or shared):
-        own = named
+    if group is EstimatorSettings:
+        kind, own = "estimator", [node for node in named if node.endswith("/estimator")]
+    else:
+        kind, own = "identifier", [node for node in named if node.endswith("/multirate_id")]
+        own = own or [node for node in named if "outputs" in sections[node]]
+        own = own if own or shared else named
     if len(own) > 1:
-        raise SettingsError(f"it sets up {' and '.join(own)}; keep one identifier in it.")
+        raise SettingsError(f"it sets up {' and '.join(own)}; keep one {kind} in it.")
     merged = {key: value for node in shared + own for key, value in sections[node].items()}
     # One file may serve all nodes.
-    foreign = (NODE_PARAMETERS - IdentifierSettings.rules().keys()) | set(ROS_OWN)
+    foreign = (NODE_PARAMETERS - group.rules().keys()) | set(ROS_OWN)
     # `ros2 param dump` writes an empty list as null.
-    lists = {name for name, rule in IdentifierSettings.rules().items() if rule.many}
+    lists = {name for name, rule in group.rules().items() if rule.many}
     return {
         key: value
         for key, value in merged.items()

@@ -10,6 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from multirate_id.base.choosing import FLAGS
 from multirate_id.declaration import AUTO, Group
 from multirate_id.errors import SettingsError
 from multirate_id.identification import Progress
@@ -24,6 +25,17 @@ REMEMBERED = "time_column", "time_unit", "row_rate", "msg_path"
 def given(options: Namespace, group: type[Group]) -> dict[str, Any]:
     """Return the group's settings that were given as flags."""
     return {name: value for name, value in vars(options).items() if name in group.rules()}
+
+
+def chosen_topics(options: Namespace) -> dict[str, list[str]]:
+    """Return the topics that flags such as --imu name, by the kind of sensor."""
+    named = {kind: getattr(options, flag[2:]) for kind, flag in FLAGS.items()}
+    # A base has one command, so of a repeated --command the last counts.
+    return {
+        kind: topics[-1:] if kind == "command" else list(dict.fromkeys(topics))
+        for kind, topics in named.items()
+        if topics
+    }
 
 
 def remembered(options: Namespace) -> dict[str, Any]:

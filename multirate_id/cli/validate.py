@@ -11,13 +11,13 @@ from multirate_id.base.dynamics import aligned_like
 from multirate_id.base.log import SCAN, Log
 from multirate_id.base.reading import read_log
 from multirate_id.base.sheet import Sheet
+from multirate_id.base.wheel_sizes import WheelSizes, needs_odometry, with_odometry
 from multirate_id.cli.loading import given, load, reading
 from multirate_id.errors import DataError, ModelError, MultirateIdError, SettingsError
+from multirate_id.fusion.assessment import Assessment, assess, why_no_odometry
 from multirate_id.model.content import plain
 from multirate_id.model.loading import load as load_model
 from multirate_id.model.result import Result
-from multirate_id.odometry.assessment import Assessment, assess
-from multirate_id.odometry.sources import why_no_odometry
 from multirate_id.pipeline import as_data, compare
 from multirate_id.report.summary import ONE_STEP, fits, percent, verdict
 from multirate_id.settings import IdentifierSettings, RecordingSettings
@@ -120,6 +120,11 @@ def _content_of(odometry: Assessment | None) -> dict[str, object]:
 def _checked(result: Result, options: Namespace) -> tuple[Log, Checkup]:
     assert result.base
     how = RecordingSettings.from_mapping(result.reading | given(options, RecordingSettings))
-    roles = {r: n for r, n in result.base.signals.items() if r != SCAN and not n.startswith("/tf:")}
+    roles = {
+        r: n
+        for r, n in result.base.signals.items()
+        if not (r.startswith(SCAN) or n.startswith("/tf:"))
+    }
     log = read_log(options.recordings, how, {}, roles, reading)
-    return log, check_sensors(log, Sheet())
+    with_wheels = with_odometry(log, WheelSizes.of(result.base)) if needs_odometry(log) else log
+    return log, check_sensors(with_wheels, Sheet())

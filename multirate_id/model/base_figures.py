@@ -26,7 +26,7 @@ class BaseFigures:
     """The `figures` describe the body in SI units. One that was not measured is absent."""
 
     drive: str
-    witness: str | None = None  # "scan", "pose" or "speed"
+    witness: str | None = None  # "scan", "pose", "speed" or "gps"
     figures: Mapping[str, Range] = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()
     signals: Mapping[str, str] = field(default_factory=dict)  # by role

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from tabulate import tabulate
 
+from multirate_id.base.roles import sources_in
 from multirate_id.model.base_figures import NOTE, BaseFigures, Finding
 from multirate_id.model.ranges import Range, half_width
 from multirate_id.report.summary import ranged
@@ -23,6 +24,7 @@ WITNESSES = {
     "scan": "seen by its lidar",
     "pose": "seen by a pose",
     "speed": "with a speed from outside its wheels",
+    "gps": "with its distances by a GPS",
     None: "with no witness: its distances are the odometry's own",
 }
 AXES = {"vx": "speed, m/s", "vy": "sideways, m/s", "wz": "yaw rate, rad/s"}
@@ -39,6 +41,8 @@ OF_AN_AXIS = {
     "dead_band": "dead band",
 }
 OF_THE_BODY = {
+    "wheel.radius": "wheel radius, or m per unit",
+    "wheel.separation": "effective wheel separation, m",
     "wheel.top": "top speed of a wheel, m/s",
     "vx.veer": "veer when told to drive straight, rad/m",
     "car.wheelbase": "wheelbase, m",
@@ -48,6 +52,7 @@ OF_THE_BODY = {
 }
 SENSORS = {
     "odometry": "odometry",
+    "wheel": "wheels",
     "gyro": "gyro",
     "scan": "lidar",
     "pose": "pose",
@@ -99,9 +104,11 @@ def tables(base: BaseFigures) -> Iterator[Table]:
         for name, title in OF_THE_BODY.items()
         if name in base.figures
     }
+    further = [each for each in sources_in(base.signals) if each.role != each.kind]
+    named = [(title, kind, kind) for kind, title in SENSORS.items()]
     sensors = {
-        title: _column(base, sensor, OF_A_SENSOR | {"noise": NOISES.get(sensor, "")})
-        for sensor, title in SENSORS.items()
+        title: _column(base, role, OF_A_SENSOR | {"noise": NOISES.get(kind, "")})
+        for title, role, kind in named + [(each.topic, each.role, each.kind) for each in further]
     }
     titles = dict.fromkeys(
         [*OF_AN_AXIS.values(), *OF_THE_BODY.values(), *OF_A_SENSOR.values(), *NOISES.values()]

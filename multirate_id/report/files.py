@@ -8,6 +8,7 @@ from multirate_id.files import write_atomically
 from multirate_id.folders.ownership import MODEL
 from multirate_id.folders.replacing import replacing
 from multirate_id.model.result import Result
+from multirate_id.replay.running import Replayed
 from multirate_id.report.page import render
 from multirate_id.signals.alignment import Aligned
 
@@ -27,8 +28,10 @@ def write_model(
     folder: Path,
     title: str,
     calibrated: Calibrated | None = None,
+    replayed: Replayed | None = None,
 ) -> None:
     """Write them into a folder that has none yet."""
-    write_atomically(folder / "report.html", render(result, aligned, title, calibrated).encode())
+    page = render(result, aligned, title, calibrated, replayed)
+    write_atomically(folder / "report.html", page.encode())
     result.save_mat(folder / "model.mat")
     result.save(folder / MODEL)

@@ -10,6 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from multirate_id.base.calibration import Calibrated
 from multirate_id.model.result import WILD, Result
 from multirate_id.optional import install_advice
+from multirate_id.replay.running import Replayed
 from multirate_id.report import (
     base_figures,
     base_summary,
@@ -17,6 +18,7 @@ from multirate_id.report import (
     interactive,
     limit_figures,
     model_figures,
+    replay,
     summary,
 )
 from multirate_id.report.plots import Plot
@@ -24,9 +26,13 @@ from multirate_id.signals.alignment import Aligned
 
 
 def render(
-    result: Result, aligned: Aligned | None, source: str, calibrated: Calibrated | None = None
+    result: Result | None,
+    aligned: Aligned | None,
+    source: str,
+    calibrated: Calibrated | None = None,
+    replayed: Replayed | None = None,
 ) -> str:
-    """Return the page for a result and the data that it came from. A base's part comes first."""
+    """Return the page for a result and the data that it came from: a replay, a base, a model."""
     library, plots = interactive.library(), list[dict[str, Any]]()
 
     def register(plot: Plot) -> int:
@@ -43,8 +49,9 @@ def render(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     with np.errstate(all="ignore"):
-        parts = _of_model(result, aligned) if aligned else {}
+        parts = _of_model(result, aligned) if result and aligned else {}
         parts |= _of_base(calibrated) if calibrated else {"base": None}
+        parts["replay"] = replayed and replay.page_parts(replayed)
     return environment.get_template("page.html").render(
         parts,
         source=source,

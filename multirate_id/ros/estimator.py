@@ -1,11 +1,11 @@
-"""The `estimator` node: a model's state, and a calibrated base's odometry, from all sensors."""
+"""The `estimator` node: a model's state, and a mobile base's odometry, from all sensors."""
 
 from pathlib import Path
 
-from multirate_id.errors import MultirateIdError
+from multirate_id.errors import ModelError, MultirateIdError
+from multirate_id.fusion.assessment import why_not_live
 from multirate_id.model.loading import load
 from multirate_id.msg import LimitedModel
-from multirate_id.odometry.sources import why_not_live
 from multirate_id.ros.fused_odometry import FusedOdometry
 from multirate_id.ros.models import follow_models
 from multirate_id.ros.node import SettingsNode, run
@@ -15,7 +15,7 @@ from multirate_id.status import Level, Status
 
 
 class Estimator(SettingsNode[EstimatorSettings]):
-    """Beside an odometry, the state is only estimated once something has subscribed to it."""
+    """Beside a calibrated odometry, the state is only estimated once it has a subscriber."""
 
     changeable = ("model_file",)
 
@@ -36,7 +36,7 @@ class Estimator(SettingsNode[EstimatorSettings]):
             self._on_model(self._waiting_model)
         self._states.discover()
         if self._odometry:
-            self._odometry.discover()
+            self._odometry.upkeep()
         if self.upkeeps % 10 == 0:
             self.report(self._statuses())
 
@@ -44,10 +44,12 @@ class Estimator(SettingsNode[EstimatorSettings]):
         """Another `model_file` changes the odometry's calibration, and keeps its pose."""
         if settings == self.settings:
             return
+        if reason := why_not_live(result := load(settings.model_file)):
+            raise ModelError(reason)
         if self._odometry:
-            self._odometry.adopt(load(settings.model_file))
+            self._odometry.adopt(result)
         else:
-            self._odometry = FusedOdometry(self, load(settings.model_file))
+            self._odometry = FusedOdometry(self, result)
         self.settings, self._no_odometry = settings, {}
 
     def close(self) -> None:
@@ -56,7 +58,10 @@ class Estimator(SettingsNode[EstimatorSettings]):
 
     def _start_odometry(self) -> None:
         path = self.settings.model_file
-        result = load(path) if path and Path(path).expanduser().exists() else None
+        if not path:
+            self._odometry = FusedOdometry(self, None)
+            return
+        result = load(path) if Path(path).expanduser().exists() else None
         reason = why_not_live(result) if result else "Give a calibration's folder as 'model_file'."
         if result and not reason:
             self._odometry = FusedOdometry(self, result)
@@ -67,7 +72,8 @@ class Estimator(SettingsNode[EstimatorSettings]):
 
     def _on_model(self, message: LimitedModel) -> None:
         self._waiting_model = None
-        if self._odometry and not (self._states.is_wanted or self._states.is_running):
+        is_calibrated = self._odometry and self.settings.model_file
+        if is_calibrated and not (self._states.is_wanted or self._states.is_running):
             self._waiting_model = message
             return
         try:
@@ -78,8 +84,12 @@ class Estimator(SettingsNode[EstimatorSettings]):
     def _statuses(self) -> dict[str, Status]:
         if not self._odometry:
             return self._states.statuses() | self._no_odometry
+        if not (self._odometry.has_base or self.settings.publish_tf):  # as on any other machine
+            return self._states.statuses()
         of_states = self._states.statuses() if self._states.is_running else {}
-        return of_states | self._odometry.statuses()
+        if self.settings.model_file:
+            return of_states | self._odometry.statuses()
+        return self._odometry.statuses() | of_states
 
 
 if __name__ == "__main__":

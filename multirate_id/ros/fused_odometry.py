@@ -1,101 +1,154 @@
-"""The estimator's part for a calibrated base: `~/odometry`, and its transform."""
+"""The estimator's part for a mobile base: it finds the sensors, and runs the filter on them."""
 
-import math
+import time
 from contextlib import suppress
-from typing import Any
 
-import numpy as np
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import PoseWithCovarianceStamped
 
-from multirate_id.declaration import AUTO
-from multirate_id.errors import SignalError
+from multirate_id.base.roles import sources_in
+from multirate_id.errors import SettingsError, SignalError
+from multirate_id.fusion.feed import Feed, period_of
+from multirate_id.fusion.health import health_of, statuses
+from multirate_id.live.thinning import Thinning
 from multirate_id.model.result import Result
-from multirate_id.odometry.feed import Feed
-from multirate_id.odometry.filter import UNKNOWN, Estimate
-from multirate_id.odometry.sources import signals_by_source
-from multirate_id.ros.conversions import time_msg
-from multirate_id.ros.inbox import Inbox
+from multirate_id.msg import SensorStates
+from multirate_id.ros.discovery import Discovery
+from multirate_id.ros.inbox import Inbox, check_topics
 from multirate_id.ros.node import SettingsNode
+from multirate_id.ros.odometry_outputs import OdometryOutputs
 from multirate_id.ros.pace import Pace
-from multirate_id.ros.transform import Transform
+from multirate_id.ros.pose_messages import located_from_msg, sensor_msg
+from multirate_id.ros.static_frames import static_frames
+from multirate_id.sensors.finding import NO_BASE, TF, find_roles, live_roles, shows_distance
 from multirate_id.settings import EstimatorSettings
-from multirate_id.status import Status
+from multirate_id.status import Level, Status
 
-PLANAR = np.arange(36).reshape(6, 6)[np.ix_([0, 1, 5], [0, 1, 5])]  # the places of x, y and yaw
-LEAST_COVARIANCE = 1e-8 * np.eye(3)  # so that a consumer can invert the covariance
-FLAT = 1e-6  # the variance of the other three
+EAGER_FOR = 30  # upkeeps in which the graph is read at each; later at every tenth
 
 
 class FusedOdometry:
-    """It publishes nothing until the base's own odometry has been heard."""
+    """It publishes nothing until a sensor has shown the distance. A sensor may come at any time."""
 
-    def __init__(self, node: SettingsNode[EstimatorSettings], result: Result) -> None:
-        self._node, self._feed = node, Feed(result)
-        self._transform = Transform(node) if node.settings.publish_tf else None
-        self._publisher = node.create_publisher(Odometry, "~/odometry", 10)
-        self._message, self._published = Odometry(), -math.inf
-        self._message.pose.covariance[::7] = self._message.twist.covariance[::7] = FLAT
-        self._listen(result)
+    def __init__(self, node: SettingsNode[EstimatorSettings], result: Result | None) -> None:
+        check_topics(node, node.settings.without)
+        self._node, self._result, self._static = node, result, static_frames(node)
+        self._discovery = Discovery(node, node.settings.sensors)
+        self._outputs, self._thinning = OdometryOutputs(node, self._static), Thinning()
+        self._sensors = node.create_publisher(SensorStates, "~/sensors", 10)
+        self._feed: Feed | None = None
+        self._tf = node.resolve_topic_name("tf")
+        self._inbox, self._ticked = Inbox(node, {}, polled=True), 0.0
+        self._is_simulated, self._steady = node.get_parameter("use_sim_time").value, 0.0
+        self._problem = Status(Level.WARN, NO_BASE)
+        self._pace = Pace(node, period_of(result, node.settings), self._tick)
+        node.create_subscription(PoseWithCovarianceStamped, "~/set_pose", self._set_pose, 1)
+        node.serve("reset", self._reset)
+        node.serve("zero_gyro", self._zero_gyro)
+
+    @property
+    def has_base(self) -> bool:
+        """Whether it has found one, or has a question about it."""
+        return bool(self._feed) or self._problem.level == Level.ERROR
 
     def adopt(self, result: Result) -> None:
         """Go on from the present pose with another calibration."""
-        signals_by_source(result)  # a model that is refused must leave this one running
-        self.close()
-        self._feed = Feed(result, self._feed)
-        self._listen(result)
+        self._pace.close()
+        self._result = result
+        self._find()
+        self._pace = Pace(self._node, period_of(result, self._node.settings), self._tick)
 
-    def discover(self) -> None:
-        """Subscribe to the topics that have a publisher."""
+    def upkeep(self) -> None:
+        """Look for sensors, subscribe to them, and say how they are doing."""
+        node = self._node
         self._pace.check()
         with self._pace.lock:
+            if node.upkeeps < EAGER_FOR or node.upkeeps % 10 == 0:
+                self._find()
             self._inbox.discover()
+            if self._feed and node.upkeeps % 2 and self._sensors.get_subscription_count():
+                message = SensorStates(sensors=list(map(sensor_msg, health_of(self._feed))))
+                message.header.stamp = node.get_clock().now().to_msg()
+                self._sensors.publish(message)
 
     def statuses(self) -> dict[str, Status]:
         """Return its diagnostics."""
         with self._pace.lock:
+            if not self._feed:
+                return {"odometry": self._problem}
             awaited = self._inbox.awaited()
-            statuses = self._feed.statuses(awaited) | awaited | self._inbox.faults
-            return statuses | ({"tf": self._transform.status()} if self._transform else {})
+            found = statuses(self._feed, awaited) | awaited | self._inbox.faults
+            return found | self._outputs.statuses() | self._thinning.statuses()
 
     def close(self) -> None:
         """Stop."""
         self._pace.close()
         self._inbox.close()
 
-    def _listen(self, result: Result) -> None:
-        rate = self._node.settings.control_rate
-        self._inbox = Inbox(self._node, self._feed.topics, polled=True)
-        period = result.centroid.dt if rate == AUTO else 1 / float(rate)
-        self._pace = Pace(self._node, period, self._tick)
+    def _find(self) -> None:
+        node, feed, result = self._node, self._feed, self._result
+        without = [*node.settings.without, *map(node.resolve_topic_name, node.settings.without)]
+        if node.settings.publish_tf:  # it would hear itself
+            without += TF, self._tf
+        calibrated = result.base.signals if result and result.base else {}
+        known = sources_in(live_roles(calibrated))
+        remapped = {node.resolve_topic_name(each.topic): each for each in known}
+        offer = self._discovery.offer(remapped)
+        without += [s.topic for t, s in remapped.items() if s.is_witness and t not in offer.types]
+        try:
+            roles = find_roles(
+                offer.except_for(remapped), calibrated, self._discovery.named, without
+            )
+        except SettingsError as error:
+            self._problem = Status(Level.ERROR, str(error))
+            return
+        if not shows_distance(roles) or (feed and roles == feed.roles and result is feed.result):
+            return
+        self._feed = Feed(roles, result, node.settings, self._static, feed)
+        self._inbox.listen_to(self._feed.topics)
+        node.get_logger().info(f"Fusing {', '.join(each.name for each in self._feed.sensors)}.")
 
     def _tick(self) -> None:
-        feed = self._feed
-        self._inbox.fetch()
-        for topic, message, received in sorted(self._inbox.take(), key=lambda each: each[2]):
+        if not (feed := self._feed):
+            return
+        began, inbox = time.monotonic(), self._inbox
+        inbox.fetch()
+        now = self._note_clock(feed)
+        elapsed, self._ticked = inbox.complete_until() - self._ticked, inbox.complete_until()
+        dropped = inbox.thin(self._thinning.most(max(elapsed, feed.period)), spared={TF, self._tf})
+        for topic, message, received in sorted(inbox.take(), key=lambda each: each[2]):
             with suppress(SignalError):
                 feed.add(topic, message, received)
-        if not (feed.has_started and (now := self._node.now())):
-            return
-        estimate = feed.estimate(now)
-        if estimate.time == self._published:  # tf refuses a stamp twice
-            return
-        self._published, message = estimate.time, self._message
-        message.header.frame_id = feed.frames.frame or "odom"
-        message.child_frame_id = feed.frames.child or self._node.settings.base_frame
-        _fill(message, estimate, is_measured=feed.is_measured)
-        self._publisher.publish(message)
-        # A place that is not known is not passed on as if it were fresh.
-        if self._transform and feed.is_measured:
-            self._transform.publish(message)
+        if feed.has_started and now:
+            self._outputs.publish(feed, feed.estimate(now))
+        self._thinning.note(time.monotonic() - began, feed.period, dropped)
 
+    def _note_clock(self, feed: Feed) -> float:
+        """Return the time. The feed must know of a jump before it takes the messages since."""
+        now, steady, before = self._node.now(), time.monotonic(), self._steady
+        self._steady = steady
+        feed.note_clock(now, None if self._is_simulated else steady - before)
+        return now
 
-def _fill(message: Any, estimate: Estimate, *, is_measured: bool) -> None:
-    pose, twist = message.pose.pose, message.twist.twist
-    place, yaw = estimate.pose
-    message.header.stamp = time_msg(estimate.time)
-    pose.position.x, pose.position.y = place.real, place.imag
-    pose.orientation.z, pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
-    twist.linear.x, twist.linear.y, twist.angular.z = estimate.twist
-    covariance = estimate.pose_covariance if is_measured else UNKNOWN * np.eye(3)
-    message.pose.covariance[PLANAR] = covariance + LEAST_COVARIANCE
-    message.twist.covariance[PLANAR.diagonal()] = estimate.twist_variances
+    def _set_pose(self, message: PoseWithCovarianceStamped) -> None:
+        with self._pace.lock:
+            try:
+                self._running().set_pose(message.header.frame_id, located_from_msg(message.pose))
+            except SettingsError as error:
+                self._node.get_logger().warning(f"Ignoring the pose: {error}")
+
+    def _reset(self) -> tuple[bool, str]:
+        with self._pace.lock:
+            feed = self._running()
+            self._feed = Feed(feed.roles, feed.result, feed.settings, self._static)
+            self._feed.context.datum = feed.context.datum
+        return True, "The pose is zero, and what the filter had learnt is forgotten."
+
+    def _zero_gyro(self) -> tuple[bool, str]:
+        with self._pace.lock:
+            self._running().filter.zero_gyros()
+        return True, "The gyro's zero is being measured. Keep the robot still for a second."
+
+    def _running(self) -> Feed:
+        if not (self._feed and self._feed.last):
+            raise SettingsError("There is no odometry yet. /diagnostics says what it waits for.")
+        return self._feed

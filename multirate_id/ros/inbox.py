@@ -1,8 +1,9 @@
 """Subscriptions whose types are discovered, and whose callbacks only append."""
 
+import math
 import time
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from importlib import import_module
 from itertools import islice
@@ -87,14 +88,15 @@ class Inbox:
         *,
         polled: bool = False,
     ) -> None:
-        check_topics(node, topics)
         self._group = Polled() if polled and KNOWS_ARRIVAL else None
-        self._node, self._topics = node, topics
+        self._node = node
+        self._topics: Mapping[str, Sequence[Signal]] = {}
         self._queue: Queue = deque(maxlen=BACKLOG)
         self._listeners: dict[str, Listener] = {}
         self._rechecked = self._fetched = 0.0
         self._subscribed: dict[str, float] = {}  # when, on a running clock
-        self.faults = {topic: Status(Level.OK, f"Looking for {topic}.") for topic in topics}
+        self.faults: dict[str, Status] = {}
+        self.listen_to(topics)
         self.counts = Counter[str]()
         self._readings: Queue = deque(maxlen=BACKLOG)
         self._sim_clock = None
@@ -125,6 +127,35 @@ class Inbox:
                 self.faults[topic] = Status(
                     Level.WARN, f"{topic} has no publisher yet. {hint}".strip()
                 )
+
+    def listen_to(self, topics: Mapping[str, Sequence[Signal]]) -> None:
+        """Change the topics. Those that stay lose no message."""
+        check_topics(self._node, topics)
+        for topic in self._topics.keys() - topics.keys():
+            self.faults.pop(topic, None)
+            if listener := self._listeners.pop(topic, None):
+                self._node.destroy_subscription(listener.subscription)
+        for topic in topics.keys() - self._topics.keys():
+            self.faults[topic] = Status(Level.OK, f"Looking for {topic}.")
+        self._topics = topics
+        self._keep(entry for entry in self._queue if entry[0] in topics)
+
+    def thin(self, most: float, spared: Container[str]) -> int:
+        """Keep so many of each topic's waiting messages, spread evenly up to the last.
+
+        Return how many were left out.
+        """
+        if (before := len(self._queue)) <= most:
+            return 0
+        left = Counter(entry[0] for entry in self._queue)
+        strides = {t: 1 if t in spared else math.ceil(count / most) for t, count in left.items()}
+        kept = []
+        for entry in self._queue:
+            left[entry[0]] -= 1
+            if left[entry[0]] % strides[entry[0]] == 0:
+                kept.append(entry)
+        self._keep(kept)
+        return before - len(kept)
 
     def expect(self, topic: str, type_name: str) -> None:
         """Subscribe before there is a publisher, which may be looking for a subscriber itself."""
@@ -178,6 +209,11 @@ class Inbox:
         """End all subscriptions."""
         for listener in self._listeners.values():
             self._node.destroy_subscription(listener.subscription)
+
+    def _keep(self, entries: Iterable[tuple[str, Any, bytes, int]]) -> None:
+        entries = list(entries)
+        self._queue.clear()
+        self._queue.extend(entries)
 
     def _node_time(self) -> float:
         return float(self._node.get_clock().now().nanoseconds / 1e9)

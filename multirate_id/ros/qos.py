@@ -1,4 +1,4 @@
-"""The two quality-of-service profiles in use."""
+"""The quality-of-service profiles in use."""
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
@@ -8,3 +8,5 @@ LATCHED = QoSProfile(
 )
 # Best effort matches every publisher, and the depth rides out a busy executor.
 SENSOR = QoSProfile(depth=2_000, reliability=ReliabilityPolicy.BEST_EFFORT)
+# For a look at the latest messages now and then.
+GLIMPSE = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -63,7 +63,7 @@ class Buffer:
             pairs = zip(self.signals, values, strict=True)
             if not (read := [signal for signal, value in pairs if not math.isnan(value)]):
                 return values  # it is from another publisher of tf
-            stamp = read[0].frame_stamp(message)
+            stamp = header_stamp(read[0].transform_in(message))
         self._rows.extend((received, stamp, *values))
         self.total += 1
         if self.total % 256 == 0 and min(self.window, self.capacity) < math.inf:

@@ -42,9 +42,9 @@ class Signal:
             return float(value)
         raise SignalError(f"{self.name} is not a number. {self._suggestion(message)}")
 
-    def frame_stamp(self, message: Any) -> float:
-        """Return the stamp of its own transform in a message of tf."""
-        return header_stamp(self._walk(message, self._steps[:1]))
+    def transform_in(self, message: Any) -> Any:
+        """Return its own transform in a message of tf."""
+        return self._walk(message, self._steps[:1])
 
     def write(self, message: Any, value: float) -> None:
         """Set the signal in a message, and lengthen an array that is too short for it."""

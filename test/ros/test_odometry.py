@@ -8,11 +8,11 @@ from geometry_msgs.msg import Twist, Vector3
 from multirate_id.msg import OutputEstimate
 from nav_msgs.msg import Odometry
 
-from benchmarks.odometry.topics import on_topics
+from benchmarks.fusion.topics import on_topics
 from benchmarks.shared.ros_base import RosBase
 from multirate_id.ros.inbox import message_class
 from multirate_id.signals.names import header_stamp
-from test.odometry.drives import ROBOT, calibrated
+from test.fusion.drives import ROBOT, calibrated
 from test.ros.harness import ERROR, OK, WARN, Spec, started, wait_for
 from test.ros.test_launch_scenarios import LAUNCH
 from test.ros.test_launch_scenarios import pytestmark as needs_launch

@@ -1,0 +1,4 @@
+# All the sensors that the estimator fuses.
+
+std_msgs/Header header
+SensorState[] sensors

@@ -1,0 +1,238 @@
+"""Poses and GPS fixes in the filter: the body's pose in a fixed frame."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections import deque
+from statistics import median
+
+import numpy as np
+
+from multirate_id.fusion.body import YAW, Body, pose_covariance
+from multirate_id.fusion.channel import Channel, Entry
+from multirate_id.fusion.estimate import Located
+from multirate_id.fusion.gaussian import Gaussian, Layout
+from multirate_id.numerics import Array
+from multirate_id.planar import Pose
+from multirate_id.sensors.samples import GATE, Fix, Heading
+from multirate_id.sensors.sensor import Sensor
+
+ERROR_LASTS = 60.0  # seconds, of a fix's
+JUMPS_AFTER = {"pose": 0.5, "gps": 5.0}  # seconds of refused fixes, after which they are believed
+TOLD_AFTER = 1.0  # seconds of them, after which there is a warning
+WANDER = 0.02  # of the motion in a second, by which the frame may slide beside the odometry
+ALIGNED = 0.2  # rad; the deviation of a heading from motion with which the filter can start
+ALIGNS_WITHIN = 60.0  # seconds
+COMPASS_NOISE, COMPASS_DRIFT = 0.1, 0.003  # rad, and rad per √s
+
+
+class FixedFrame:
+    """A frame in which one or more sensors place the body."""
+
+    def __init__(self, layout: Layout, body: Body) -> None:
+        self.body, self.first = body, body.add_pose()
+        self._flag = layout.add(0.0)  # a state, so that it is 0 again when old ticks are run anew
+        self.channels: list[FixChannel] = []
+
+    def is_started(self, state: Gaussian) -> bool:
+        """Tell whether the filter has the pose in this frame."""
+        return bool(state.x[self._flag])
+
+    def start(self, state: Gaussian, pose: Pose, variances: tuple[float, ...]) -> None:
+        """Set the pose in this frame."""
+        state.reset(self.first, (pose.place.real, pose.place.imag, pose.yaw), variances)
+        state.x[self._flag] = 1.0
+
+    def located(self, state: Gaussian, time: float, ahead: float) -> Located | None:
+        """Return the pose. It also covers fixes that are being refused, as they may be right."""
+        if not self.is_started(state):
+            rough = (each.roughly(state) for each in self.channels)
+            return next(filter(None, rough), None)
+        covariance = pose_covariance(state, self.first)
+        for channel in self.channels:
+            if channel.refusals > 1 and time < channel.time + channel.sensor.timeout:
+                covariance += np.outer(channel.residuals, channel.residuals) / 4
+        return Located(self.body.pose(state, self.first, ahead), covariance)
+
+
+class FixChannel(Channel):
+    """A fix errs by a part that lasts, as large as it states, and by a noise that is learnt."""
+
+    def __init__(self, sensor: Sensor, layout: Layout, frame: FixedFrame) -> None:
+        super().__init__(sensor, "pose" if sensor.source.kind == "pose" else "place")
+        self.frame, self._body, self._errors = frame, frame.body, layout.add(0.0, 0.0, 0.0)
+        self._last_time = layout.add(0.0)
+        frame.channels.append(self)
+        self.noise, self.residuals = 0.3, np.zeros(3)  # the former as a share of the stated error
+        self.time, self.refusals, self.refused_since = -math.inf, 0, math.inf
+        self._trusted_at = 0j  # the place in odom of the last fix that was fused
+        self._trail = deque[tuple[Fix, complex]]()  # with its antenna's place in odom
+        self._starts: dict[float, tuple[float, float]] = {}  # by time: a yaw and its variance
+        self.missed = 0.0  # metres by which the odometry may have been wrong; the reader clears it
+
+    def is_fused(self, time: float) -> bool:
+        """Tell whether it has lately corrected the filter."""
+        return not (self.refusals or self._trail) and time < self.time + self.sensor.timeout
+
+    def disagrees(self, time: float) -> bool:
+        """Tell whether its fixes have been refused for a while."""
+        is_long = self.refusals > 1 and self.time > self.refused_since + TOLD_AFTER
+        return is_long and time < self.time + self.sensor.timeout
+
+    def update(self, state: Gaussian, entry: Entry[Fix], time: float) -> None:
+        """Fuse a fix that was taken within the tick of this time."""
+        fix, is_new, entry.is_new = entry.sample, entry.is_new, False
+        if is_new:
+            self.time = fix.time
+            self._judge(state, entry, time)
+        if fix.time in self._starts:
+            self._start(state, fix, time)
+        elif self.frame.is_started(state) and not entry.is_refused:
+            self._move_on(state, fix)
+            for k in range(len(fix.deviations)):
+                state.update(state.innovation(*self._measurement(state, fix, k, time)))
+
+    def roughly(self, state: Gaussian) -> Located | None:
+        """Return the middle one of the last fixes, as long as the heading is not known."""
+        if not (last := list(self._trail)[-3:]):
+            return None
+        places = [fix.place for fix, _ in last]
+        place = complex(median(p.real for p in places), median(p.imag for p in places))
+        fix, here = last[-1][0], self._body.pose(state, self._body.odom).place
+        apart = max(abs(here - antenna) for _, antenna in last)
+        variance = (1 + self.noise**2) * fix.deviations[0] ** 2 + apart**2
+        return Located(Pose(place, math.nan), np.diag([variance, variance, math.pi**2 / 3]))
+
+    def _judge(self, state: Gaussian, entry: Entry[Fix], time: float) -> None:
+        """Decide whether a new fix is fused, is refused, or starts the frame anew."""
+        fix, here = entry.sample, self._body.pose(state, self._body.odom, entry.sample.time - time)
+        if not self.frame.is_started(state):
+            if heading := _stated_heading(fix) or self._heading_by_motion(fix, here):
+                self._starts = {fix.time: heading}
+            return
+        trial = state.copy()
+        self._move_on(trial, fix)
+        bent = (pose_covariance(trial, self.frame.first) - _block(trial, self.frame.first))[0, 0]
+        count = len(fix.deviations)
+        tests = [trial.innovation(*self._measurement(trial, fix, k, time)) for k in range(count)]
+        tests[:YAW] = [each._replace(variance=each.variance + bent) for each in tests[:YAW]]
+        worst = max(tests, key=lambda each: each.squared)
+        entry.is_refused = worst.squared > GATE**2
+        self.note(worst.value, worst.variance, is_fused=not entry.is_refused)
+        self.residuals[:count] = [each.value for each in tests]
+        squared = sum(min(each.squared, 9.0) for each in tests) / count
+        self.noise = min(max(self.noise * math.exp((squared - 1) / 40), 0.02), 30.0)
+        if not entry.is_refused:
+            self.refusals, self.refused_since, self._trusted_at = 0, math.inf, here.place
+            return
+        self.refusals, self.refused_since = self.refusals + 1, min(self.refused_since, fix.time)
+        if (
+            self.refusals > 1
+            and fix.time > self.refused_since + JUMPS_AFTER[self.sensor.source.kind]
+        ):
+            jump, driven = math.hypot(*self.residuals[:YAW]), abs(here.place - self._trusted_at)
+            self.missed += min(jump, driven)
+            yaw, variance = (
+                state.x[self.frame.first + YAW],
+                _block(state, self.frame.first)[YAW, YAW],
+            )
+            swerve = min(jump / max(driven, 1e-3), 0.5) if driven > jump / 2 else 0.0
+            self._starts = {fix.time: _stated_heading(fix) or (yaw, variance + swerve**2)}
+            self.refusals, self.refused_since, self._trusted_at = 0, math.inf, here.place
+
+    def _heading_by_motion(self, fix: Fix, here: Pose) -> tuple[float, float] | None:
+        """Return a yaw and its variance, once the way that the robot has come shows it."""
+        trail, antenna = self._trail, here.then(Pose(fix.lever)).place
+        trail.append((fix, antenna))
+        while trail[0][0].time < fix.time - ALIGNS_WITHIN:
+            trail.popleft()
+        places, antennas = np.array([(each.place, own) for each, own in trail]).T
+        places, antennas = places - places.mean(), antennas - antennas.mean()
+        spread = math.sqrt(np.mean(np.abs(antennas) ** 2))
+        turn = np.vdot(antennas, places)
+        misfits = np.abs(places - antennas * cmath.exp(1j * cmath.phase(turn)))
+        lasting = fix.deviations[0] * math.sqrt(2 * (fix.time - trail[0][0].time) / ERROR_LASTS)
+        deviation = math.hypot(lasting / 3.5, math.sqrt(np.mean(misfits**2))) / max(spread, 1e-9)
+        if len(trail) < 5 or deviation > ALIGNED:
+            return None
+        trail.clear()
+        return here.yaw + cmath.phase(turn), deviation**2
+
+    def _start(self, state: Gaussian, fix: Fix, time: float) -> None:
+        yaw, of_yaw = self._starts[fix.time]
+        twist, count = self._body.twist(state), len(fix.deviations)
+        pose = Pose(fix.place - cmath.exp(1j * yaw) * fix.lever, yaw)
+        white = [(self.noise * each) ** 2 + abs(fix.lever) ** 2 * of_yaw for each in fix.deviations]
+        of_yaw = white[YAW] if count > YAW else of_yaw
+        self.frame.start(state, pose.after(twist, twist, time - fix.time), (*white[:YAW], of_yaw))
+        state.reset(self._errors, [0.0] * 3, [0.0] * 3)
+        for k, deviation in enumerate(fix.deviations):
+            state.widen({self.frame.first + k: 1.0, self._errors + k: -1.0}, deviation**2)
+        state.x[self._last_time] = fix.time
+
+    def _move_on(self, state: Gaussian, fix: Fix) -> None:
+        """Let its lasting errors change, and the frame slide, since its last fix."""
+        seconds = fix.time - state.x[self._last_time] if state.x[self._last_time] else math.inf
+        kept, twist = math.exp(-max(seconds, 0.0) / ERROR_LASTS), self._body.twist(state)
+        rates = abs(twist.velocity), abs(twist.velocity), abs(twist.wz)
+        for k, deviation in enumerate(fix.deviations):
+            error, own = self._errors + k, self.frame.first + k
+            state.shrink(error, kept)
+            state.P[error, error] += (max(self.noise, 1) * deviation) ** 2 * (1 - kept**2)
+            state.P[own, own] += (WANDER * rates[k]) ** 2 * min(max(seconds, 0.0), 1.0)
+        state.x[self._last_time] = fix.time
+
+    def _measurement(
+        self, state: Gaussian, fix: Fix, k: int, time: float
+    ) -> tuple[float, dict[int, float], float]:
+        """Return the residual of x, y or yaw, its Jacobian, and its noise's variance."""
+        first, twist = self.frame.first, self._body.twist(state)
+        pose, error = self._body.pose(state, first, fix.time - time), state.x[self._errors + k]
+        row, noise = {first + k: 1.0, self._errors + k: 1.0}, (self.noise * fix.deviations[k]) ** 2
+        if k == YAW:
+            assert fix.yaw is not None
+            residual = math.remainder(fix.yaw - pose.yaw - error, math.tau)
+            return residual, row, noise + (self.sensor.timing * twist.wz) ** 2
+        direction, lever = (1, 1j)[k], pose.facing * fix.lever
+        row[first + YAW] = (1j * lever / direction).real
+        residual = ((fix.place - pose.place - lever) / direction).real - error
+        return residual, row, noise + abs(self.sensor.timing * twist.velocity) ** 2
+
+
+class CompassChannel(Channel):
+    """An IMU's heading beside a GPS. Its zero is learnt, since few point where REP 145 says."""
+
+    def __init__(self, sensor: Sensor, layout: Layout, frame: FixedFrame) -> None:
+        super().__init__(sensor, "yaw")
+        self._frame, self._zero = frame, layout.add(0.0, drift=COMPASS_DRIFT)
+        self._flag, self.noise = layout.add(0.0), COMPASS_NOISE
+
+    def update(self, state: Gaussian, entry: Entry[Heading], time: float) -> None:
+        """Fuse a heading that was taken within the tick of this time."""
+        frame, heading, is_new, entry.is_new = self._frame, entry.sample, entry.is_new, False
+        if not frame.is_started(state):
+            return
+        yaw = frame.body.pose(state, frame.first, heading.time - time).yaw
+        residual = math.remainder(heading.yaw - yaw - state.x[self._zero], math.tau)
+        if not state.x[self._flag] or self.fused < 0.5:
+            state.assign(self._zero, heading.yaw - yaw, {frame.first + YAW: -1.0})
+            state.x[self._flag] = self.fused = 1.0
+            state.P[self._zero, self._zero] += self.noise**2
+            return
+        row = {frame.first + YAW: 1.0, self._zero: 1.0}
+        innovation = state.innovation(residual, row, self.noise**2)
+        if is_fused := innovation.squared < GATE**2:
+            state.update(innovation)
+        if is_new:
+            self.note(residual, innovation.variance, is_fused=is_fused)
+            growth = math.exp((min(innovation.squared, 9.0) - 1) / 200)
+            self.noise = max(self.noise * growth, COMPASS_NOISE)
+
+
+def _stated_heading(fix: Fix) -> tuple[float, float] | None:
+    return None if fix.yaw is None else (fix.yaw, fix.deviations[YAW] ** 2)
+
+
+def _block(state: Gaussian, first: int) -> Array:
+    return state.P[first : first + 3, first : first + 3]

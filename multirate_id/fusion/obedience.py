@@ -1,0 +1,79 @@
+"""The wheels beside the commands and the accelerometer: a blocked, pushed or spinning base."""
+
+import math
+
+from multirate_id.fusion.response import Response
+from multirate_id.fusion.series import Series
+from multirate_id.model.ranges import Range
+from multirate_id.planar import Twist
+from multirate_id.sensors.samples import GATE
+from multirate_id.sensors.tilt import Tilt
+
+MOVING = 0.03  # m/s or rad/s
+SPAN = 0.5  # seconds over which changes of the speed are compared
+LEAST_SPEED = 0.03  # m/s; the deviation of that comparison, at the least
+FOLLOWS = 0.1  # the share of a change in the accelerometer's offset, at each look
+
+
+class Obedience:
+    """Whether the base stands although it is driven, or moves although it is not."""
+
+    def __init__(self, response: Response) -> None:
+        self._response = response
+        self._agreed = (
+            self._looked
+        ) = -math.inf  # the former is when the base last did as it was told
+        self.is_blocked = self.is_pushed = self.is_driven = False
+
+    def look(self, time: float, twist: Twist, *, is_still: bool) -> None:
+        """Compare the estimate with what the commands should give."""
+        response, expected = self._response, self._response.rates(time)
+        self.is_driven = response.is_heard(time) and max(map(abs, expected)) > MOVING
+        is_idle = response.is_heard(time) and not any(response.command)
+        is_idle &= max(map(abs, expected)) < MOVING / 10
+        stands, moves = self.is_driven and is_still, is_idle and max(map(abs, twist)) > MOVING
+        if not (stands or moves) or time > self._looked + SPAN:  # nothing is known of a gap
+            self._agreed = time
+        self._looked = time
+        is_long = time > self._agreed + response.patience
+        self.is_blocked, self.is_pushed = stands and is_long, moves and is_long
+
+
+class Traction:
+    """Whether the wheels have gained a speed that the accelerometer did not feel.
+
+    That has a say once it has shown the wheels' changes, since it may be mounted otherwise.
+    """
+
+    def __init__(self, calibrated_error: Range | None) -> None:
+        self.spins = False
+        self._speeds: tuple[Series[float], Series[float]] | None = None  # the wheels', and felt
+        self._began = self._offset = 0.0
+        self._explained, self._noise = (
+            (1.0, calibrated_error.value**2) if calibrated_error else (0.0, 0.1**2)
+        )
+
+    def look(self, time: float, speed: float, tilt: Tilt) -> None:
+        """Take the wheels' speed."""
+        if not self._speeds or time > self._speeds[0].time + SPAN or tilt.time < time - SPAN:
+            self._speeds, self._began = (Series(time, speed), Series(time, tilt.speed)), time
+            self.spins = False
+            return
+        for series, value in zip(self._speeds, (speed, tilt.speed), strict=True):
+            series.add(time, value)
+        if time < self._began + SPAN:
+            return
+        gained, felt = (each.change(time - SPAN, time) for each in self._speeds)
+        felt -= self._offset
+        excess, larger = gained - felt, max(abs(gained), abs(felt))
+        differs = abs(excess) > max(GATE * math.sqrt(self._noise + LEAST_SPEED**2), larger / 2)
+        if differs and self._explained > 0.9 and excess * speed > 0 and abs(speed) > MOVING:
+            self.spins = True
+        elif abs(speed) < MOVING or (larger > GATE * LEAST_SPEED and abs(excess) < larger / 3):
+            self.spins = False
+        if self.spins:
+            return
+        self._offset -= FOLLOWS * excess / (4 if differs else 1)
+        self._noise += FOLLOWS / 3 * (min(excess**2, 9 * self._noise) - self._noise)
+        if abs(gained) > GATE * LEAST_SPEED:
+            self._explained += FOLLOWS * 2 * ((abs(excess) < larger / 2) - self._explained)

@@ -1,0 +1,103 @@
+"""A bag's messages, given to the filter in the order in which they arrived."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from multirate_id.base.bag_reading import NONE, is_tf, joints_in
+from multirate_id.base.frames import Frames
+from multirate_id.base.log import BETWEEN_RECORDINGS
+from multirate_id.base.reading import Showing
+from multirate_id.base.roles import ODOMETRY_TYPE, Roles, roles_of, sources_in, sources_of
+from multirate_id.declaration import AUTO
+from multirate_id.fusion.feed import Feed
+from multirate_id.fusion.history import History
+from multirate_id.fusion.playing import Player
+from multirate_id.replay.choices import Choices
+from multirate_id.sensors.finding import Offer, chosen_roles, find_roles, live_roles, odom_child
+
+if TYPE_CHECKING:  # it needs the packages for bags, and tables do not
+    from multirate_id.recordings.bags.bag import Bag, Listener
+
+STATIC_WITHIN = 5.0  # seconds; ROS 1 repeats its static transforms on /tf
+
+
+def replay_bags(bags: Sequence[Bag], choices: Choices, showing: Showing) -> History:
+    """Play one bag after the other. The pose and what was learnt go on."""
+    offer = offer_of(bags[0])
+    roles = choices.fused(_roles(offer, choices), list(offer.types), bags[0].name)
+    history, feed, begins = History(), None, 0.0
+    for bag in bags:
+        feed = Feed(roles, choices.calibration, choices.settings, Frames(), feed)
+        playing = _Playing(bag, Player(feed, partial(history.add, feed)), choices, begins)
+        with showing(bag.name) as advance:
+            bag.read(
+                (), advance, playing.listeners([t for t, k in offer.types.items() if is_tf(k)])
+            )
+        playing.player.finish()
+        begins = playing.last + BETWEEN_RECORDINGS
+    return history
+
+
+def offer_of(bag: Bag) -> Offer:
+    """Return a bag's topics, and what stands in for an odometry if it has none."""
+    offer = Offer({topic: kind for topic, (kind, _) in bag.contents().items()})
+    if offer.of(ODOMETRY_TYPE):
+        return Offer(offer.types, joints_in(bag))
+    frames = Frames()
+    moving = [topic for topic, kind in offer.types.items() if is_tf(kind) and topic.endswith("tf")]
+    bag.read((), lambda done, total: None, [(topic, frames.add) for topic in moving])
+    return Offer(offer.types, joints_in(bag), odom_child(frames))
+
+
+def _roles(offer: Offer, choices: Choices) -> Roles:
+    """Return what the node would find, with the user's choices in place of their kinds."""
+    recorded = {topic.lstrip("/") for topic in offer.types}
+    calibrated = sources_in(live_roles(choices.calibrated))
+    absent = [each.topic for each in calibrated if each.topic.lstrip("/") not in recorded]
+    chosen = chosen_roles(
+        offer, {k: [t for t in v if t != NONE] for k, v in choices.topics.items()}
+    )
+    chosen |= choices.stated
+    replaced = sources_of(choices.stated) | choices.topics.keys()
+    if replaced & {"odometry", "wheel"}:
+        replaced |= {"odometry", "wheel"}
+        others = offer.of(ODOMETRY_TYPE)
+    else:
+        others = []
+    taken = [each.topic for each in sources_in(chosen)]
+    found = find_roles(
+        offer.except_for([*taken, *others]),
+        choices.calibrated if len(absent) < len(calibrated) else {},
+        choices.settings.sensors,
+        absent,
+    )
+    return roles_of(each for each in sources_in(found) if each.kind not in replaced) | chosen
+
+
+class _Playing:
+    """One bag, whose first message is at `begins`."""
+
+    def __init__(self, bag: Bag, player: Player, choices: Choices, begins: float) -> None:
+        self._bag, self.player, self._begins, self.last = bag, player, begins, begins
+        how = choices.how
+        self._start, self._end = how.start, math.inf if how.end == AUTO else float(how.end)
+
+    def listeners(self, transforms: Sequence[str]) -> list[tuple[str, Listener]]:
+        """Return what takes each topic's messages."""
+        takers: list[tuple[str, Callable[[Any, float], object]]] = [
+            (topic, partial(self._place, topic)) for topic in transforms
+        ]
+        return takers + [(topic, partial(self._add, topic)) for topic in self.player.feed.by_topic]
+
+    def _place(self, topic: str, message: Any, received: float) -> None:
+        if topic.endswith("static") or received < self._bag.start + STATIC_WITHIN:
+            self.player.feed.context.frames.add(message, received)
+
+    def _add(self, topic: str, message: Any, received: float) -> None:
+        if self._start <= (time := received - self._bag.start) <= self._end:
+            self.last = max(self.last, self._begins + time)
+            self.player.add(topic, message, self.last)

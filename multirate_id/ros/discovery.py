@@ -1,0 +1,74 @@
+"""What a running robot offers to fuse."""
+
+import re
+from collections.abc import Container
+from contextlib import suppress
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.subscription import Subscription
+
+from multirate_id.base.frames import Frames
+from multirate_id.base.roles import ODOMETRY_TYPE, plain_type
+from multirate_id.base.wheels import JOINTS_TYPE
+from multirate_id.errors import SignalError
+from multirate_id.ros.inbox import Polled, check_topics, message_class, take_waiting
+from multirate_id.ros.qos import GLIMPSE
+from multirate_id.sensors.finding import SENSOR_TYPES, Offer, odom_child
+
+FILTERS = re.compile(r"[eu]kf|navsat|fuse_|fixed_lag")  # in the name of a node
+
+
+class Discovery:
+    """Reads the graph. In a namespace, only its own topics count, and those that are `named`.
+
+    A topic stays on offer when its publisher has gone, since that is a sensor's silence.
+    """
+
+    def __init__(self, node: Node, named: tuple[str, ...]) -> None:
+        check_topics(node, named)
+        self._node, self.named = node, [node.resolve_topic_name(each) for each in named]
+        self._types: dict[str, str] = {}
+        self._joints: dict[str, list[str]] = {}
+        self._filtered: set[str] = set()
+        self._glimpses: dict[str, Subscription] = {}
+        self._moving = Frames()
+
+    def offer(self, expected: Container[str] = ()) -> Offer:
+        """Return all that has been seen so far. The `expected` topics may be anywhere too."""
+        node, tf = self._node, self._node.resolve_topic_name("tf")
+        inside = node.get_namespace().rstrip("/") + "/"
+        for topic, kinds in node.get_topic_names_and_types():
+            is_own = topic.startswith(inside) and SENSOR_TYPES & set(map(plain_type, kinds))
+            if is_own or topic in self.named or topic in expected:
+                self._look_at(topic)
+        if not any(plain_type(kind) == ODOMETRY_TYPE for kind in self._types.values()):
+            for topic, kind in self._types.items():
+                if plain_type(kind) == JOINTS_TYPE:
+                    names = {name for each in self._glimpse(topic, kind) for name in each.name}
+                    self._joints[topic] = sorted(names.union(self._joints.get(topic, ())))
+            if tf in self._types and not odom_child(self._moving):
+                for message in self._glimpse(tf, self._types[tf]):
+                    self._moving.add(message, 0.0)
+                self._moving = self._moving if odom_child(self._moving) else Frames()
+        return Offer(self._types, self._joints, odom_child(self._moving), frozenset(self._filtered))
+
+    def _look_at(self, topic: str) -> None:
+        node = self._node
+        for info in node.get_publishers_info_by_topic(topic):
+            if (info.node_name, info.node_namespace) != (node.get_name(), node.get_namespace()):
+                self._types.setdefault(topic, info.topic_type)
+            if FILTERS.search(info.node_name) or info.node_name == node.get_name():
+                self._filtered.add(topic)
+
+    def _glimpse(self, topic: str, kind: str) -> list[Any]:
+        """Return a topic's latest few messages."""
+        if topic in self._glimpses:
+            return [
+                each for each, _ in take_waiting(self._glimpses[topic], GLIMPSE.depth, raw=False)
+            ]
+        with suppress(SignalError):
+            self._glimpses[topic] = self._node.create_subscription(
+                message_class(kind), topic, lambda message: None, GLIMPSE, callback_group=Polled()
+            )
+        return []

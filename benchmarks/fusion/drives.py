@@ -1,10 +1,11 @@
-"""Simulated drives whose messages a fault can spoil, and how the filter's estimates score on them."""
+"""Simulated drives whose messages a fault can spoil, and the filter's score on them."""
 
 from __future__ import annotations
 
 import copy
 import math
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace as Fields
@@ -16,12 +17,13 @@ from scipy import stats
 from benchmarks.calibrate.robots import driven_log, sound
 from multirate_id.base.calibration import calibrate
 from multirate_id.base.frames import Frames
-from multirate_id.fusion.feed import Feed
 from multirate_id.fusion.estimate import Estimate
+from multirate_id.fusion.feed import Feed
 from multirate_id.fusion.playing import Player
 from multirate_id.model.result import Result
 from multirate_id.numerics import Array, runs
 from multirate_id.planar import Twist
+from multirate_id.recordings.recording import Advance
 from multirate_id.sensors.finding import Offer, find_roles
 from multirate_id.settings import EstimatorSettings
 from multirate_id.simulation.base import STEP, SimulatedBase
@@ -34,6 +36,7 @@ SECONDS, RATE = 30.0, 25.0
 BRISKNESS = 0.5  # of the joystick's commands
 BEYOND, TOO_LONG = 4.0, 2.0  # stated deviations, and seconds without a warning
 JUMP = 0.05, 0.1  # m and rad in a tick, beyond the true motion
+OTHER_TYPES = {"command": "geometry_msgs/Twist", "gps": "sensor_msgs/NavSatFix"}
 Carry = Callable[[float, SimulatedBase], Twist | None]  # the body's motion, whatever the wheels do
 
 
@@ -73,9 +76,7 @@ def calibration_of(seed: int) -> Result:
     return calibrate(driven_log(robot_of(seed), seed + 1_000, 40.0)).result
 
 
-def drive(
-    robot: Robot, seed: int, seconds: float = SECONDS, carry: Carry | None = None
-) -> Drive:
+def drive(robot: Robot, seed: int, seconds: float = SECONDS, carry: Carry | None = None) -> Drive:
     """Drive with a joystick. The gyro's bias differs a little from the calibration's."""
     rng = np.random.default_rng([seed, 31])
     commands = BRISKNESS * joystick(robot.base, seconds, seed)[0]
@@ -98,6 +99,11 @@ def drive(
     return Drive(sent, np.array(truth))
 
 
+def silently(name: str) -> AbstractContextManager[Advance]:
+    """Show no progress."""
+    return nullcontext(lambda done, total: None)
+
+
 def without_lidar(robot: Robot) -> Robot:
     """Return the robot with only its wheels and its IMU."""
     return robot._replace(sensors=replace(robot.sensors, lidar=None))
@@ -105,16 +111,19 @@ def without_lidar(robot: Robot) -> Robot:
 
 def feed_for(sources: Iterable[str], result: Result | None, **settings: Any) -> Feed:
     """Return a feed that has found these simulated sources."""
-    types = {f"/{name}": TYPES.get(name, "geometry_msgs/Twist") for name in {*sources} - {"tf_static"}}
+    types = {f"/{name}": (TYPES | OTHER_TYPES)[name] for name in {*sources} - {"tf_static"}}
     calibrated = result.base.signals if result and result.base else {}
     absent = {name.partition(":")[0] for name in calibrated.values()} - types.keys()
     roles = find_roles(Offer(types), calibrated, (), absent)
     return Feed(roles, result, EstimatorSettings(**{"control_rate": RATE} | settings), Frames())
 
 
-def estimated(messages: list[Sent], result: Result | None) -> list[Estimate]:
+def estimated(messages: list[Sent], result: Result | None, **settings: Any) -> list[Estimate]:
     """Return what the node would publish."""
-    feed, estimates = feed_for((each.source for each in messages), result), list[Estimate]()
+    feed, estimates = (
+        feed_for((each.source for each in messages), result, **settings),
+        list[Estimate](),
+    )
     player = Player(feed, estimates.append)
     for time, source, message in messages:
         if source == "tf_static":

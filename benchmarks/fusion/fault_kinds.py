@@ -149,7 +149,16 @@ def odometry_is_silent(start: float, size: float, rng: np.random.Generator) -> F
 
 def encoders_stop(start: float, size: float, rng: np.random.Generator) -> Fault:
     seconds = between(0.2, 10, size)
-    return _recounted(start, lambda time, step: Pose() if time < seconds else step)
+    stopped = _recounted(start, lambda time, step: Pose() if time < seconds else step)
+    if rng.random() < 0.5:  # only the pose
+        return stopped
+
+    def halt(time: float, message: Any) -> None:
+        twist = message.twist.twist
+        if time < seconds:
+            twist.linear.x = twist.linear.y = twist.angular.z = 0.0
+
+    return Fault(start, lambda sent: list(spoilt(stopped.spoil(sent), "odometry", start, halt)))
 
 
 def one_encoder_loses(start: float, size: float, rng: np.random.Generator) -> Fault:
@@ -190,7 +199,9 @@ def stamps_step(start: float, size: float, rng: np.random.Generator) -> Fault:
 
     def spoil(sent: list[Sent]) -> list[Sent]:
         for source in rng.permutation(["imu", "odometry"])[: rng.integers(1, 3)]:
-            sent = list(spoilt(sent, source, start, lambda t, m: _set_stamp(m, header_stamp(m) + step)))
+            sent = list(
+                spoilt(sent, source, start, lambda t, m: _set_stamp(m, header_stamp(m) + step))
+            )
         return sent
 
     return Fault(start, spoil)
@@ -201,7 +212,9 @@ def clock_jumps(start: float, size: float, rng: np.random.Generator) -> Fault:
 
     def spoil(sent: list[Sent]) -> list[Sent]:
         for source in ("imu", "odometry", "scan"):
-            sent = list(spoilt(sent, source, start, lambda t, m: _set_stamp(m, header_stamp(m) + step)))
+            sent = list(
+                spoilt(sent, source, start, lambda t, m: _set_stamp(m, header_stamp(m) + step))
+            )
         return [s._replace(time=s.time + step * (s.time >= EPOCH + start)) for s in sent]
 
     return Fault(start, spoil, clock_jump=step)
@@ -215,7 +228,9 @@ def bursts_without_stamps(start: float, size: float, rng: np.random.Generator) -
             each._replace(time=period * math.ceil(each.time / period) + 1e-5 * (each.time % period))
             if each.source == "odometry" and each.time >= EPOCH + start
             else each
-            for each in spoilt(sent, "odometry", start, lambda time, message: _set_stamp(message, 0))
+            for each in spoilt(
+                sent, "odometry", start, lambda time, message: _set_stamp(message, 0)
+            )
         ]
         return sorted(late, key=lambda each: each.time)
 
@@ -227,7 +242,9 @@ def link_stalls(start: float, size: float, rng: np.random.Generator) -> Fault:
 
     def spoil(sent: list[Sent]) -> list[Sent]:
         late = [
-            each._replace(time=ends) if each.source == source and EPOCH + start < each.time < ends else each
+            each._replace(time=ends)
+            if each.source == source and EPOCH + start < each.time < ends
+            else each
             for each in sent
         ]
         return sorted(late, key=lambda each: each.time)
@@ -259,5 +276,12 @@ KINDS = [
     *(gyro_bias, gyro_warms, gyro_freezes, gyro_is_deaf, gyro_spikes, gyro_scale, gyro_is_silent),
     *(wheel_glitch, pose_jumps, driver_restarts, odometry_is_silent, encoders_stop),
     *(one_encoder_loses, not_a_number, wheels_spin, is_turned),
-    *(stamps_step, clock_jumps, bursts_without_stamps, link_stalls, lidar_freezes, lidar_is_knocked),
+    *(
+        stamps_step,
+        clock_jumps,
+        bursts_without_stamps,
+        link_stalls,
+        lidar_freezes,
+        lidar_is_knocked,
+    ),
 ]

@@ -83,9 +83,13 @@ def main() -> None:
     for kind in options.kinds:
         own = [score for trial, score in scores.items() if trial.kind == kind]
         lost, jumps = (sum(s.unwarned > TOO_LONG for s in own), sum(s.jumps for s in own))
-        shares = (f"{np.mean([getattr(s, name) for s in own]):.1%}" for name in ("warned", "covered"))
+        shares = (
+            f"{np.mean([getattr(s, name) for s in own]):.1%}" for name in ("warned", "covered")
+        )
         metres, radians = np.median([each.error for each in own], axis=0)
-        rows.append([kind, len(own), lost, jumps, *shares, f"{metres:.2f}, {np.degrees(radians):.1f}"])
+        rows.append(
+            [kind, len(own), lost, jumps, *shares, f"{metres:.2f}, {np.degrees(radians):.1f}"]
+        )
     headers = ["fault", "runs", "lost in silence", "jumps", "warned", "95% region holds"]
     show("Faults", [*headers, "median error at the end, m and °"], rows)
     for trial, score in scores.items():

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Twist
+from multirate_id.odometry.feed import Feed
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
@@ -23,7 +24,6 @@ from benchmarks.harness import run, show
 from benchmarks.stack.bases import MEDIUM, calibrated
 from benchmarks.stack.processes import missing, spinning, wait_for
 from multirate_id.model.result import Result
-from multirate_id.odometry.feed import Feed
 from multirate_id.ros.conversions import time_msg
 
 IMU_RATE, CONTROL_RATE = 200, 100

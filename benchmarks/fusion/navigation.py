@@ -19,8 +19,8 @@ import numpy as np
 from geometry_msgs.msg import Twist
 from multirate_id.msg import StateSpaceModel
 
-from benchmarks.harness import listed, run, show
 from benchmarks.fusion.topics import on_topics
+from benchmarks.harness import listed, run, show
 from benchmarks.stack.bases import BASES, MEDIUM, UNSEEN, calibrated
 from benchmarks.stack.courses import COURSES, Course, Score
 from benchmarks.stack.live_base import TwistBase

@@ -1,101 +1,98 @@
-"""The real robot_localization on a log, with its stock file and with our tuned one."""
+"""The real robot_localization with navsat_transform, with and without a gate on the fixes."""
 
-import math
 import time
 from contextlib import ExitStack
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
-import yaml
-from ament_index_python import get_package_share_directory
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu
+from sensor_msgs.msg import Imu, NavSatFix
 
-from benchmarks.odometry.cases import Case
-from benchmarks.stack.live_base import VARIANCE, quaternion
-from benchmarks.stack.localization import switched_on
-from benchmarks.stack.processes import running, spinning, wait_for
-from multirate_id.numerics import Array
-from multirate_id.odometry.replay import messages
+from benchmarks.stack.processes import missing, running, spinning, wait_for
+from multirate_id.geodesy import LocalPlane
+from multirate_id.ros import LATCHED
 from multirate_id.ros.conversions import time_msg
+from multirate_id.ros.inbox import message_class
+from multirate_id.signals.grid import Samples
 from multirate_id.signals.names import header_stamp
+from multirate_id.simulation.driving import EPOCH, Sent
+from multirate_id.simulation.sensors import fill
 
-START, SPEED = 1_000.0, 4.0  # the clock at the log's 0, and its rate
-
-
-def stock() -> dict[str, Any]:
-    """Return its own example, on our two topics."""
-    path = Path(get_package_share_directory("robot_localization"), "params", "ekf.yaml")
-    values = yaml.safe_load(path.read_text())["ekf_filter_node"]["ros__parameters"]
-    for name in ("process_noise_covariance", "initial_estimate_covariance"):
-        values[name] = [float(each) for each in values[name]]  # to PyYAML, 1e-9 is a text
-    return values | {"odom0": "/odom", "imu0": "/imu", "publish_tf": False}
+TYPES = {"odometry": Odometry, "imu": Imu, "gps": NavSatFix}
+GATES = {"open": 1e9, "gated": 5.0}  # in standard deviations
+RATE, TICKS_A_SECOND = 10.0, 150  # of its clock: in simulated time, and in real time
+X, Y, YAW, VX, VY, WZ = 0, 1, 5, 6, 7, 11
 
 
-def filtered(case: Case) -> dict[str, Array]:
-    """Return each file's rows of time, x, y, yaw, speed and yaw rate."""
-    files = {"stock": stock(), "tuned": switched_on(case.result)}
-    if "gyro.wz" not in case.log.roles:
-        files["tuned"]["odom0_config"][11] = True
-    rows = {name: list[list[float]]() for name in files}
+def files(name: str, gate: float, *, has_compass: bool) -> dict[str, dict[str, Any]]:
+    """Return each node's parameters, as the package's tutorial on GPS has them."""
+
+    def of(*places: int) -> list[bool]:
+        return [index in places for index in range(15)]
+
+    common = {"use_sim_time": True, "frequency": RATE}
+    return {
+        "ekf_node": common
+        | {"two_d_mode": True, "publish_tf": False, "odom0": "/odometry", "imu0": "/imu"}
+        | {"odom0_config": of(VX, VY), "imu0_config": of(YAW) if has_compass else of(WZ)}
+        | {"odom0_queue_size": 100, "imu0_queue_size": 100, "odom1": f"/{name}/odometry/gps"}
+        | {"odom1_config": of(X, Y), "odom1_pose_rejection_threshold": gate},
+        "navsat_transform_node": common
+        | {"zero_altitude": True, "publish_filtered_gps": True, "use_local_cartesian": True},
+    }
+
+
+def located(sent: list[Sent], plane: LocalPlane, *, has_compass: bool) -> list[Samples]:
+    """Return each variant's places on the plane."""
+    if reason := missing("robot_localization"):
+        raise SystemExit(f"This benchmark {reason}.")
+    rows = {name: list[tuple[float, float, float]]() for name in GATES}
+
+    def note(name: str, fix: NavSatFix) -> None:
+        rows[name].append((header_stamp(fix) - EPOCH, fix.latitude, fix.longitude))
+
     with spinning() as node, ExitStack() as stack:
-        for name, values in files.items():
-            file = {"/**": {"ros__parameters": values | {"use_sim_time": True}}}
-            names = [f"__node:={name}", f"odometry/filtered:=/{name}"]
-            stack.enter_context(running("robot_localization", "ekf_node", file, names))
-            node.create_subscription(
-                Odometry, f"/{name}", lambda m, n=name: rows[n].append(_row(m)), 100
-            )
-        _play(node, case)
-    return {name: np.array(each) for name, each in rows.items()}
+        for name, gate in GATES.items():
+            names = [f"__ns:=/{name}", "imu:=/imu", "gps/fix:=/gps"]
+            for executable, values in files(name, gate, has_compass=has_compass).items():
+                file = {"/**": {"ros__parameters": values}}
+                stack.enter_context(running("robot_localization", executable, file, names))
+            node.create_subscription(NavSatFix, f"/{name}/gps/filtered", partial(note, name), 100)
+        _play(node, sent)
+    tables = (np.transpose(each) for each in rows.values())
+    return [Samples(times, plane.place(*degrees)) for times, *degrees in tables]
 
 
-def _play(node: Any, case: Case) -> None:
-    kinds = {"command": (Twist, "/cmd_vel"), "odometry": (Odometry, "/odom"), "gyro": (Imu, "/imu")}
-    publishers = {source: node.create_publisher(*each, 100) for source, each in kinds.items()}
-    clock, first = node.create_publisher(Clock, "/clock", 100), case.log.spans[0][0]
+def _play(node: Any, sent: list[Sent]) -> None:
+    publishers = {
+        name: node.create_publisher(kind, f"/{name}", 200) for name, kind in TYPES.items()
+    }
+    clock, transforms = (
+        node.create_publisher(Clock, "/clock", 100),
+        message_class("tf2_msgs/msg/TFMessage"),
+    )
+    static = node.create_publisher(transforms, "/tf_static", LATCHED)
+    static.publish(fill(transforms(), sent[0].message, TransformStamped))
 
     def is_heard() -> bool:
-        clock.publish(Clock(clock=time_msg(START + first - 1)))
-        return publishers["odometry"].get_subscription_count() == 2
+        clock.publish(Clock(clock=time_msg(EPOCH - 1)))
+        return all(each.get_subscription_count() >= len(GATES) for each in publishers.values())
 
     wait_for(is_heard)
-    time.sleep(0.5)
-    began = time.monotonic()
-    for now, source, values in messages(case.result, case.log):
-        time.sleep(max(began + (now - first) / SPEED - time.monotonic(), 0))
-        clock.publish(Clock(clock=time_msg(START + now)))
-        publishers[source].publish(_message(source, START + now, values))
-
-
-def _message(source: str, now: float, values: list[float]) -> Any:
-    if source == "command":
-        twist = Twist()
-        twist.linear.x, twist.linear.y, twist.angular.z = values
-        return twist
-    if source == "gyro":
-        imu = Imu()
-        imu.header.frame_id, imu.header.stamp = "base_link", time_msg(now)
-        rates, pull = imu.angular_velocity, imu.linear_acceleration
-        rates.x, rates.y, rates.z, pull.x, pull.y, pull.z = values
-        imu.orientation_covariance[0] = -1.0
-        imu.angular_velocity_covariance[::4], imu.linear_acceleration_covariance[::4] = 1e-4, 1e-2
-        return imu
-    odometry = Odometry(child_frame_id="base_link")
-    odometry.header.frame_id, odometry.header.stamp = "odom", time_msg(now)
-    pose, twist = odometry.pose.pose, odometry.twist.twist
-    pose.position.x, pose.position.y, yaw, twist.linear.x, twist.linear.y, twist.angular.z = values
-    pose.orientation = quaternion(yaw)
-    odometry.pose.covariance[::7] = odometry.twist.covariance[::7] = VARIANCE
-    return odometry
-
-
-def _row(message: Any) -> list[float]:
-    pose, twist = message.pose.pose, message.twist.twist
-    q = pose.orientation
-    yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y**2 + q.z**2))
-    now = header_stamp(message) - START
-    return [now, pose.position.x, pose.position.y, yaw, twist.linear.x, twist.angular.z]
+    time.sleep(1.0)
+    now = EPOCH
+    for received, source, fields in sent[1:]:
+        while now < received - 1 / RATE:
+            now += 1 / RATE
+            clock.publish(Clock(clock=time_msg(now)))
+            time.sleep(1 / TICKS_A_SECOND)
+        message = fill(TYPES[source](), fields, TransformStamped)
+        if source == "odometry":
+            message.twist.covariance[::7] = 0.05**2
+        elif source == "imu":
+            message.orientation_covariance[::4] = 0.1**2
+            message.angular_velocity_covariance[::4] = 0.01**2
+        publishers[source].publish(message)

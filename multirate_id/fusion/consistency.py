@@ -78,7 +78,7 @@ class Comparison:
         for third in self.tracks:
             stop = min(conflict.stop, third.summed_until)
             is_apart = third not in pair and not (has_wheels and third.sensor.counts_wheels)
-            if not (is_apart and third.is_proven and third.is_sharp and third.since <= start < stop):
+            if not (is_apart and third.is_sharp and third.since <= start < stop):
                 continue
             own, other = (_parity(state, each, third, start, stop)[0] for each in pair)
             if abs(own - other) > abs(conflict.excess) / 2:

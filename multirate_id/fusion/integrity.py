@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 from multirate_id.base.odometry import NAMES
 from multirate_id.fusion.consistency import Comparison, Conflict
@@ -12,7 +13,7 @@ from multirate_id.fusion.kalman import Kalman
 from multirate_id.fusion.obedience import Obedience, Traction
 from multirate_id.fusion.rates import LARGEST_BIAS, LONGEST_SUM
 from multirate_id.fusion.response import Response
-from multirate_id.fusion.separation import Separation
+from multirate_id.fusion.separation import COVERS, Separation
 from multirate_id.fusion.series import Series
 from multirate_id.numerics import Array
 from multirate_id.planar import AHEAD, SIDEWAYS, TURN
@@ -24,6 +25,7 @@ SLIPPING, BLOCKED, PUSHED, LIFTED = "slipping", "blocked", "pushed", "lifted"
 SILENT, DISAGREE = "sensor_silent", "sensors_disagree"
 SHOWN_FOR = 1.5  # seconds, so that diagnostics at 1 Hz miss no warning
 LEFT_OUT_FOR = 0.6  # seconds after a conflict, by when the next look can renew it
+UNSEEN = 1.5  # a fault over the part of it that a conflict shows
 TOPPLED = 0.5  # rad of tilt
 
 
@@ -40,7 +42,7 @@ class Integrity:
         self._gyro = kalman.rates.get((self._imu, TURN)) if self._imu else None
         self._turning = kalman.rates.get((self._wheels[0], TURN)) if self._wheels else None
         self._by_wheels, self._by_others = Separation(), Separation()
-        self._place, self._compared = 0j, 0.0
+        self._place, self._rate, self._compared = 0j, 0.0, 0.0
         self._biases, self._sure_bias = Series(0.0, 0.0, LONGEST_SUM), 0.0
         self._is_bias_in_doubt = False
         self._warnings: dict[str, tuple[float, str]] = {}
@@ -96,25 +98,26 @@ class Integrity:
             self._look_at_wheels(wheels, seconds)
 
     def _acquit(self) -> None:
-        """Take a suspect back if its rival has since been found frozen."""
-        for axis, conflict in list(self._verdicts.items()):
-            if (since := conflict.rival.sensor.frozen_since) < conflict.stop:
-                conflict.suspect.trust()
-                conflict.rival.distrust(since, conflict.rival.time)
+        """Take back what a frozen sensor has said, and its say against another."""
+        for track in self._kalman.rates.values():
+            since = track.sensor.frozen_since
+            if since < track.time and track.is_trusted(track.time):
+                track.distrust(since, track.time)
                 self._kalman.timeline.reopen(since)
-                del self._verdicts[axis]
+                if (last := self._verdicts.get(track.axis)) and last.rival is track:
+                    last.suspect.trust()
 
     def _resolve(self, conflict: Conflict) -> None:
         suspect, rival, start, stop, excess, decided, is_lasting = conflict
-        kalman, axis = self._kalman, suspect.axis
+        kalman, axis, state = self._kalman, suspect.axis, self._kalman.timeline.state
         suspect.distrust(start, self._time + LEFT_OUT_FOR + suspect.sensor.period)
         kalman.timeline.reopen(start)
         self._verdicts[axis] = conflict
         rate = excess / (stop - start)
         if (suspect.has_bias and abs(rate) < LARGEST_BIAS) or (decided and is_lasting):
-            kalman.change(lambda state: suspect.reopen(state, rate, with_scale=decided))
+            kalman.change(partial(suspect.reopen, rate=rate, with_scale=decided))
         # Even a sensor that is outvoted has done harm, if that began too long ago to undo.
-        harm = excess * (max(1 - 1 / (stop - start), 0.0) if decided else 1.0)
+        harm = UNSEEN * excess * (max(1 - 1 / (stop - start), 0.0) if decided else 1.0)
         self._widen_frames(axis, harm)
         if axis != TURN:
             self._by_wheels.radius += abs(harm)
@@ -125,7 +128,9 @@ class Integrity:
         elif suspect is self._gyro and not decided:
             self._is_bias_in_doubt = True
         if axis == TURN and suspect.sensor.counts_wheels:  # one wheel's error is in both axes
-            self._doubt_distance(HALF_TRACK * abs(excess))
+            driven = kalman.rates[suspect.sensor, AHEAD].summed(state, max(start, stop - 1), stop)
+            told = self._response.travel(stop - 1, stop).vx
+            self._doubt_distance(max(HALF_TRACK * abs(excess), abs(driven.travel), abs(told)))
         self._tell_of(conflict)
 
     def _separate(self) -> None:
@@ -138,6 +143,9 @@ class Integrity:
         self._place = place
         if not (gyro and wheels):
             return
+        rate, self._rate = self._rate, kalman.body.twist(state).wz
+        if not gyro.is_current(self._time):  # the wheels stand in, with a delay of their own
+            self._by_others.turn += COVERS * wheels.errors.timing * (self._rate - rate)
         start, stop = self._compared, min(gyro.summed_until, wheels.summed_until)
         start, self._compared = max(start, gyro.since, wheels.since), max(start, stop)
         is_placed = any(each.is_fused(self._time) for each in kalman.fixes.values())
@@ -153,7 +161,7 @@ class Integrity:
         if gyro.is_trusted(stop):
             self._by_wheels.turn -= excess
         else:
-            self._by_others.turn += excess
+            self._by_others.turn += UNSEEN * excess
         if self._is_bias_in_doubt:
             self._by_others.turn += (state.x[gyro.offset] - self._sure_bias) * (stop - start)
 
@@ -209,7 +217,8 @@ class Integrity:
             self._warn(
                 SLIPPING, "The wheels are slipping: the accelerometer does not bear them out."
             )
-            self._doubt_distance(1.5 * abs(twist.vx) * seconds)  # it began before it showed
+            self._doubt_distance(UNSEEN * abs(twist.vx) * seconds)
+        self._doubt_distance(UNSEEN * self._traction.unfelt * seconds)
 
     def _is_witnessed(self, axis: int) -> bool:
         """Tell whether a sensor beside the wheels and the first gyro measures an axis."""

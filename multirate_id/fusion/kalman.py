@@ -43,7 +43,7 @@ class Kalman:
             if not isinstance(sensor, Lidar)
             for axis in sensor.errors
         }
-        self.scans = {s: ScanChannel(s, body) for s in sensors if isinstance(s, Lidar)}
+        self.scans = {s: ScanChannel(s, layout, body) for s in sensors if isinstance(s, Lidar)}
         self.frames: dict[str, FixedFrame] = {}
         self.fixes: dict[Sensor, FixChannel] = {}
         for sensor in (s for s in sensors if isinstance(s, PoseSensor | Gps)):

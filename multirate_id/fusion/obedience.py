@@ -47,6 +47,7 @@ class Traction:
 
     def __init__(self, calibrated_error: Range | None) -> None:
         self.spins = False
+        self.unfelt = 0.0  # m/s that they have just lost, as when they lock or an encoder fails
         self._speeds: tuple[Series[float], Series[float]] | None = None  # the wheels', and felt
         self._began = self._offset = 0.0
         self._explained, self._noise = (
@@ -57,7 +58,7 @@ class Traction:
         """Take the wheels' speed."""
         if not self._speeds or time > self._speeds[0].time + SPAN or tilt.time < time - SPAN:
             self._speeds, self._began = (Series(time, speed), Series(time, tilt.speed)), time
-            self.spins = False
+            self.spins, self.unfelt = False, 0.0
             return
         for series, value in zip(self._speeds, (speed, tilt.speed), strict=True):
             series.add(time, value)
@@ -67,7 +68,9 @@ class Traction:
         felt -= self._offset
         excess, larger = gained - felt, max(abs(gained), abs(felt))
         differs = abs(excess) > max(GATE * math.sqrt(self._noise + LEAST_SPEED**2), larger / 2)
-        if differs and self._explained > 0.9 and excess * speed > 0 and abs(speed) > MOVING:
+        differs_surely = differs and self._explained > 0.9
+        self.unfelt = max(abs(excess) * differs_surely, self.unfelt * (1 - FOLLOWS))
+        if differs_surely and excess * speed > 0 and abs(speed) > MOVING:
             self.spins = True
         elif abs(speed) < MOVING or (larger > GATE * LEAST_SPEED and abs(excess) < larger / 3):
             self.spins = False

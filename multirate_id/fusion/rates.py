@@ -13,12 +13,13 @@ from multirate_id.fusion.channel import Channel, Entry
 from multirate_id.fusion.gaussian import Gaussian, Innovation, Layout
 from multirate_id.fusion.series import Series
 from multirate_id.sensors.samples import GATE, Increment
-from multirate_id.sensors.sensor import Sensor
+from multirate_id.sensors.sensor import MISSED, Sensor
 from multirate_id.sensors.steps import LEAST_NOISE
 
 SLIP_LASTS = 0.3  # seconds
 SCALE_DRIFT, VEER_DRIFT = 0.005, 0.01  # per √s, as shares of their first deviations
 LONGEST_SUM, SPACING = 16.0, 0.019  # seconds; and those between the points that are kept
+OVERDUE = 0.15  # seconds
 LARGEST_BIAS = 0.2  # rad/s; a quicker turn with standing wheels is a real one
 LARGEST_SCALE = 1.2  # its logarithm; a sensor that is farther off is broken
 
@@ -76,6 +77,10 @@ class Track(Channel):
         """Tell whether it has counted lately."""
         return time < self.time + self.sensor.timeout
 
+    def is_current(self, time: float) -> bool:
+        """Tell whether it has missed hardly a sample."""
+        return time < self.time + self.sensor.age + max(MISSED * self.sensor.period, OVERDUE)
+
     def summed(self, state: Gaussian, start: float, stop: float, *, with_veer: bool = True) -> Sum:
         """Return what it has counted between two times."""
         series, brief = self._series, max(self.sensor.period, 0.05)
@@ -129,11 +134,13 @@ class RateChannel(Track):
         step, is_new, entry.is_new = entry.sample, entry.is_new, False
         left_over, row = 0.0, dict[int, float]()
         if self.is_trusted(step.stop):
-            peers = [each for each in self.peers if each.is_alive(time) and each.is_trusted(time)]
+            peers = [each for each in self.peers if each.is_current(time) and each.is_trusted(time)]
             if not self.has_bias:
                 self._let_slip(state, step, is_compared=bool(peers))
-            self._fuse(state, self._innovation(state, step, time, is_new=is_new), step, peers)
-            if step.effort and not any(each in self._before or each.rests for each in peers):
+            leads = not any(each in self._before for each in peers)
+            innovation = self._innovation(state, step, time, is_new=is_new, leads=leads)
+            self._fuse(state, innovation, step, peers, leads=leads)
+            if step.effort and leads and not any(each.rests for each in peers):
                 left_over, row = self._keep_the_total(state, step, time)
         elif is_new:
             self.note(self.innovation, self.variance, is_fused=False)
@@ -162,13 +169,22 @@ class RateChannel(Track):
         state.P[self.offset, self.offset] += variance * (1 - kept**2)
 
     def _fuse(
-        self, state: Gaussian, innovation: Innovation, step: Increment, peers: list[Track]
+        self,
+        state: Gaussian,
+        innovation: Innovation,
+        step: Increment,
+        peers: list[Track],
+        *,
+        leads: bool,
     ) -> None:
         """A sensor's errors show only beside another, and its scale beside a proven one."""
         if not peers:
             best = innovation.covariances / innovation.variance
             gain = self._body.reckoning_gain(state, best, self.axis, self._counter, step.distance)
             state.update_by(innovation, gain)
+        elif leads and not self.has_bias:  # how smooth the motion should be says nothing of slip
+            with state.considering(np.append(self._scales, self.offset)):
+                state.update(innovation)
         elif self.is_proven and any(peer.is_proven for peer in peers):
             state.update(innovation)
             state.x[self.scale] = min(max(state.x[self.scale], -LARGEST_SCALE), LARGEST_SCALE)
@@ -179,19 +195,22 @@ class RateChannel(Track):
             state.x[self.offset] = min(max(state.x[self.offset], -LARGEST_BIAS), LARGEST_BIAS)
 
     def _innovation(
-        self, state: Gaussian, step: Increment, time: float, *, is_new: bool
+        self, state: Gaussian, step: Increment, time: float, *, is_new: bool, leads: bool
     ) -> Innovation:
+        """A surprise of an axis's leading sensor is motion. That of another counts for little."""
         seconds, (residual, row) = step.stop - step.start, self._residual(state, step, time)
         noise = step.variance + (LEAST_NOISE * seconds) ** 2
         innovation = state.innovation(residual, row, noise)
         if is_new:
             self.note(residual / seconds, innovation.variance / seconds**2, is_fused=True)
             self._body.adapt(self.axis, innovation.squared, seconds)
-        if innovation.squared > GATE**2:  # the sensor has not taken it for a spike, so it is motion
-            change = residual / seconds / self._factor(state)
-            self._body.allow_step(state, self.axis, change**2, step.start, time)
-            return state.innovation(residual, row, noise)
-        return innovation
+        if innovation.squared < GATE**2:
+            return innovation
+        if not leads:
+            return state.innovation(residual, row, noise + residual**2)
+        change = residual / seconds / self._factor(state)
+        self._body.allow_step(state, self.axis, change**2, step.start, time)
+        return state.innovation(residual, row, noise)
 
     def _keep_the_total(
         self, state: Gaussian, step: Increment, time: float

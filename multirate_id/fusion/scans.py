@@ -1,55 +1,70 @@
 """A lidar in the filter: the body's pose as seen from the key scan."""
 
+import math
+
 from multirate_id.fusion.body import YAW, Body
 from multirate_id.fusion.channel import Channel, Entry
-from multirate_id.fusion.gaussian import Gaussian
+from multirate_id.fusion.gaussian import Gaussian, Innovation, Layout
 from multirate_id.fusion.rates import Track
 from multirate_id.planar import Pose
 from multirate_id.sensors.samples import GATE, Match
 from multirate_id.sensors.sensor import Sensor
 
+UNMATCHED = 1e-3  # the variance of a key scan that matched no earlier one
+NOISIEST, ADAPTS_IN = 25.0, 50  # times a match's stated variance; and scans
+DELAY_DRIFT = 0.001  # seconds per √s
+
 
 class ScanChannel(Channel):
-    """A match that is refused moves the key scan, so that only that one step is lost."""
+    """A match that is refused moves the key scan, so that only that one step is lost.
 
-    def __init__(self, sensor: Sensor, body: Body) -> None:
+    The scans' delay is a state, since few drivers stamp them as they should.
+    """
+
+    def __init__(self, sensor: Sensor, layout: Layout, body: Body) -> None:
         super().__init__(sensor, "pose")
         self._body, self._first = body, body.add_pose()
+        self._delay = layout.add(sensor.timing, drift=DELAY_DRIFT)
+        self._noise = 1.0  # a factor on the stated variances, which follows the innovations
         self.tracks = [Track(sensor, axis) for axis in sensor.errors]
 
     def update(self, state: Gaussian, entry: Entry[Match], time: float) -> None:
         """Fuse a match that was taken within the tick of this time."""
         match, is_fused = entry.sample, False
         if match.variances:
-            rows = self._rows(match)
-            tests = [
-                state.innovation(self._residual(state, match, k, time), *rows[k]) for k in rows
-            ]
+            parts = range(len(match.variances))
+            tests = [self._innovation(state, match, k, time) for k in parts]
             worst = max(tests, key=lambda each: each.squared)
             is_trusted = all(track.is_trusted(match.time) for track in self.tracks)
             if is_fused := is_trusted and worst.squared < (1.5 * GATE) ** 2:
-                for k, row in rows.items():
-                    state.update(state.innovation(self._residual(state, match, k, time), *row))
+                for k in parts:
+                    state.update(self._innovation(state, match, k, time))
             if entry.is_new:
                 self.note(worst.value, worst.variance, is_fused=is_fused)
+                growth = math.exp((min(worst.squared / 2, 9.0) - 1) / ADAPTS_IN)
+                self._noise = min(max(self._noise * growth, 1.0), NOISIEST)
         entry.is_new = False
         if match.is_key or not is_fused:
             twist = self._body.twist(state)
-            place, yaw = (Pose() if match.is_key else match.pose).after(
-                twist, twist, time - match.time
-            )
-            *along, of_yaw = match.variances or (1e-3, 1e-3)
-            of_place = max(along, default=1e-3)
+            seen = Pose() if match.is_key else self._on_time(state, match)
+            place, yaw = seen.after(twist, twist, time - match.time)
+            *along, of_yaw = match.variances or (UNMATCHED, UNMATCHED)
+            of_place = max(along, default=UNMATCHED)
             state.reset(self._first, (place.real, place.imag, yaw), (of_place, of_place, of_yaw))
 
-    def _rows(self, match: Match) -> dict[complex, tuple[dict[int, float], float]]:
-        """Return each measurement's Jacobian and variance, by its direction, or 0 for the yaw."""
-        first = self._first
-        rows = {0j: ({first + YAW: 1.0}, match.variances[-1])}
-        for direction, variance in zip(match.directions, match.variances, strict=False):
-            rows[direction] = {first: direction.real, first + 1: direction.imag}, variance
-        return rows
+    def _on_time(self, state: Gaussian, match: Match) -> Pose:
+        """Return the match that scans without a delay would have given."""
+        delay, (place, yaw) = state.x[self._delay], match.pose
+        return Pose(place + delay * match.rates.velocity, yaw + delay * match.rates.wz)
 
-    def _residual(self, state: Gaussian, match: Match, direction: complex, time: float) -> float:
-        place, yaw = self._body.pose(state, self._first, match.time - time)
-        return ((match.pose.place - place) / direction).real if direction else match.pose.yaw - yaw
+    def _innovation(self, state: Gaussian, match: Match, k: int, time: float) -> Innovation:
+        """Return that along one of a match's directions, or after those that of its yaw."""
+        first, seen = self._first, self._on_time(state, match)
+        place, yaw = self._body.pose(state, first, match.time - time)
+        residual, row = seen.yaw - yaw, {first + YAW: 1.0, self._delay: -match.rates.wz}
+        if k < len(match.directions):
+            direction = match.directions[k]
+            residual = ((seen.place - place) / direction).real
+            row = {first: direction.real, first + 1: direction.imag}
+            row[self._delay] = -(match.rates.velocity / direction).real
+        return state.innovation(residual, row, self._noise * match.variances[k])

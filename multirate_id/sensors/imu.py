@@ -18,6 +18,7 @@ from multirate_id.sensors.tilt import Tilt
 USUAL = RateErrors(scale=0.015, slip=0.003, bias=0.01, drift=3e-4)
 WARMED = 0.002  # rad/s by which the bias may have changed since the calibration
 LONGEST_GAP = 0.1  # seconds, or four periods, across which a rate is taken to hold
+SLOWEST_GYRO = 0.25  # seconds; rarer rates miss turns that a heading has counted
 DEAD_BAND = 0.05  # rad/s below which some drivers hold the reading, which is no fault
 COMPASS_EVERY = 1.0  # seconds; a compass's errors last at least so long
 SQUARE = math.cos(math.radians(20))  # gravity this near to an axis shows a slope, not a mounting
@@ -54,6 +55,7 @@ class Imu(Sensor):
         yaw, last_yaw = values.get("yaw", math.nan), self._yaw
         self._yaw, turned = yaw, math.remainder(yaw - last_yaw, math.tau)
         self._has_gyro |= any(readings[:3])
+        by_gyro = self._has_gyro and not (self._has_heading and self.period > SLOWEST_GYRO)
         self._has_heading |= abs(turned) > 0 and abs(self._up[2]) > SQUARE
         is_due = time > self._compass_time + COMPASS_EVERY and self.frozen_since > time
         if self._has_heading and math.isfinite(yaw) and is_due:
@@ -61,7 +63,7 @@ class Imu(Sensor):
             yield Heading(time, math.copysign(1, self._up[2]) * yaw)
         if time > start + max(LONGEST_GAP, 4 * self.period):
             return
-        if self._has_gyro or not self._has_heading:
+        if by_gyro or not self._has_heading:
             rate = sum(a * b for a, b in zip(readings[:3], self._up, strict=True))
             is_frozen = self._freezing.is_frozen(time, rate, self.steps.noise[TURN])
             self.frozen_since = self._freezing.since if is_frozen else math.inf
@@ -72,12 +74,12 @@ class Imu(Sensor):
             self.tilt.take(time, time - start, readings, self.context.twist)
         if math.isfinite(turned) and self.frozen_since > time:
             for step in self.steps.take(Step(start, time, Pose(0j, turned))):
-                yield from self._increment(step)
+                yield from self._increment(step, by_gyro=by_gyro)
 
-    def _increment(self, step: Step) -> Iterator[Increment]:
+    def _increment(self, step: Step, *, by_gyro: bool) -> Iterator[Increment]:
         """A gyro's rate is that of the middle of its interval."""
         seconds, turn = step.stop - step.start, step.move.yaw
-        stop = step.stop - self.value("lateness") + self._has_gyro * self.period / 2
+        stop = step.stop - self.value("lateness") + by_gyro * self.period / 2
         start = self._stop[1] if step.start == self._stop[0] else stop - seconds
         if stop > start:
             self._stop = step.stop, stop

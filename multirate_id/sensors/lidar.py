@@ -12,7 +12,7 @@ from multirate_id.base.frames import in_plane
 from multirate_id.base.motion import Places
 from multirate_id.base.roles import Source
 from multirate_id.base.scans import SHORTEST_PERIOD, thinned
-from multirate_id.planar import AHEAD, SIDEWAYS, TURN, Pose
+from multirate_id.planar import AHEAD, SIDEWAYS, TURN, Pose, Twist
 from multirate_id.sensors.key_scan import Found, KeyScan
 from multirate_id.sensors.samples import Increment, Match, RateErrors
 from multirate_id.sensors.sensor import Context, Sensor, Values
@@ -23,7 +23,7 @@ KEPT_OVERLAP = 0.75  # of a key scan's first; with less, the scan becomes the ne
 FARTHEST = Pose(2 + 0j, 1.0)  # from a key scan
 UNKNOWN = 1e4  # the variance along a corridor
 STEEPEST = 0.2  # rad of its plane from the floor
-SWEEP_ERROR = 0.1  # the share of the motion in a sweep by which a match may be off
+JITTER = 0.003  # seconds, of a scan's time
 WAITS_FOR_TF = 2.0  # seconds
 
 
@@ -78,7 +78,8 @@ class Lidar(Sensor):
         is_far = abs(found.pose.place) > FARTHEST.place.real or abs(found.pose.yaw) > FARTHEST.yaw
         is_key = is_far or found.overlap < KEPT_OVERLAP * self._best_overlap
         is_key |= direction.best != before
-        match = Match(time, found.pose, found.directions, variances, is_key)
+        rates = _relative_rates(self._key[1].twist, scan.twist, found.pose)
+        match = Match(time, found.pose, found.directions, variances, is_key, rates)
         yield from _increments(Step(last.time, time, last.pose.to(found.pose)), match)
         yield match
         self._last = Seen(time, found.pose, estimate)
@@ -90,9 +91,9 @@ class Lidar(Sensor):
         self._best_overlap = 0.0
 
     def _variances(self, found: Found, key: Scan, scan: Scan) -> tuple[float, ...]:
-        """Add what a wrong time or a wrong sweep does while the robot moves."""
+        """Add what its time's jitter and a wrong sweep do while the robot moves."""
         assert self._sweep
-        seconds = math.hypot(self.timing / 2, SWEEP_ERROR * float(np.ptp(scan.later)))
+        seconds = math.hypot(JITTER, self._sweep.error * float(np.ptp(scan.later)))
         turning = abs(scan.twist.wz - key.twist.wz) * seconds
         turning += self._sweep.stretch(scan) * abs(found.pose.yaw)
         driving = abs(scan.twist.velocity - key.twist.velocity) * seconds
@@ -128,6 +129,12 @@ def _contents(values: Values) -> tuple[Places, Places, float]:
 
 def _on_base(points: Places, mount: Pose, upside_down: bool) -> Places:
     return mount.place + mount.facing * (points.conj() if upside_down else points).astype(complex)
+
+
+def _relative_rates(first: Twist, second: Twist, move: Pose) -> Twist:
+    """Return how the move between two poses changes, while each goes on at its own twist."""
+    velocity = move.facing * second.velocity - first.velocity - 1j * first.wz * move.place
+    return Twist(velocity.real, velocity.imag, second.wz - first.wz)
 
 
 def _misfit(key: Places, points: Places, guess: Pose) -> float:

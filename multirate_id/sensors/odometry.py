@@ -12,7 +12,7 @@ from multirate_id.model.ranges import half_width
 from multirate_id.planar import AHEAD, SIDEWAYS, TURN, Pose, Twist
 from multirate_id.sensors.samples import GATE, Bridge, Increment, RateErrors
 from multirate_id.sensors.sensor import Context, Sensor, Values, all_finite, shrunk
-from multirate_id.sensors.steps import Freezing, Step, StepFilter, white_variance
+from multirate_id.sensors.steps import FROZEN_FOR, Freezing, Step, StepFilter, white_variance
 
 # Until it is calibrated. A skid-steer may turn half of what its wheels say.
 OF_WHEELS = RateErrors(0.04, 0.03), RateErrors(0.1, 0.02), RateErrors(0.25, 0.06, veer=0.02)
@@ -43,6 +43,7 @@ class Odometry(Sensor):
             self._read_calibration(axis)
         self._last: tuple[float, Pose | None] | None = None
         self._has_pose = self._has_rolled = False
+        self._patience = FROZEN_FOR  # with a pose that stands while the twist does not
         self._stop = math.nan, math.nan  # the last step's, as it arrived and as it was placed
         self._recent = deque[Step]()
 
@@ -84,9 +85,11 @@ class Odometry(Sensor):
             return None
         if self._has_pose:
             is_stale = pose == last and max(map(abs, twist)) > MOVING
-            if not (pose and last) or is_stale:
+            if not (pose and last) or (is_stale and time < start + self._patience):
                 return None
-            self._last = time, pose
+            self._last, self._patience = (time, pose), 0.0 if is_stale else FROZEN_FOR
+            if is_stale:  # the pose has frozen, and the twist goes on
+                return Step.of_rates(start, time, twist) if time < start + self.timeout else None
             return self._by_pose(Step(start, time, last.to(pose.unwrapped(last))), pose)
         if not all_finite(twist):
             return None

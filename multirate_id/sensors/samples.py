@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from multirate_id.planar import Pose
+from multirate_id.planar import Pose, Twist
 
 GATE = 4.0  # standard deviations; every test of an innovation uses it
 
@@ -51,6 +51,7 @@ class Match(NamedTuple):
     directions: tuple[complex, ...]
     variances: tuple[float, ...]  # along each direction, and then of the yaw
     is_key: bool  # whether the following matches refer to this scan
+    rates: Twist = Twist()  # how the pose changes if both scans are later, per second
 
 
 class Fix(NamedTuple):

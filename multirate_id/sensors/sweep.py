@@ -50,6 +50,11 @@ class SweepDirection:
             self.best = first
         self.is_known = self._wins[first] >= self._wins[second] + LEAD
 
+    @property
+    def error(self) -> float:
+        """The share of the motion in a sweep by which a match may be off."""
+        return 0.03 if self.is_known else 0.15
+
     def stretch(self, scan: Scan) -> float:
         """Return the deviation of the share by which a turning scan's angles are off."""
         turned = abs(scan.twist.wz) * float(np.ptp(scan.later))

@@ -1,4 +1,4 @@
-"""Faults from people's reports. Each takes a size from 0 to 1, and spans two decades or so by it."""
+"""Faults from people's reports. A size from 0 to 1 spans about two decades of each."""
 
 from __future__ import annotations
 

@@ -1,5 +1,6 @@
 """The real robot_localization with navsat_transform, with and without a gate on the fixes."""
 
+import math
 import time
 from contextlib import ExitStack
 from functools import partial
@@ -27,7 +28,9 @@ RATE, TICKS_A_SECOND = 10.0, 150  # of its clock: in simulated time, and in real
 X, Y, YAW, VX, VY, WZ = 0, 1, 5, 6, 7, 11
 
 
-def files(name: str, gate: float, *, has_compass: bool) -> dict[str, dict[str, Any]]:
+def files(
+    name: str, gate: float, heading: float, *, has_compass: bool
+) -> dict[str, dict[str, Any]]:
     """Return each node's parameters, as the package's tutorial on GPS has them."""
 
     def of(*places: int) -> list[bool]:
@@ -36,12 +39,14 @@ def files(name: str, gate: float, *, has_compass: bool) -> dict[str, dict[str, A
     common = {"use_sim_time": True, "frequency": RATE}
     return {
         "ekf_node": common
-        | {"two_d_mode": True, "publish_tf": False, "odom0": "/odometry", "imu0": "/imu"}
+        | {"two_d_mode": True, "odom0": "/odometry", "imu0": "/imu"}
         | {"odom0_config": of(VX, VY), "imu0_config": of(YAW) if has_compass else of(WZ)}
         | {"odom0_queue_size": 100, "imu0_queue_size": 100, "odom1": f"/{name}/odometry/gps"}
-        | {"odom1_config": of(X, Y), "odom1_pose_rejection_threshold": gate},
+        | {"odom1_config": of(X, Y), "odom1_pose_rejection_threshold": gate}
+        | {"initial_state": [heading * each for each in of(YAW)]},
         "navsat_transform_node": common
-        | {"zero_altitude": True, "publish_filtered_gps": True, "use_local_cartesian": True},
+        | {"zero_altitude": True, "publish_filtered_gps": True, "use_odometry_yaw": True}
+        | {"frequency": 2.0 * TICKS_A_SECOND},  # its timer runs on real time
     }
 
 
@@ -54,14 +59,18 @@ def located(sent: list[Sent], plane: LocalPlane, *, has_compass: bool) -> list[S
     def note(name: str, fix: NavSatFix) -> None:
         rows[name].append((header_stamp(fix) - EPOCH, fix.latitude, fix.longitude))
 
+    first = next(each.message.orientation for each in sent if each.source == "imu")
+    heading = 2 * math.atan2(first.z, first.w)
     with spinning() as node, ExitStack() as stack:
         for name, gate in GATES.items():
-            names = [f"__ns:=/{name}", "imu:=/imu", "gps/fix:=/gps"]
-            for executable, values in files(name, gate, has_compass=has_compass).items():
+            names = [f"__ns:=/{name}", "gps/fix:=/gps", "/tf:=tf"]
+            for executable, values in files(name, gate, heading, has_compass=has_compass).items():
                 file = {"/**": {"ros__parameters": values}}
                 stack.enter_context(running("robot_localization", executable, file, names))
             node.create_subscription(NavSatFix, f"/{name}/gps/filtered", partial(note, name), 100)
         _play(node, sent)
+        if not all(rows.values()):
+            raise RuntimeError("robot_localization published no position.")
     tables = (np.transpose(each) for each in rows.values())
     return [Samples(times, plane.place(*degrees)) for times, *degrees in tables]
 

@@ -22,8 +22,8 @@ ERROR_LASTS = 60.0  # seconds, of a fix's
 JUMPS_AFTER = {"pose": 0.5, "gps": 5.0}  # seconds of refused fixes, after which they are believed
 TOLD_AFTER = 1.0  # seconds of them, after which there is a warning
 WANDER = 0.02  # of the motion in a second, by which the frame may slide beside the odometry
-ALIGNED = 0.2  # rad; the deviation of a heading from motion with which the filter can start
-ALIGNS_WITHIN = 60.0  # seconds
+ALIGNED = 0.25  # rad; the deviation of a heading from motion with which the filter can start
+ALIGNS_WITHIN, FEWEST_FIXES = 120.0, 5  # the former in seconds
 COMPASS_NOISE, COMPASS_DRIFT = 0.1, 0.003  # rad, and rad per √s
 
 
@@ -66,7 +66,7 @@ class FixChannel(Channel):
         frame.channels.append(self)
         self.noise, self.residuals = 0.3, np.zeros(3)  # the former as a share of the stated error
         self.time, self.refusals, self.refused_since = -math.inf, 0, math.inf
-        self._trusted_at = 0j  # the place in odom of the last fix that was fused
+        self._judged_at = self._trusted_at = 0j  # in odom: at the last fix, and the last fused
         self._trail = deque[tuple[Fix, complex]]()  # with its antenna's place in odom
         self._starts: dict[float, tuple[float, float]] = {}  # by time: a yaw and its variance
         self.missed = 0.0  # metres by which the odometry may have been wrong; the reader clears it
@@ -84,6 +84,8 @@ class FixChannel(Channel):
         """Fuse a fix that was taken within the tick of this time."""
         fix, is_new, entry.is_new = entry.sample, entry.is_new, False
         if is_new:
+            if fix.time > self.time + self.sensor.timeout and self.sensor.is_periodic:
+                self.refusals, self.refused_since = 0, math.inf
             self.time = fix.time
             self._judge(state, entry, time)
         if fix.time in self._starts:
@@ -95,7 +97,7 @@ class FixChannel(Channel):
 
     def roughly(self, state: Gaussian) -> Located | None:
         """Return the middle one of the last fixes, as long as the heading is not known."""
-        if not (last := list(self._trail)[-3:]):
+        if not (last := list(self._trail)[-FEWEST_FIXES:]):
             return None
         places = [fix.place for fix, _ in last]
         place = complex(median(p.real for p in places), median(p.imag for p in places))
@@ -120,6 +122,10 @@ class FixChannel(Channel):
         worst = max(tests, key=lambda each: each.squared)
         entry.is_refused = worst.squared > GATE**2
         self.note(worst.value, worst.variance, is_fused=not entry.is_refused)
+        changed = math.dist(self.residuals[:YAW], [each.value for each in tests[:YAW]])
+        moved, self._judged_at = abs(here.place - self._judged_at), here.place
+        if changed > 2 * GATE * max(self.noise, 1) * fix.deviations[0] + moved:
+            self.refusals, self.refused_since = 0, math.inf  # wild fixes do not bear each other out
         self.residuals[:count] = [each.value for each in tests]
         squared = sum(min(each.squared, 9.0) for each in tests) / count
         self.noise = min(max(self.noise * math.exp((squared - 1) / 40), 0.02), 30.0)
@@ -148,16 +154,18 @@ class FixChannel(Channel):
         while trail[0][0].time < fix.time - ALIGNS_WITHIN:
             trail.popleft()
         places, antennas = np.array([(each.place, own) for each, own in trail]).T
-        places, antennas = places - places.mean(), antennas - antennas.mean()
-        spread = math.sqrt(np.mean(np.abs(antennas) ** 2))
-        turn = np.vdot(antennas, places)
-        misfits = np.abs(places - antennas * cmath.exp(1j * cmath.phase(turn)))
-        lasting = fix.deviations[0] * math.sqrt(2 * (fix.time - trail[0][0].time) / ERROR_LASTS)
+        turn, misfits, spread = _laid_over(antennas, places)
+        for _ in range(2):  # without the wild fixes
+            kept = misfits <= GATE * np.median(misfits)
+            places, antennas = places[kept], antennas[kept]
+            turn, misfits, spread = _laid_over(antennas, places)
+        lasted = min((fix.time - trail[0][0].time) / ERROR_LASTS, 1.0)
+        lasting = fix.deviations[0] * math.sqrt(2 * lasted)
         deviation = math.hypot(lasting / 3.5, math.sqrt(np.mean(misfits**2))) / max(spread, 1e-9)
-        if len(trail) < 5 or deviation > ALIGNED:
+        if len(places) < FEWEST_FIXES or deviation > ALIGNED or places[-1] != fix.place:
             return None
         trail.clear()
-        return here.yaw + cmath.phase(turn), deviation**2
+        return here.yaw + turn, deviation**2
 
     def _start(self, state: Gaussian, fix: Fix, time: float) -> None:
         yaw, of_yaw = self._starts[fix.time]
@@ -228,6 +236,13 @@ class CompassChannel(Channel):
             self.note(residual, innovation.variance, is_fused=is_fused)
             growth = math.exp((min(innovation.squared, 9.0) - 1) / 200)
             self.noise = max(self.noise * growth, COMPASS_NOISE)
+
+
+def _laid_over(own: Array, true: Array) -> tuple[float, Array, float]:
+    """Return the turn that lays one path best over another, the misfits, and the path's extent."""
+    own, true = own - own.mean(), true - true.mean()
+    turn = cmath.phase(np.vdot(own, true))
+    return turn, np.abs(true - own * cmath.exp(1j * turn)), math.sqrt(np.mean(np.abs(own) ** 2))
 
 
 def _stated_heading(fix: Fix) -> tuple[float, float] | None:

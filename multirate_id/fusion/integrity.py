@@ -42,7 +42,8 @@ class Integrity:
         self._gyro = kalman.rates.get((self._imu, TURN)) if self._imu else None
         self._turning = kalman.rates.get((self._wheels[0], TURN)) if self._wheels else None
         self._by_wheels, self._by_others = Separation(), Separation()
-        self._place, self._rate, self._compared = 0j, 0.0, 0.0
+        self._place, self._rate = 0j, 0.0
+        self._compared = 0.0  # until when the gyro and the wheels have been
         self._biases, self._sure_bias = Series(0.0, 0.0, LONGEST_SUM), 0.0
         self._is_bias_in_doubt = False
         self._warnings: dict[str, tuple[float, str]] = {}
@@ -89,7 +90,7 @@ class Integrity:
         seconds, self._time = time - self._time, time
         self._acquit()
         for comparison in self._comparisons:
-            state, is_driven = self._kalman.timeline.state, self._obedience.is_driven
+            state, is_driven = self._kalman.timeline.state, self._obedience.is_told
             if conflict := comparison.conflict(state, time, is_driven=is_driven):
                 self._resolve(conflict)
         self._separate()
@@ -149,7 +150,8 @@ class Integrity:
         start, stop = self._compared, min(gyro.summed_until, wheels.summed_until)
         start, self._compared = max(start, gyro.since, wheels.since), max(start, stop)
         is_placed = any(each.is_fused(self._time) for each in kalman.fixes.values())
-        is_confirmed = self.rests or is_placed or self._is_witnessed(TURN)
+        is_resting = self.rests and not self._obedience.is_told
+        is_confirmed = is_resting or is_placed or self._is_witnessed(TURN)
         if is_confirmed or not self._is_bias_in_doubt:
             self._is_bias_in_doubt = False
             self._biases.add(self._time, float(state.x[gyro.offset]))
@@ -200,10 +202,10 @@ class Integrity:
         twist = self._kalman.body.twist(self._kalman.timeline.state)
         is_still = all(each.is_still for each in wheels)
         obedience.look(time, twist, is_still=is_still)
+        self._doubt_distance(2 * obedience.missed)  # a stop shows only after a while
+        obedience.missed = 0.0
         if obedience.is_blocked:
             self._warn(BLOCKED, "The robot is blocked: it is told to move, and stands still.")
-            # Or else its encoders have failed, and have since it seemed to stop.
-            self._doubt_distance(abs(self._response.rates(time).vx) * 2 * seconds)
         if obedience.is_pushed:
             self._warn(PUSHED, "The robot is pushed: it moves without being told to.")
         if not (tilt and time < tilt.time + SHOWN_FOR):

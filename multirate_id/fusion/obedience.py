@@ -23,7 +23,8 @@ class Obedience:
         self._agreed = (
             self._looked
         ) = -math.inf  # the former is when the base last did as it was told
-        self.is_blocked = self.is_pushed = self.is_driven = False
+        self.is_blocked = self.is_pushed = self.is_driven = self.is_told = False
+        self.missed = self._owed = 0.0  # metres that it should have driven; the reader clears them
 
     def look(self, time: float, twist: Twist, *, is_still: bool) -> None:
         """Compare the estimate with what the commands should give."""
@@ -32,6 +33,10 @@ class Obedience:
         is_idle = response.is_heard(time) and not any(response.command)
         is_idle &= max(map(abs, expected)) < MOVING / 10
         stands, moves = self.is_driven and is_still, is_idle and max(map(abs, twist)) > MOVING
+        self.is_told = self.is_driven or (response.is_heard(time) and any(response.command))
+        self._owed = stands * (self._owed + abs(expected.velocity) * min(time - self._looked, SPAN))
+        if stands and time > self._agreed + SPAN:  # it is blocked, or else its encoders have failed
+            self.missed, self._owed = self.missed + self._owed, 0.0
         if not (stands or moves) or time > self._looked + SPAN:  # nothing is known of a gap
             self._agreed = time
         self._looked = time

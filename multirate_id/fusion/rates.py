@@ -90,6 +90,7 @@ class Track(Channel):
         change = (at_stop[0] - at_start[0]) / brief
         variance += 2 * (at_start[-1] + at_stop[-1]) / brief
         travel, jacobian = self._corrected(state, travel, stop - start, with_veer * distance)
+        variance += self.errors.drift**2 * (stop - start) ** 3 / 3
         of_slip = self.slip**2 * effort
         return Sum(travel, variance + of_slip, of_slip, jacobian, float(change))
 

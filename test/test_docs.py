@@ -32,7 +32,7 @@ def test_the_readme_and_the_tutorials_run(root, cli, tmp_path, monkeypatch):
     assert follow(root / "docs/calibration.md", cli) == [0]
     assert "max_velocity" in (tmp_path / "tuned.yaml").read_text()
     (tmp_path / "my_bag").symlink_to(tmp_path / "demo/drive2")
-    assert follow(root / "README.md", cli) == [0, 0]
+    assert follow(root / "README.md", cli) == [0, 0, 0]
 
 
 def test_the_cars_tutorial_runs(root, data, cli, tmp_path, monkeypatch):

@@ -27,8 +27,8 @@ from multirate_id.simulation.base import STEP
 from multirate_id.simulation.driving import EPOCH
 
 SECONDS, VOXELS = 75.0, (0.05, 0.1, 0.2, 0.4)
-TRICYCLE_SCAN = "/driver_laser_security/laser_scan"  # the other lidar is the beacon system's own
-HELD_OUT = "/pose_ground_truth", "/driver_laser_navigation/laser_scan"
+TRICYCLE_SCAN = "/driver_laser_navigation/laser_scan"  # the one that sees all round
+HELD_OUT = "/pose_ground_truth", "/driver_laser_security/laser_scan"
 
 
 class Trial(NamedTuple):

@@ -42,15 +42,15 @@ class Discovery:
             is_own = topic.startswith(inside) and SENSOR_TYPES & set(map(plain_type, kinds))
             if is_own or topic in self.named or topic in expected:
                 self._look_at(topic)
-        if not any(plain_type(kind) == ODOMETRY_TYPE for kind in self._types.values()):
-            for topic, kind in self._types.items():
-                if plain_type(kind) == JOINTS_TYPE:
-                    names = {name for each in self._glimpse(topic, kind) for name in each.name}
-                    self._joints[topic] = sorted(names.union(self._joints.get(topic, ())))
-            if tf in self._types and not odom_child(self._moving):
-                for message in self._glimpse(tf, self._types[tf]):
-                    self._moving.add(message, 0.0)
-                self._moving = self._moving if odom_child(self._moving) else Frames()
+        has_odometry = any(plain_type(kind) == ODOMETRY_TYPE for kind in self._types.values())
+        for topic, kind in self._types.items():
+            is_wanted = not has_odometry or topic in self.named or plain_type(kind) == JOINTS_TYPE
+            if is_wanted and plain_type(kind) == JOINTS_TYPE:
+                is_wanted = self._look_at_joints(topic, kind)
+            elif is_wanted and topic == tf:
+                is_wanted = self._look_at_transforms(topic, kind)
+            if not is_wanted and topic in self._glimpses:
+                node.destroy_subscription(self._glimpses.pop(topic))
         return Offer(self._types, self._joints, odom_child(self._moving), frozenset(self._filtered))
 
     def _look_at(self, topic: str) -> None:
@@ -60,6 +60,21 @@ class Discovery:
                 self._types.setdefault(topic, info.topic_type)
             if FILTERS.search(info.node_name) or info.node_name == node.get_name():
                 self._filtered.add(topic)
+
+    def _look_at_joints(self, topic: str, kind: str) -> bool:
+        """Note the joints' names, and tell whether it has yet to hear any."""
+        if not self._joints.get(topic):
+            names = {name for message in self._glimpse(topic, kind) for name in message.name}
+            self._joints[topic] = sorted(names)
+        return not self._joints[topic]
+
+    def _look_at_transforms(self, topic: str, kind: str) -> bool:
+        """Note what tf moves, and tell whether it has yet to show an odometry."""
+        if not odom_child(self._moving):
+            self._moving = Frames()
+            for message in self._glimpse(topic, kind):
+                self._moving.add(message, 0.0)
+        return not odom_child(self._moving)
 
     def _glimpse(self, topic: str, kind: str) -> list[Any]:
         """Return a topic's latest few messages."""

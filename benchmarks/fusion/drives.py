@@ -115,7 +115,9 @@ def feed_for(sources: Iterable[str], result: Result | None, **settings: Any) -> 
     calibrated = result.base.signals if result and result.base else {}
     absent = {name.partition(":")[0] for name in calibrated.values()} - types.keys()
     roles = find_roles(Offer(types), calibrated, (), absent)
-    return Feed(roles, result, EstimatorSettings(**{"control_rate": RATE} | settings), Frames())
+    return Feed(
+        roles, result, EstimatorSettings.from_mapping({"control_rate": RATE} | settings), Frames()
+    )
 
 
 def estimated(messages: list[Sent], result: Result | None, **settings: Any) -> list[Estimate]:

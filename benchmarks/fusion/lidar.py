@@ -6,6 +6,7 @@ kiss-icp, from PyPI, gets the scans alone, and on each drive the best of several
 import argparse
 import time
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -110,18 +111,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="*", default=range(101, 106))
     seeds, watch = parser.parse_args().seeds, Stopwatch()
-    makers = [(in_gazebo, (scene, seed)) for scene in ("room", "corridor") for seed in seeds]
+    makers = [partial(in_gazebo, scene, seed) for scene in ("room", "corridor") for seed in seeds]
+    makers += [partial(of_the_tricycle, f"run{k}.bag") for k in (1, 2)]
     rows, ratios = [], dict[str, list[list[float]]]()
-    for make, arguments in [*makers, *((of_the_tricycle, (f"run{k}.bag",)) for k in (1, 2))]:
+    for make in makers:
         watch.seconds.clear()
-        trial = make(*arguments)
+        trial = make()
         plain, ours = (drift(path, trial.truth) for path in (trial.plain, trial.ours))
         tried = (by_kiss_icp(trial.scans, voxel) for voxel in VOXELS)
         kiss, seconds = min((_either_way_up(path, trial.truth), took) for path, took in tried)
         own = [ours / plain, ours / kiss, float(np.mean(watch.seconds)) / seconds]
         ratios.setdefault(trial.group, []).append(own)
         drifts = (f"{100 * each:.1f}" for each in (plain, kiss, ours))
-        rows.append([trial.group, arguments[-1], *drifts, *(f"{each:.2f}" for each in own)])
+        rows.append([trial.group, make.args[-1], *drifts, *(f"{each:.2f}" for each in own)])
     for group, each in ratios.items():
         rows.append([group, "geometric mean", *[""] * 3, *(f"{r:.2f}" for r in stats.gmean(each))])
     headers = ["where", "drive", "plain", "kiss-icp", "ours", "over plain", "over kiss-icp"]

@@ -19,6 +19,7 @@ from multirate_id.fusion.assessment import why_no_odometry
 from multirate_id.model.loading import load
 from multirate_id.replay.choices import Choices
 from multirate_id.replay.running import Replayed, fused, learnt
+from multirate_id.report.base_summary import outcome
 from multirate_id.report.page import render
 from multirate_id.report.replay import describe_replay
 from multirate_id.settings import EstimatorSettings, RecordingSettings
@@ -41,7 +42,10 @@ def run(options: Namespace) -> int:
         source = ", ".join(Path(path).name for path in options.recordings)
         with replacing(folder, options.recordings) as new:
             _write(replayed, new.path, source)
-    print(describe_replay(replayed) + listing(folder), *new.remarks, sep="\n")
+    print(describe_replay(replayed))
+    if calibrated and calibrated.result.base:
+        print(f"{outcome(calibrated.result.base)}; summary.txt has the calibration.")
+    print(listing(folder), *new.remarks, sep="\n")
     return 0
 
 

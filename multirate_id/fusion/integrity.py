@@ -43,7 +43,7 @@ class Integrity:
         self._turning = kalman.rates.get((self._wheels[0], TURN)) if self._wheels else None
         self._by_wheels, self._by_others = Separation(), Separation()
         self._place, self._rate = 0j, 0.0
-        self._compared = 0.0  # until when the gyro and the wheels have been
+        self._compared = self._compared_sideways = 0.0  # until when the sums have been
         self._biases, self._sure_bias = Series(0.0, 0.0, LONGEST_SUM), 0.0
         self._is_bias_in_doubt = False
         self._warnings: dict[str, tuple[float, str]] = {}
@@ -142,6 +142,7 @@ class Integrity:
         for each in (self._by_wheels, self._by_others):
             each.move(place - self._place)
         self._place = place
+        self._separate_sideways(state)
         if not (gyro and wheels):
             return
         rate, self._rate = self._rate, kalman.body.twist(state).wz
@@ -166,6 +167,20 @@ class Integrity:
             self._by_others.turn += UNSEEN * excess
         if self._is_bias_in_doubt:
             self._by_others.turn += (state.x[gyro.offset] - self._sure_bias) * (stop - start)
+
+    def _separate_sideways(self, state: Gaussian) -> None:
+        """A lidar or a camera that has been turned on its mount seems to move sideways."""
+        tracks = [each for each in self._kalman.tracks[SIDEWAYS] if each.is_current(self._time)]
+        wheels = next((each for each in tracks if each.sensor.counts_wheels), None)
+        other = next((each for each in tracks if not each.sensor.counts_wheels), None)
+        if not (wheels and other):
+            return
+        start = max(self._compared_sideways, wheels.since, other.since)
+        stop = self._compared_sideways = max(min(wheels.summed_until, other.summed_until), start)
+        if other.is_sharp and other.is_trusted(stop):
+            own, seen = (each.summed(state, start, stop).travel for each in (wheels, other))
+            facing = self._kalman.body.pose(state, self._kalman.body.odom).facing
+            self._by_wheels.shift += 1j * facing * (own - seen)
 
     def _tell_of(self, conflict: Conflict) -> None:
         suspect, rival = conflict.suspect, conflict.rival

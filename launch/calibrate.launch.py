@@ -9,12 +9,13 @@ from multirate_id.ros.launching import argument, ends_the_launch, node, switches
 from multirate_id.settings import CalibrationSettings
 
 RULES = CalibrationSettings.rules()
+SWITCHES = [name for name, rule in RULES.items() if rule.kind is bool]
 
 
 def nodes(context: Any) -> list[Any]:
     given = context.launch_configurations
-    values = {name: rule.check(name, given[name]) for name, rule in RULES.items()}
-    values |= switches(context, "use_sim_time")
+    values = {n: rule.check(n, given[n]) for n, rule in RULES.items() if n not in SWITCHES}
+    values |= switches(context, "use_sim_time", *SWITCHES)
     options = {"namespace": given["namespace"], "output_format": "{line}"}
     return [node("calibration", None, values, on_exit=ends_the_launch, **options)]
 

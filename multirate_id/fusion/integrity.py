@@ -71,7 +71,7 @@ class Integrity:
     @property
     def wheels_stand(self) -> bool:
         """Whether there are wheels that report, and all of them stand."""
-        wheels = [each for each in self._wheels if self._time < each.measured + each.timeout]
+        wheels = self._reporting_wheels()
         return bool(wheels) and all(each.is_still for each in wheels)
 
     @property
@@ -95,8 +95,11 @@ class Integrity:
                 self._resolve(conflict)
         self._separate()
         self._look_at_fixes()
-        if wheels := [each for each in self._wheels if time < each.measured + each.timeout]:
+        if wheels := self._reporting_wheels():
             self._look_at_wheels(wheels, seconds)
+
+    def _reporting_wheels(self) -> list[Odometry]:
+        return [each for each in self._wheels if self._time < each.measured + each.timeout]
 
     def _acquit(self) -> None:
         """Take back what a frozen sensor has said, and its say against another."""

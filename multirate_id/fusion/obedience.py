@@ -6,10 +6,10 @@ from multirate_id.fusion.response import Response
 from multirate_id.fusion.series import Series
 from multirate_id.model.ranges import Range
 from multirate_id.planar import Twist
+from multirate_id.sensors.odometry import MOVING
 from multirate_id.sensors.samples import GATE
 from multirate_id.sensors.tilt import Tilt
 
-MOVING = 0.03  # m/s or rad/s
 SPAN = 0.5  # seconds over which changes of the speed are compared
 LEAST_SPEED = 0.03  # m/s; the deviation of that comparison, at the least
 FOLLOWS = 0.1  # the share of a change in the accelerometer's offset, at each look

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from multirate_id.base.bag_reading import TF, is_tf
 from multirate_id.base.choosing import COMMANDS, FILTERED, FLAGS, OPTICAL, OUTSIDE, nearest
 from multirate_id.base.frames import Frames
 from multirate_id.base.roles import (
@@ -25,7 +26,7 @@ from multirate_id.errors import SettingsError, suggest
 POSES = re.compile(rf"{OUTSIDE.pattern}|vrpn|(^|/)(pose|robot_pose|tracked_pose|pf/.*pose)$")
 OWN = re.compile(r"estimator/(odometry|global|fix|twist|set_pose)$")
 MEASURED_TWIST = "geometry_msgs/TwistWithCovarianceStamped"  # no base takes it as a command
-TF, TF_TYPE = "/tf", "tf2_msgs/TFMessage"
+TF_TYPE = "tf2_msgs/TFMessage"
 SENSOR_TYPES = {SCAN_TYPE, JOINTS_TYPE, TF_TYPE}.union(*FIELDS.values())
 NO_BASE = (
     "Nothing shows how far a base drives. That needs an odometry, a twist, the wheels' "
@@ -173,7 +174,7 @@ def _named(offer: Offer, topic: str) -> tuple[str, Roles]:
     kind = plain_type(offer.types[topic])
     if kind == JOINTS_TYPE:
         return "wheel", of_joints(topic, offer.joints.get(topic, ()))
-    if kind.lower().endswith("/tfmessage"):
+    if is_tf(kind):
         return "odometry", _in_tf(topic, offer.odom_child) if offer.odom_child else {}
     sources = [name for name, kinds in FIELDS.items() if kind in kinds] + ["scan"] * (
         kind == SCAN_TYPE

@@ -21,7 +21,7 @@ LEAST_VEER = 0.002  # rad per metre, as a deviation
 PER_METRE = 0.7  # rad of turning that slip as much as a metre of driving does
 HALF_TRACK = 0.3  # metres
 STILL_FOR, STILL = 0.3, 0.005  # seconds; and the mean rate that may then be noise, at most
-MOVING = 0.03  # m/s or rad/s; with such a twist, the pose must change
+MOVING = 0.03  # m/s or rad/s; a slower base counts as standing
 ORIGIN = 0.1  # the share of a step within which its end is a restarted driver's zero
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from multirate_id.base.motion import Places
-from multirate_id.calibration.tracker import Mounting
+from multirate_id.calibration.mounting import Mounting
 from multirate_id.numerics import Array, Mask
 
 HOUSING = 0.03  # m; a reading inside the lidar itself is an error code

@@ -32,7 +32,7 @@ class Driver:
     """`clock` counts the seconds of driving, which stand still during a pause."""
 
     def __init__(self, fence: Fence, drive: str, sheet: Sheet) -> None:
-        self.fence, self.tracker, self.sheet = fence, fence.tracker, sheet
+        self.fence, self.navigation, self.sheet = fence, fence.navigation, sheet
         self.turns_on_the_spot = drive in ("differential", "holonomic")
         self.clock, self.deadline = 0.0, math.inf
         self.is_held, self.is_paused = True, False  # by the dead man's switch
@@ -42,7 +42,7 @@ class Driver:
         self.left_out: list[tuple[float, float]] = []  # times that show nothing of the dynamics
         self.longest_rest = 0.0
         self._stall = Stall()
-        self._looked = -1  # the tracker's losses, when it last looked around
+        self._looked = -1  # the heading's losses, when it last looked around
         self._reversing_since: float | None = None
 
     def sent(self, command: Twist, seconds: float) -> None:
@@ -91,20 +91,21 @@ class Driver:
 
     def rest(self, shortest: float = SHORTEST_REST) -> Iterator[Twist]:
         """Stop, wait until the robot stands, and tell the fence how far that took."""
-        fence, tracker = self.fence, self.tracker
-        began, start, peaks = fence.now, tracker.path, dict.fromkeys(DIRECTIONS, 0.0)
+        fence, navigation = self.fence, self.navigation
+        began, start, peaks = fence.now, navigation.path, dict.fromkeys(DIRECTIONS, 0.0)
         commands = {axis: fence.recent_command(axis) for axis in DIRECTIONS}
         while fence.now < began + shortest or self._may_move():
             if fence.now > began + LONGEST_REST or self._runs_on(fence.now - began):
                 raise stops.does_not_stop()
-            peaks = {axis: max(peaks[axis], tracker.velocity(axis), key=abs) for axis in peaks}
+            peaks = {axis: max(peaks[axis], navigation.velocity(axis), key=abs) for axis in peaks}
             yield NEUTRAL
         self.longest_rest = max(self.longest_rest, fence.now - began)
         if self._is_stalled():
             self._give_up_reversing()
             return
         for axis, peak in peaks.items():
-            fence.stopped(axis, Stop(peak, abs(tracker.path[axis] - start[axis])), commands[axis])
+            way = abs(navigation.path[axis] - start[axis])
+            fence.stopped(axis, Stop(peak, way), commands[axis])
 
     def along(self, axis: int, level: float) -> Twist:
         """Return the command at a level, which is a share of what lies beyond the dead band."""
@@ -122,12 +123,12 @@ class Driver:
 
     def face(self, heading: float) -> Iterator[Twist]:
         """Turn on the spot, the shorter way."""
-        tracker, fence = self.tracker, self.fence
-        target = tracker.pose.yaw + math.remainder(heading - tracker.pose.yaw, math.tau)
-        side = math.copysign(1, target - tracker.pose.yaw)
+        navigation, fence = self.navigation, self.fence
+        target = navigation.pose.yaw + math.remainder(heading - navigation.pose.yaw, math.tau)
+        side = math.copysign(1, target - navigation.pose.yaw)
 
         def law(elapsed: float) -> Twist | None:
-            left = side * (target - tracker.pose.yaw - 0.3 * tracker.velocity(TURN))
+            left = side * (target - navigation.pose.yaw - 0.3 * navigation.velocity(TURN))
             if left < FACING:
                 return None
             if elapsed > LONGEST_TURN + math.pi / fence.gains[TURN] / fence.tops[TURN]:
@@ -145,7 +146,7 @@ class Driver:
         goes_both_ways = axis != AHEAD or self.reverses
 
         def rooms(*, on_seen_floor: bool = True) -> Array:
-            ways = self.tracker.pose.yaw + HEADINGS + cmath.phase(DIRECTIONS[axis])
+            ways = self.navigation.pose.yaw + HEADINGS + cmath.phase(DIRECTIONS[axis])
             ends = (ways, ways + math.pi) if goes_both_ways else (ways,)
             return np.sum([self.fence.room(end, on_seen_floor=on_seen_floor) for end in ends], 0)
 
@@ -155,13 +156,13 @@ class Driver:
         as_it_faces = room[len(HEADINGS) // 2]
         if as_it_faces < (CRAMPED_LINE if goes_both_ways else CRAMPED_AHEAD) * room.max():
             best = HEADINGS[np.argmax(room - 0.01 * np.abs(HEADINGS))]
-            yield from self.face(self.tracker.pose.yaw + best)
+            yield from self.face(self.navigation.pose.yaw + best)
 
     def look_around(self, until: Callable[[], object]) -> Iterator[Twist]:
         """Show the lidar the floor to either side of its view. That holds until the map is lost."""
-        if self._looked == self.tracker.losses:
+        if self._looked == self.navigation.losses:
             return
-        heading, losses = self.tracker.pose.yaw, self.tracker.losses
+        heading, losses = self.navigation.pose.yaw, self.navigation.losses
         for side in (1, -1, 0):
             if until():
                 return
@@ -170,7 +171,7 @@ class Driver:
 
     def home(self) -> Iterator[Twist]:
         """Return to the start, along the robot's line if that passes near it."""
-        fence, place = self.fence, self.tracker.pose.place
+        fence, place = self.fence, self.navigation.pose.place
         near, axis = NEAR * fence.radius, max(DIRECTIONS, key=self._way_home)
         is_aside = abs(place) > math.hypot(fence.past_start(axis), 2 * near)
         is_behind = axis == AHEAD and fence.past_start(AHEAD) > 2 * near and not self.reverses
@@ -186,7 +187,7 @@ class Driver:
 
         def law(elapsed: float) -> Twist | None:
             left = math.copysign(1, away) * fence.past_start(axis)
-            braking = fence.braking[axis].distance(self.tracker.velocity(axis))
+            braking = fence.braking[axis].distance(self.navigation.velocity(axis))
             return command if left > braking else None
 
         yield from self.move(law)
@@ -216,7 +217,7 @@ class Driver:
         if resting < PRIOR_DELAY + 0.5:
             return False
         for axis in range(3):
-            now, before = self.tracker.velocity(axis), self.tracker.velocity(axis, 1.0)
+            now, before = self.navigation.velocity(axis), self.navigation.velocity(axis, 1.0)
             moves = self.fence.moves(axis) and self.fence.moves(axis, 1.0) and now * before > 0
             if moves and abs(before) - abs(now) < min(0.05, 0.1 * abs(before)):
                 return True

@@ -50,13 +50,13 @@ class Experiment:
         self.plan, self.settings, self.sheet = plan, settings, Sheet()
         self._recorder = Recorder(plan.roles, frames or Frames())
         self.surroundings = Surroundings(plan, settings, self._recorder.placements)
-        tracker, floor = self.surroundings.tracker, self.surroundings.floor
+        navigation, floor = self.surroundings.navigation, self.surroundings.floor
         sideways = settings.max_speed if plan.drive == "holonomic" else 0.0
         tops = Twist(settings.max_speed, sideways, settings.max_turn)
-        self.fence = Fence(tracker, floor, settings.radius, tops, plan.drive)
+        self.fence = Fence(navigation, floor, settings.radius, tops, plan.drive)
         self.driver = Driver(self.fence, plan.drive, self.sheet)
         self.pilot = Pilot(self.driver, plan.drive, settings.seed)
-        self._first_moves = FirstMoves(self.driver, plan.drive)
+        self._first_moves = FirstMoves(self.driver, self.surroundings.readings, plan.drive)
         self.deadman, self.earlier = DeadMan.of(settings), earlier_figures(settings.previous)
         if plan.controller and plan.controller.is_open_loop:
             self._allow_for_open_loop(plan.controller.name)
@@ -124,6 +124,7 @@ class Experiment:
             self.stage, self.recorded = IDENTIFYING, self.log()
             return None
         self.driver.sent(command, now - last)
+        self.surroundings.navigation.tell(command, now)
         self._sent.append((now, *command))
         return self._as_sent(command)
 

@@ -9,11 +9,11 @@ import numpy as np
 from multirate_id.base.motion import Places
 from multirate_id.calibration.braking import Braking, Stop
 from multirate_id.calibration.floor import Floor
-from multirate_id.calibration.tracker import MEMORY, Tracker
+from multirate_id.calibration.navigation import MEMORY, Navigation
 from multirate_id.numerics import Array
 from multirate_id.planar import AHEAD, SIDEWAYS, TURN, Twist
 
-EDGE = 0.9  # of the radius; the rest is for the errors of the tracker
+EDGE = 0.9  # of the radius; the rest is for the errors of the filter
 RESERVE = 1.5  # on the braking distance
 STILL, BRISK = 0.03, 0.1  # of the largest command, or of 1 m/s if that is less
 NOISE = Twist(0.015, 0.015, 0.03)  # a velocity up to this is none, however low the commands
@@ -37,9 +37,9 @@ class Fence:
     """A circle about the start. `tops` are the largest commands. Without a `floor` it is blind."""
 
     def __init__(
-        self, tracker: Tracker, floor: Floor | None, radius: float, tops: Twist, drive: str
+        self, navigation: Navigation, floor: Floor | None, radius: float, tops: Twist, drive: str
     ) -> None:
-        self.tracker, self.floor, self.radius, self.tops = tracker, floor, radius, tops
+        self.navigation, self.floor, self.radius, self.tops = navigation, floor, radius, tops
         self._steers_by_angle = drive == "steering_angle"
         self.now = 0.0
         self.braking = {axis: Braking() for axis in DIRECTIONS}
@@ -58,9 +58,10 @@ class Fence:
         self._sent.append((self.now, command))
         while self._sent[0][0] < self.now - MEMORY:
             self._sent.popleft()
-        place = (self.tracker.witnessed or self.tracker.pose).place
+        place = self.navigation.pose.place
         # In the first moves it may stand long in its dead band, which a witness shows.
-        if abs(place - self._moved_to) > MOVED or (self.tracker.witnessed and not self.is_checked):
+        is_watched = self.navigation.witnessed and not self.is_checked
+        if abs(place - self._moved_to) > MOVED or is_watched:
             self.unseen, self.moved_at, self._moved_to = 0.0, self.now, place
 
     def recent_command(self, axis: int) -> float:
@@ -76,16 +77,16 @@ class Fence:
     def moves(self, axis: int, ago: float = 0.0) -> bool:
         """Tell whether the robot moves along an axis."""
         least = max(STILL * min(self.tops[axis] or self.tops[AHEAD], 1.0), NOISE[axis])
-        return abs(self.tracker.velocity(axis, ago)) > least
+        return abs(self.navigation.velocity(axis, ago)) > least
 
     def past_start(self, axis: int) -> float:
         """Return how far the robot is from the start, along one of its own axes."""
-        pose = self.tracker.pose
+        pose = self.navigation.pose
         return (pose.place / pose.facing / DIRECTIONS[axis]).real
 
     def room(self, headings: Array, *, on_seen_floor: bool = True) -> Array:
         """Return how far the robot could drive straight along each of these headings."""
-        place, directions = self.tracker.pose.place, np.exp(1j * headings)
+        place, directions = self.navigation.pose.place, np.exp(1j * headings)
         own = place / directions
         half_chords = np.sqrt(((EDGE * self.radius) ** 2 - own.imag**2).clip(0))
         inside = (half_chords - own.real).clip(0)
@@ -96,14 +97,14 @@ class Fence:
 
     def objection(self, command: Twist, way: float = 0.0) -> Objection | None:
         """Say why the robot might not stop in time after this command, held for so many metres."""
-        pose, floor = self.tracker.pose, self.floor
+        pose, floor = self.navigation.pose, self.floor
         gap, nearest = floor.nearest(pose.place, floor.obstacles) if floor else (math.inf, 0j)
         if floor and gap < floor.clearance and (command.wz or not self.is_checked):
             return Objection(OBSTACLE, nearest)
         twists = [twist for twist in self._possible(command) if twist.velocity]
         if not twists:
             return None
-        centres = self._stops(twists, way, self.now - self.tracker.time)
+        centres = self._stops(twists, way, self.now - self.navigation.time)
         outside = np.abs(centres) > max(EDGE * self.radius, abs(pose.place))
         if outside.any():
             return Objection(CIRCLE, complex(centres[outside.argmax()]))
@@ -127,7 +128,7 @@ class Fence:
         asked = Twist(*(gain * value for gain, value in zip(self.gains, command, strict=True)))
         if self._steers_by_angle:
             asked = asked._replace(wz=asked.wz * asked.vx)
-        present = (self.tracker.velocity(k) if self.moves(k) else 0.0 for k in range(3))
+        present = (self.navigation.velocity(k) if self.moves(k) else 0.0 for k in range(3))
         return [asked, Twist(*present)]
 
     def _stops(self, twists: list[Twist], way: float, age: float) -> Places:
@@ -136,7 +137,7 @@ class Fence:
 
     def _arcs(self, twist: Twist, way: float, age: float) -> list[Places]:
         """The turn may end before the speed does, so it may also stop on a straighter way."""
-        speed, pose = abs(twist.velocity), self.tracker.pose
+        speed, pose = abs(twist.velocity), self.navigation.pose
         braking = math.hypot(*(self.braking[axis].distance(twist[axis]) for axis in DIRECTIONS))
         length = min(RESERVE * braking + self.unseen + speed * age + way, 4 * self.radius)
         count = min(int(length / SPACING) + 1, 200)

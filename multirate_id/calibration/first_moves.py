@@ -5,9 +5,10 @@ from collections.abc import Generator, Iterator, Mapping
 
 from multirate_id.calibration import stops
 from multirate_id.calibration.braking import PRIOR_DELAY
-from multirate_id.calibration.crosscheck import Move, crosscheck
 from multirate_id.calibration.driver import NEUTRAL, Driver
 from multirate_id.calibration.fence import NOISE
+from multirate_id.calibration.readings import Readings
+from multirate_id.calibration.wiring import Move, check_first_moves
 from multirate_id.numerics import Array
 from multirate_id.planar import AHEAD, TURN, Pose, Twist
 
@@ -23,28 +24,28 @@ ATTEMPTS = 2  # at a move that the fence cuts short
 class FirstMoves:
     """While `sends_zeros`, a stop must be sent as plain zeros, to see whether the base obeys."""
 
-    def __init__(self, driver: Driver, drive: str) -> None:
-        self._driver, self._fence, self._tracker = driver, driver.fence, driver.tracker
-        self._drive, self.sends_zeros = drive, False
+    def __init__(self, driver: Driver, readings: Readings, drive: str) -> None:
+        self._driver, self._fence, self._navigation = driver, driver.fence, driver.navigation
+        self._readings, self._drive, self.sends_zeros = readings, drive, False
         self._stopping = 0.0  # seconds that the drive took to come to rest
 
     def commands(self, placements: Mapping[str, Array]) -> Iterator[Twist]:
-        """Yield the moves, and then tell the tracker and the fence what they showed.
+        """Yield the moves, and then tell the filter and the fence what they showed.
 
         `placements` are those of tf.
         """
-        driver, fence, tracker = self._driver, self._fence, self._tracker
-        first = tracker.readings.snapshot(fence.now)
+        driver, fence, navigation = self._driver, self._fence, self._navigation
+        first = self._readings.snapshot(fence.now)
         yield from driver.rest(SETTLING)
-        at_rest = Move.between(first, tracker.readings.snapshot(fence.now), NEUTRAL, NEUTRAL)
+        at_rest = Move.between(first, self._readings.snapshot(fence.now), NEUTRAL, NEUTRAL)
         sign = yield from self._way_with_room()
-        heading = Pose(yaw=tracker.pose.yaw)
+        heading = Pose(yaw=navigation.pose.yaw)
         drive = yield from self._move(AHEAD, sign)
         turn = yield from self._move(TURN, sign)
-        found = crosscheck(
-            at_rest, drive, turn, tracker.readings, placements, self._drive, driver.sheet
+        found = check_first_moves(
+            at_rest, drive, turn, self._readings, placements, self._drive, driver.sheet
         )
-        tracker.adopt(found.corrections, heading.then(found.pose))
+        navigation.adopt(found.figures, found.lidar, heading.then(found.pose))
         fence.gains, fence.is_oriented = found.gains, found.is_oriented
         fence.is_checked = True
         yield from driver.rest()
@@ -59,7 +60,7 @@ class FirstMoves:
         if sign := self._free_way():
             return sign
         assert driver.objection
-        raise stops.no_room(driver.objection, self._tracker.pose)
+        raise stops.no_room(driver.objection, self._navigation.pose)
 
     def _free_way(self) -> int:
         speed = min(CRAWL[AHEAD], self._fence.tops[AHEAD])
@@ -81,9 +82,9 @@ class FirstMoves:
 
         A miswired robot may turn when told to drive, so either motion ends either move.
         """
-        driver, fence, tracker = self._driver, self._fence, self._tracker
+        driver, fence = self._driver, self._fence
         pushed = axis if driver.turns_on_the_spot else AHEAD  # a car turns by driving
-        before, start, began = tracker.readings.snapshot(fence.now), self._places(), fence.now
+        before, start, began = self._readings.snapshot(fence.now), self._places(), fence.now
         top = fence.tops[pushed]
         level = held = 0.0  # the rising command, and the one that is kept once the robot moves
         told = command = NEUTRAL  # the integral of the commands, and the last of them
@@ -125,7 +126,7 @@ class FirstMoves:
         yield from driver.rest()
         self._stopping = driver.clock - stopped
         yield from driver.rest(SETTLING / 2 + 0.3)
-        return Move.between(before, tracker.readings.snapshot(fence.now), told, command)
+        return Move.between(before, self._readings.snapshot(fence.now), told, command)
 
     def _command(self, axis: int, value: float) -> Twist:
         tops = self._fence.tops
@@ -139,25 +140,25 @@ class FirstMoves:
     def _why_not(self, axis: int, fastest: float, ended: bool) -> stops.FaultError:
         objection = self._driver.objection
         if not ended and objection and (axis == TURN or fastest < CRAWL[AHEAD]):
-            return stops.no_room(objection, self._tracker.pose)
+            return stops.no_room(objection, self._navigation.pose)
         return stops.does_not_move(fastest) if axis == AHEAD else stops.does_not_turn()
 
     def _try_zeros(self, began: float) -> Iterator[Twist]:
         """Stop a turn, which needs no room, with zeros alone. Some drivers take those for none."""
-        driver, tracker = self._driver, self._tracker
-        rate, until = tracker.velocity(TURN), driver.clock + self._stopping + 0.3
+        driver, navigation = self._driver, self._navigation
+        rate, until = navigation.velocity(TURN), driver.clock + self._stopping + 0.3
         self.sends_zeros = True
         while driver.clock < until and self._fence.moves(TURN):
             yield NEUTRAL
         self.sends_zeros = False
-        if abs(tracker.velocity(TURN)) > max(0.9 * abs(rate), NOISE.wz):
+        if abs(navigation.velocity(TURN)) > max(0.9 * abs(rate), NOISE.wz):
             yield from driver.rest()
             driver.sheet.fault(*stops.DROPS_ZEROS)
             driver.left_out.append((began, self._fence.now))
 
     def _places(self) -> list[Pose | None]:
-        readings = self._tracker.readings
-        return [self._tracker.witnessed, readings.wheels, readings.outside]
+        readings = self._readings
+        return [self._navigation.witnessed, readings.wheels, readings.outside]
 
     def _moved_since(self, start: list[Pose | None]) -> tuple[float, float]:
         """Return the way and the turn. The wheels' way counts where no scan shows the body's."""

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from multirate_id.base.motion import Places
 from multirate_id.calibration import beams
-from multirate_id.calibration.tracker import Mounting
+from multirate_id.calibration.mounting import Mounting
 from multirate_id.numerics import Array
 from multirate_id.planar import Pose
 

@@ -15,7 +15,7 @@ import numpy as np
 from multirate_id.calibration import stops
 from multirate_id.calibration.driver import NEAR, Driver, Law
 from multirate_id.calibration.fence import EDGE
-from multirate_id.calibration.tracker import WINDOW
+from multirate_id.calibration.navigation import WINDOW
 from multirate_id.planar import AHEAD, SIDEWAYS, TURN, Twist
 
 # Levels are shares of the largest command, and times are in seconds.
@@ -58,7 +58,7 @@ class Pilot:
     """Drives manoeuvres. `drive` is as in the settings."""
 
     def __init__(self, driver: Driver, drive: str, seed: int) -> None:
-        self._driver, self._fence, self._tracker = driver, driver.fence, driver.tracker
+        self._driver, self._fence, self._navigation = driver, driver.fence, driver.navigation
         self._drive, self._rng = drive, np.random.default_rng(seed)
         self._began, self._until = 0.0, math.inf
         self.cramped = False  # whether the fence lowered the full steps, or ended one early
@@ -98,12 +98,12 @@ class Pilot:
 
     def _ramp(self, axis: int, sign: int, slope: float) -> Law:
         """Rise until well past where the robot starts, and fall again."""
-        start, peak, top = self._tracker.path[axis], math.inf, self._fence.tops[axis]
+        start, peak, top = self._navigation.path[axis], math.inf, self._fence.tops[axis]
 
         def law(elapsed: float) -> Twist | None:
             nonlocal peak
             level = slope * elapsed
-            if peak == math.inf and abs(self._tracker.path[axis] - start) > BEGUN[axis]:
+            if peak == math.inf and abs(self._navigation.path[axis] - start) > BEGUN[axis]:
                 self._driver.least[axis] = level * top
                 peak = max(RAMP_TOP, 1.5 * level)
             elif peak == math.inf and level > 1:
@@ -149,7 +149,7 @@ class Pilot:
 
     def _step(self, axis: int, command: Twist) -> Generator[Twist, None, bool]:
         def law(elapsed: float) -> Twist | None:
-            now, before = self._tracker.velocity(axis), self._tracker.velocity(axis, WINDOW)
+            now, before = self._navigation.velocity(axis), self._navigation.velocity(axis, WINDOW)
             is_settled = self._fence.moves(axis) and abs(now - before) < SETTLED * abs(now)
             is_over = elapsed > LONGEST_STEP or (elapsed > SHORTEST_STEP and is_settled)
             return None if is_over else command
@@ -189,15 +189,18 @@ class Pilot:
 
     def _slalom(self, level: float, pattern: list[float]) -> Iterator[Twist]:
         """Steer by the distance from the start, so that the way back retraces the way out."""
-        driver, fence, tracker = self._driver, self._fence, self._tracker
+        driver, fence, navigation = self._driver, self._fence, self._navigation
         both = (driver.along(AHEAD, each) for each in (level, -level))
         options = (driver.with_room(each, lambda speed: 2 * USEFUL * speed).vx for each in both)
         speed = max(options, key=abs)
-        start, length = tracker.path[AHEAD], min(LEG * EDGE * fence.radius, LEG_TIME * abs(speed))
+        start, length = (
+            navigation.path[AHEAD],
+            min(LEG * EDGE * fence.radius, LEG_TIME * abs(speed)),
+        )
 
         def leg(way: int) -> Law:
             def law(elapsed: float) -> Twist | None:
-                share = math.copysign(1, speed) * (tracker.path[AHEAD] - start) / length
+                share = math.copysign(1, speed) * (navigation.path[AHEAD] - start) / length
                 if (way > 0 and share >= 1) or (way < 0 and share <= 0):
                     return None
                 steers = 0 < share < 1 and fence.moves(AHEAD)

@@ -8,7 +8,8 @@ import numpy as np
 
 from multirate_id.base.frames import header_of
 from multirate_id.base.roles import IMU, POSE
-from multirate_id.base.scans import Scans
+from multirate_id.base.scans import ScanBuffer, Scans
+from multirate_id.calibration.navigation import JUMP
 from multirate_id.errors import DoubtError
 from multirate_id.numerics import Array
 from multirate_id.planar import Pose, Twist
@@ -25,13 +26,14 @@ class Snapshot(NamedTuple):
     by_twist: Pose  # the integral of the odometry's twist
     spin: Array  # that of the gyro's three rates, in its own unit
     outside: Pose | None
-    scan: Scans | None
+    scan: Scans
 
 
 class Readings:
-    """Each `take_` method returns the change since that sensor's last message."""
+    """The totals of each sensor. `fastest` is the largest command of a speed."""
 
-    def __init__(self, roles: Mapping[str, str]) -> None:
+    def __init__(self, roles: Mapping[str, str], fastest: float) -> None:
+        self._fastest = fastest
         self._signals = {role: Signal(name) for role, name in roles.items() if "." in role}
         self._times: dict[str, tuple[float, float]] = {}  # each sensor's last stamp and arrival
         self.stated: Pose | None = None  # the odometry's own pose
@@ -40,19 +42,26 @@ class Readings:
         self.wheels = self.by_twist = Pose()
         self.spin, self.gravity = np.zeros(3), np.zeros(3)  # the latter is a sum
         self.outside: Pose | None = None
-        self.scan: Scans | None = None
+        self.scan: Any = None  # the last message
 
     def snapshot(self, time: float) -> Snapshot:
         """Return all that has been said up to now."""
-        return Snapshot(time, self.wheels, self.by_twist, self.spin, self.outside, self.scan)
+        scans = ScanBuffer()
+        if self.scan:
+            scans.add(self.scan, 0.0)
+        return Snapshot(time, self.wheels, self.by_twist, self.spin, self.outside, scans.scans())
 
-    def take_odometry(self, message: Any, received: float) -> Pose:
-        """Its twist serves only until its pose has changed, since some drivers fill just one."""
+    def take_odometry(self, message: Any, received: float) -> None:
+        """Raise DoubtError if it cannot be trusted.
+
+        Its twist serves only until its pose has changed, since some drivers fill just one.
+        """
         x, y, yaw = self._read("odometry", POSE, message)
         if not math.isfinite(x + y + yaw):
             raise DoubtError("The odometry is not finite. Check that its driver fills the pose.")
         twist = Twist(*_finite(self._read("odometry", Twist._fields, message)))
-        by_twist = Pose().after(twist, twist, self._elapsed("odometry", message, received))
+        elapsed = self._elapsed("odometry", message, received)
+        by_twist = Pose().after(twist, twist, elapsed)
         self.frame = header_of(message).frame or self.frame
         last = self.stated or Pose(complex(x, y), yaw)
         self.stated = Pose(complex(x, y), yaw).unwrapped(last)
@@ -62,23 +71,23 @@ class Readings:
         elif self.stated != last:
             self._has_pose = True
             move = self.wheels.to(last.to(self.stated))
+        if abs(move.place) > JUMP + 3 * self._fastest * elapsed:
+            raise DoubtError(
+                f"The odometry jumped by {abs(move.place):.2f} m. Use one that does not."
+            )
         self.wheels, self.by_twist = self.wheels.then(move), self.by_twist.then(by_twist)
-        return move
 
-    def take_imu(self, message: Any, received: float) -> tuple[Array, float]:
-        """Return the three rates, and the seconds for which they stand."""
+    def take_imu(self, message: Any, received: float) -> None:
+        """Add up its rates and its forces."""
         values = np.array(_finite(self._read("gyro", IMU, message)))
         elapsed = self._elapsed("gyro", message, received)
         self.spin, self.gravity = self.spin + elapsed * values[:3], self.gravity + values[3:]
-        return values[:3], elapsed
 
-    def take_pose(self, message: Any) -> Pose | None:
-        """Return the witness's pose, unless it has lost the robot."""
+    def take_pose(self, message: Any) -> None:
+        """Keep the witness's pose, unless it has lost the robot."""
         x, y, yaw = self._read("pose", POSE, message)
-        if not math.isfinite(x + y + yaw):
-            return None
-        self.outside = Pose(complex(x, y), yaw).unwrapped(self.outside or Pose())
-        return self.outside
+        if math.isfinite(x + y + yaw):
+            self.outside = Pose(complex(x, y), yaw).unwrapped(self.outside or Pose())
 
     def _read(self, source: str, parts: tuple[str, ...], message: Any) -> list[float]:
         return [self._signals[f"{source}.{part}"].read(message) for part in parts]

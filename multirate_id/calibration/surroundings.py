@@ -1,16 +1,15 @@
-"""Each message of a driving base, passed on to its tracker and to its map of the floor."""
+"""Each message of a driving base, passed on to the filter and to its map of the floor."""
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 from multirate_id.calibration.beams import ScanFilter
-from multirate_id.calibration.crosscheck import stated_mounting
 from multirate_id.calibration.floor import Floor
+from multirate_id.calibration.mounting import stated_mounting
+from multirate_id.calibration.navigation import Navigation
 from multirate_id.calibration.plan import Plan
 from multirate_id.calibration.readings import Readings
-from multirate_id.calibration.tracker import Mounting, Tracker
 from multirate_id.errors import DoubtError
 from multirate_id.numerics import Array
 from multirate_id.settings import CalibrationSettings
@@ -30,7 +29,8 @@ class Surroundings:
         placements: Callable[[], Mapping[str, Array]],
     ) -> None:
         self._plan, self._settings, self._placements = plan, settings, placements
-        self.tracker = Tracker(Readings(plan.roles), Mounting(), settings.max_speed)
+        self.readings = Readings(plan.roles, settings.max_speed)
+        self.navigation = Navigation(plan.roles, settings.max_speed)
         self._filter = ScanFilter(no_return_is_free=settings.no_return_is_free)
         self.floor = None
         if plan.scan:
@@ -40,22 +40,26 @@ class Surroundings:
 
     def take(self, topic: str, message: Any, received: float, *, has_moved: bool) -> None:
         """Raise DoubtError if the message cannot be trusted, or shows the robot outside."""
-        plan, tracker = self._plan, self.tracker
+        plan, navigation = self._plan, self.navigation
         if topic == plan.odometry:
-            tracker.take_odometry(message, received)
-            self._note(tracker.pose.place)
+            self.readings.take_odometry(message, received)
+            navigation.take(topic, message, received)
+            navigation.advance(received)
+            self._note(navigation.pose.place)
         elif topic == plan.imu:
-            tracker.take_imu(message, received)
+            self.readings.take_imu(message, received)
+            navigation.take(topic, message, received)
         elif topic == plan.pose:
-            tracker.take_pose(message, received)
-        elif self.floor and tracker.samples:
+            self.readings.take_pose(message)
+            navigation.take(topic, message, received)
+        elif self.floor and navigation.has_started:
             self._take_scan(self.floor, message, received, has_moved)
 
     def is_ready(self, now: float) -> bool:
         """Tell whether the sensors have begun. Raise DoubtError once the lidar shows nothing."""
         self._waits_since = min(self._waits_since, now)
         if not self.floor:
-            return bool(self.tracker.samples)
+            return self.navigation.has_started
         next_scan = self.floor.time + self._settings.watch_timeout
         if now > max(next_scan, self._waits_since + FIRST_SCAN):
             raise DoubtError(
@@ -63,24 +67,23 @@ class Surroundings:
                 "returns. Check it, start where it has walls in reach, or drive blind with "
                 "scan:=none."
             )
-        return bool(self.tracker.samples) and self.floor.time > -math.inf
+        return self.navigation.has_started and self.floor.time > -math.inf
 
     def _take_scan(self, floor: Floor, message: Any, received: float, has_moved: bool) -> None:
-        tracker = self.tracker
+        navigation = self.navigation
         if not has_moved:
-            tracker.corrections = replace(
-                tracker.corrections, lidar=stated_mounting(self._placements())
-            )
-            floor.size = max(floor.size, abs(tracker.corrections.lidar.pose.place))
-        lidar = tracker.corrections.lidar
-        scan = self._filter(message, lidar, floor.size, at_start=not has_moved)
+            navigation.mount_lidar(stated_mounting(self._placements()))
+            floor.size = max(floor.size, abs(navigation.lidar.pose.place))
+        lidar = navigation.lidar
+        self.readings.scan = scan = self._filter(message, lidar, floor.size, at_start=not has_moved)
         sweep = abs(scan.time_increment) * len(scan.ranges)
         taken = received - (sweep / 2 if sweep < 1 else 0.0)
-        tracker.take_scan(scan, taken)
-        if tracker.losses != self._losses:
-            self._losses = tracker.losses
+        navigation.take(self._plan.scan, scan, received)
+        if navigation.losses != self._losses:
+            self._losses = navigation.losses
             floor.forget()
-        floor.take(scan, received, tracker.at(taken), lidar, maps=tracker.turn_rate() < MAPS_BELOW)
+        is_calm = navigation.turn_rate() < MAPS_BELOW
+        floor.take(scan, received, navigation.at(taken), lidar, maps=is_calm)
 
     def _note(self, place: complex) -> None:
         self.farthest = max(self.farthest, abs(place))

@@ -14,7 +14,7 @@ X, Y, YAW = range(3)
 DISTURBANCE_LASTS = 0.3  # seconds
 MODEL_ERROR = 0.5  # the share of a predicted change by which it may be wrong
 # The disturbance's random walk follows the innovations, within these rates per s^1.5.
-CALMEST, WILDEST, ADAPTS_IN = 0.05, 50.0, 0.15  # the last in seconds
+CALMEST, USUAL, WILDEST, ADAPTS_IN = 0.05, 1.0, 50.0, 0.15  # the last in seconds
 ROUGHNESS = 0.05  # seconds; the rate's own random walk over the disturbance's
 COASTS_FOR = 2.0  # seconds in which a rate that nothing measures returns to the model's
 LEAST_TOP = 0.3  # m/s or rad/s that any base may reach
@@ -35,7 +35,7 @@ class Body:
         self.poses: list[int] = []
         self._counters: list[list[int]] = [[], [], []]
         self.odom = self.add_pose()
-        self.wander, self._tops = [1.0] * 3, [LEAST_TOP] * 3
+        self.wander, self._tops = [USUAL] * 3, [LEAST_TOP] * 3
         self._transition: Array = np.zeros(0)
         self._drift: Array = np.zeros(0)
 
@@ -104,6 +104,10 @@ class Body:
         """Follow a normalised innovation squared, which should be 1 in the mean."""
         growth = (min(squared, 9.0) - 1) * min(seconds / ADAPTS_IN, 0.3)
         self.wander[axis] = min(max(self.wander[axis] * math.exp(growth / 2), CALMEST), WILDEST)
+
+    def calm(self, axis: int) -> None:
+        """Forget the surprises of a sensor that was wrong. A slow one could not follow them."""
+        self.wander[axis] = min(self.wander[axis], USUAL)
 
     def allow_step(
         self, state: Gaussian, axis: int, variance: float, since: float, time: float

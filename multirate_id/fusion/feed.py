@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from multirate_id.errors import SettingsError
 from multirate_id.fusion.estimate import Estimate, Located
 from multirate_id.fusion.filter import Filter
 from multirate_id.geodesy import LocalPlane
+from multirate_id.model.base_figures import BaseFigures
 from multirate_id.model.result import Result
 from multirate_id.planar import Pose, Twist
 from multirate_id.sensors.clock import Clock
@@ -40,7 +42,8 @@ def period_of(result: Result | None, settings: EstimatorSettings) -> float:
 class Feed:
     """Fuses the sensors that the `roles` name, by a calibration if there is one.
 
-    It goes on from the pose of an `earlier` feed. `period` is that of the odometry to publish.
+    It goes on from the pose of an `earlier` feed. A `base` gives the sensors' figures where there
+    is no model yet. `period` is that of the odometry to publish.
     """
 
     def __init__(
@@ -50,12 +53,12 @@ class Feed:
         settings: EstimatorSettings | None = None,
         frames: Frames | None = None,
         earlier: Feed | None = None,
+        base: BaseFigures | None = None,
     ) -> None:
         self.roles, self.result = dict(roles), result
         self.settings = settings or EstimatorSettings()
         self.context = context = Context(frames=frames or Frames())
-        if result and result.base:
-            context.base = result.base
+        context.base = (result and result.base) or base or context.base
         context.base_frame = self.settings.base_frame
         context.datum = LocalPlane(*self.settings.datum) if self.settings.datum else None
         self.sensors = sensors_for(roles, context, self.settings)
@@ -72,12 +75,15 @@ class Feed:
         self._odom_frame, self._mounts = "odom", dict[str, Pose]()
         self.last: Estimate | None = None  # of the odometry's own frame
         self._earlier: Estimate | None = None
+        # Each topic's last two messages, which make one step, with their arrivals.
+        self._latest = {topic: deque[tuple[float, Any]](maxlen=2) for topic in self.by_topic}
         if earlier:
             self._earlier = earlier.last or earlier._earlier
             context.datum, context.base_frame = earlier.context.datum, earlier.context.base_frame
             self._odom_frame = earlier._odom_frame
             if earlier.result is result:
                 self.filter.kalman.inherit(earlier.filter.kalman)
+            self._take_over(earlier)
 
     @property
     def topics(self) -> dict[str, list[Signal]]:
@@ -118,6 +124,7 @@ class Feed:
 
     def add(self, topic: str, message: Any, received: float) -> None:
         """Take a message. Raise SignalError if its type lacks a signal."""
+        self._latest[topic].append((received, message))
         for sensor in self.by_topic[topic]:
             if values := sensor.read(message):
                 own = sensor.own_part(message)
@@ -185,6 +192,14 @@ class Feed:
         self._zero = max(self._zero, time - self._now - LONGEST_SILENCE)
         self._now = max(self._now, time - self._zero)
         return time - self._zero
+
+    def _take_over(self, earlier: Feed) -> None:
+        """Take its last messages too, so that a gap just now is bridged like any other."""
+        recent = earlier._zero + earlier._now - SILENT_AFTER
+        kept = [(*each, topic) for topic, own in earlier._latest.items() for each in own]
+        for received, message, topic in sorted(kept, key=lambda each: each[0]):
+            if topic in self.by_topic and received > recent:
+                self.add(topic, message, received)
 
     def _go_on(self, earlier: Estimate, time: float) -> None:
         """Start from an earlier feed's pose, and from its twist if that is recent."""

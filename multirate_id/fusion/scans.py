@@ -7,22 +7,25 @@ from multirate_id.fusion.channel import Channel, Entry
 from multirate_id.fusion.gaussian import Gaussian, Innovation, Layout
 from multirate_id.fusion.rates import Track
 from multirate_id.planar import Pose
+from multirate_id.sensors.lidar import Lidar
 from multirate_id.sensors.samples import GATE, Match
-from multirate_id.sensors.sensor import Sensor
 
 UNMATCHED = 1e-3  # the variance of a key scan that matched no earlier one
 NOISIEST, ADAPTS_IN = 25.0, 50  # times a match's stated variance; and scans
 DELAY_DRIFT = 0.001  # seconds per √s
+LONGEST_DELAY, FOLLOWS = 0.4, 0.2  # seconds; and the share of its change that each scan takes up
 
 
 class ScanChannel(Channel):
     """A match that is refused moves the key scan, so that only that one step is lost.
 
-    The scans' delay is a state, since few drivers stamp them as they should.
+    The scans' delay is a state, since few drivers stamp them as they should. The lidar dates its
+    scans by that, or a long delay would feed the estimated twist back into the matches.
     """
 
-    def __init__(self, sensor: Sensor, layout: Layout, body: Body) -> None:
+    def __init__(self, sensor: Lidar, layout: Layout, body: Body) -> None:
         super().__init__(sensor, "pose")
+        self._lidar = sensor
         self._body, self._first = body, body.add_pose()
         self._delay = layout.add(sensor.timing, drift=DELAY_DRIFT)
         self._noise = 1.0  # a factor on the stated variances, which follows the innovations
@@ -43,6 +46,8 @@ class ScanChannel(Channel):
                 self.note(worst.value, worst.variance, is_fused=is_fused)
                 growth = math.exp((min(worst.squared / 2, 9.0) - 1) / ADAPTS_IN)
                 self._noise = min(max(self._noise * growth, 1.0), NOISIEST)
+                delay = min(max(state.x[self._delay], 0.0), LONGEST_DELAY)
+                self._lidar.delay += FOLLOWS * (delay - self._lidar.delay)
         entry.is_new = False
         if match.is_key or not is_fused:
             twist = self._body.twist(state)
@@ -54,7 +59,7 @@ class ScanChannel(Channel):
 
     def _on_time(self, state: Gaussian, match: Match) -> Pose:
         """Return the match that scans without a delay would have given."""
-        delay, (place, yaw) = state.x[self._delay], match.pose
+        delay, (place, yaw) = state.x[self._delay] - match.delay, match.pose
         return Pose(place + delay * match.rates.velocity, yaw + delay * match.rates.wz)
 
     def _innovation(self, state: Gaussian, match: Match, k: int, time: float) -> Innovation:

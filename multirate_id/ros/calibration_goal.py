@@ -40,7 +40,7 @@ class Goal:
             feedback = Calibrate.Feedback(
                 stage=experiment.progress,
                 driven=round(float(experiment.driven), 1),
-                distance=round(abs(experiment.fence.tracker.pose.place), 2),
+                distance=round(abs(experiment.fence.navigation.pose.place), 2),
                 uncertain=experiment.uncertain,
             )
             self.handle.publish_feedback(feedback)

@@ -16,7 +16,7 @@ LINE, DOT, TEXT = 0.02, 0.1, 0.12  # m
 def markers(experiment: Experiment, text: str) -> MarkerArray:
     """Return the markers in the odometry's frame. They move there as a witness corrects that."""
     around, settings = experiment.surroundings, experiment.settings
-    pose, readings = around.tracker.pose, around.tracker.readings
+    pose, readings = around.navigation.pose, around.readings
     start = (readings.stated or Pose()).then(pose.inverse())
 
     def marker(name: str, kind: int, places: list[complex], colour: tuple[float, ...]) -> Marker:

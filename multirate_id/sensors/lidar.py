@@ -36,7 +36,10 @@ class Seen(NamedTuple):
 
 
 class Lidar(Sensor):
-    """A key scan stays for as long as it matches well, so a parked robot does not wander."""
+    """A key scan stays for as long as it matches well, so a parked robot does not wander.
+
+    `path` is the base's pose by the matches alone. The last `is_sharp` unless it saw a corridor.
+    """
 
     rank = 3
 
@@ -47,7 +50,9 @@ class Lidar(Sensor):
         )
         self._key: tuple[KeyScan, Scan] | None = None
         self._sweep: SweepDirection | None = None
-        self._best_overlap = 0.0
+        self._best_overlap, self.path, self.is_sharp = 0.0, Pose(), False
+        self.delay = 0.0  # beyond the usual or the calibrated one, as the filter learns it
+        self._move = Pose()  # between the last two scans
         self._last, self._began = Seen(-math.inf, Pose(), Pose()), math.inf
 
     def read(self, message: Any) -> Values:
@@ -58,7 +63,7 @@ class Lidar(Sensor):
         points, phases, sweep = _contents(values)
         # The stamp should be of the first beam, and no scan arrives before its last.
         usual = max(sweep - self.age, 0.0)
-        time += sweep / 2 - self.value("delay", usual)
+        time += sweep / 2 - self.value("delay", usual) - self.delay
         if time < self._last.time + SHORTEST_PERIOD or not (mounting := self._mounting()):
             return
         direction = self._sweep = self._sweep or SweepDirection(int(sweep > 0))
@@ -66,8 +71,9 @@ class Lidar(Sensor):
             _on_base(points, *mounting), (sweep or self.period) * phases, self.context.twist
         )
         estimate, last = self.context.pose_at(time), self._last
-        guess = last.pose.then(last.estimate.to(estimate))
-        found = self._key and self._key[0].locate(scan.deskewed(direction.best), guess)
+        by_filter = last.pose.then(last.estimate.to(estimate))
+        found = self._located(scan.deskewed(direction.best), by_filter, last.pose.then(self._move))
+        self.is_sharp = bool(found and len(found.directions) > 1)
         if not (self._key and found):
             self._start_key(scan, direction.best, Seen(time, Pose(), estimate))
             yield Match(time, Pose(), (), (), is_key=True)
@@ -79,12 +85,25 @@ class Lidar(Sensor):
         is_key = is_far or found.overlap < KEPT_OVERLAP * self._best_overlap
         is_key |= direction.best != before
         rates = _relative_rates(self._key[1].twist, scan.twist, found.pose)
-        match = Match(time, found.pose, found.directions, variances, is_key, rates)
-        yield from _increments(Step(last.time, time, last.pose.to(found.pose)), match)
+        match = Match(time, found.pose, found.directions, variances, is_key, rates, self.delay)
+        step = Step(last.time, time, last.pose.to(found.pose))
+        self.path, self._move = self.path.then(step.move), step.move
+        yield from _increments(step, match)
         yield match
         self._last = Seen(time, found.pose, estimate)
         if is_key:
             self._start_key(scan, direction.best, Seen(time, Pose(), estimate))
+
+    def _located(self, points: Places, by_filter: Pose, by_own_motion: Pose) -> Found | None:
+        """Match a scan. If it fits badly, the other sensors may have misled the guess."""
+        if not self._key:
+            return None
+        found = self._key[0].locate(points, by_filter)
+        if found and found.overlap > KEPT_OVERLAP * self._best_overlap > 0:
+            return found
+        other = self._key[0].locate(points, by_own_motion)
+        is_better = other and (not found or KEPT_OVERLAP * other.overlap > found.overlap)
+        return other if is_better else found
 
     def _start_key(self, scan: Scan, direction: int, seen: Seen) -> None:
         self._key, self._last = (KeyScan(scan.deskewed(direction)), scan), seen

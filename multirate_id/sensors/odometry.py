@@ -26,7 +26,7 @@ ORIGIN = 0.1  # the share of a step within which its end is a restarted driver's
 
 
 class Odometry(Sensor):
-    """It counts by its pose once that has changed, since some drivers fill only the twist."""
+    """It counts by its pose once that has left zero, since some drivers fill only the twist."""
 
     rank = 1
 
@@ -77,7 +77,8 @@ class Odometry(Sensor):
         twist = Twist(*(values.get(name, 0.0) for name in AXES))
         pose = self._pose(values)
         start, last = self._last or (time, pose)
-        if pose and last and pose != last and not self._has_pose:
+        is_filled = self._last and any(values.get(part) for part in POSE)
+        if pose and last and is_filled and not self._has_pose:
             self._has_pose, self.steps = True, StepFilter(jitter=2.0)
             if self._has_rolled:  # the twist has already counted a part of this step
                 last = pose.then(Step.of_rates(start, time, twist).move.inverse())

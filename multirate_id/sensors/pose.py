@@ -39,5 +39,6 @@ class PoseSensor(Sensor):
             math.sqrt(variance) if least**2 < variance < 1e6 else least
             for variance, least in zip(values.get("variances", [0.0] * 3), UNSTATED, strict=True)
         )
-        body = Pose(complex(x, y), yaw).then(self._mount.inverse())
+        marker = Pose(complex(x, y), yaw)
+        body = (marker.mirrored() if self.value("roll") else marker).then(self._mount.inverse())
         yield Fix(time - self.value("delay"), body.place, body.yaw, deviations)

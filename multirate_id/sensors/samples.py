@@ -52,6 +52,7 @@ class Match(NamedTuple):
     variances: tuple[float, ...]  # along each direction, and then of the yaw
     is_key: bool  # whether the following matches refer to this scan
     rates: Twist = Twist()  # how the pose changes if both scans are later, per second
+    delay: float = 0.0  # the part of the learnt one that its time allows for
 
 
 class Fix(NamedTuple):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from multirate_id.base.frames import Frames, Header
-from multirate_id.base.roles import Source
+from multirate_id.base.roles import Source, of_source
 from multirate_id.errors import MissingElementError
 from multirate_id.geodesy import LocalPlane
 from multirate_id.model.base_figures import BaseFigures
@@ -56,8 +56,10 @@ class Sensor(ABC):
         self.source, self.context, self.name = source, context, source.topic
         self.errors: dict[int, RateErrors] = {}
         self.header = Header()
-        self.is_calibrated = any(n.startswith(f"{source.role}.") for n in context.base.figures)
-        self.timing = MEASURED_TIMING if self.is_calibrated else STATED_TIMING
+        calibrated = of_source(context.base.figures, source.role)
+        self.is_calibrated = bool(calibrated)
+        is_timed = any(name.endswith(("delay", "lateness")) for name in calibrated)
+        self.timing = MEASURED_TIMING if is_timed else STATED_TIMING
         self.period = self.age = 0.0  # the latter of its messages, when they arrive
         self.heard = self.measured = -math.inf  # the times of its last message, and last sample
         self.frozen_since = math.inf  # if it only repeats one reading

@@ -103,3 +103,14 @@ def test_a_base_that_does_not_stop_is_reported_at_once():
     rig.experiment.halt()
     began = rig.base.time
     assert "STILL MOVING" in stopped(rig) and rig.base.time - 10 < began + 2.5
+
+
+@pytest.mark.parametrize(
+    "sensors", [{}, {"lidar": None, "pose_period": 0.05}], ids=["scan", "pose"]
+)
+def test_a_witness_keeps_it_inside_where_the_odometry_only_echoes(sensors):
+    robot = QUIRKS["open_loop"].spoil(SEEING.changed("sensors", imu=None, **sensors))
+    rig = Rig(robot, driving_time=50)
+    rig.drive_a_round()
+    assert 0.3 < rig.farthest < 1.5
+    assert abs(rig.experiment.fence.navigation.pose.place - rig.base.position) < 0.1

@@ -34,14 +34,14 @@ def test_another_is_named_and_allowed_for(quirk, robot):
     rig = Rig(QUIRKS[quirk].spoil(robot))
     assert checked(rig) == {QUIRKS[quirk].code}
     assert rig.experiment.driven < 15 and rig.farthest < 0.3
-    assert abs(rig.experiment.fence.tracker.pose.place - rig.base.position) < 0.03
+    assert abs(rig.experiment.fence.navigation.pose.place - rig.base.position) < 0.03
 
 
 @pytest.mark.parametrize("quirk", ["imu_upside_down", "imu_in_optical_frame", "open_loop", "heavy"])
 def test_a_sound_drive_passes_whatever_its_habits(quirk):
     rig = Rig(QUIRKS[quirk].spoil(SEEING.changed("speed", dead_band=0.1)))
     assert not checked(rig) - {"odometry_scale"} if quirk == "open_loop" else not checked(rig)
-    assert rig.experiment.fence.tracker.pose.yaw == pytest.approx(rig.base.yaw, abs=0.03)
+    assert rig.experiment.fence.navigation.pose.yaw == pytest.approx(rig.base.yaw, abs=0.03)
 
 
 @pytest.mark.parametrize(("yaw", "upside_down"), [(math.pi, False), (1.0, True)])
@@ -49,7 +49,7 @@ def test_a_lidars_place_is_found_without_tf(yaw, upside_down):
     mount = Pose(0.15 - 0.05j, yaw)
     rig = Rig(SEEING.changed("lidar", mount=mount, upside_down=upside_down)._replace(has_tf=False))
     assert not checked(rig)
-    found = rig.experiment.fence.tracker.corrections.lidar
+    found = rig.experiment.fence.navigation.lidar
     assert found.upside_down == upside_down and abs(found.pose.place - mount.place) < 0.03
     assert abs(found.pose.facing - mount.facing) < 0.08
 

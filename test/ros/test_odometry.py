@@ -23,6 +23,7 @@ from test.ros.harness import ERROR, OK, WARN, Spec, started, wait_for
 from test.ros.test_launch_scenarios import LAUNCH
 from test.ros.test_launch_scenarios import pytestmark as needs_launch
 
+LEAD = 0.3  # seconds
 PLANE = LocalPlane(47.0, 8.0)
 TOPICS = {"/command": "/cmd_vel", "/odometry": "/odom", "/imu": "/imu/data"}
 
@@ -32,7 +33,16 @@ class Driven:
         self.probe, self.base = probe, RosBase(probe, ROBOT, 0)
         self.poses = probe.collect(Odometry, "/estimator/odometry")
         self._publisher, self._command = probe.create_publisher(Twist, "/cmd_vel", 10), Twist()
-        self.base.each_step = lambda: self._publisher.publish(self._command)
+        self.base.each_step = self._each_step
+
+    def _each_step(self):
+        """The simulation waits for a node that is short of CPU, which would else lose messages."""
+        self._publisher.publish(self._command)
+        patience = time.monotonic() + 2
+        while self.poses and LEAD < self.base.time - header_stamp(self.poses[-1]) < 2 * LEAD:
+            if time.monotonic() > patience:
+                break
+            time.sleep(0.002)
 
     def run(self, seconds, speed=0.0, turn=0.0):
         self._command = Twist(linear=Vector3(x=speed), angular=Vector3(z=turn))

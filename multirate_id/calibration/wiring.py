@@ -1,6 +1,7 @@
-"""The first moves as each sensor saw them, from rest to rest, so that no delay matters.
+"""How the motors and sensors are wired, from the first moves. The filter starts from that.
 
-They are small, so they show only gross faults. `base.checkup` measures the rest afterwards.
+Each move is taken from rest to rest, so that no delay matters. The moves are small, so they show
+only gross faults. `base.checkup` measures the rest afterwards.
 """
 
 from __future__ import annotations
@@ -12,15 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.base.frames import in_plane
 from multirate_id.base.gyro import ASKEW, DEGREE, IN_DEGREES, NEARER_DEGREES
 from multirate_id.base.kinds import CARS, WHEEL_REVERSED, against_commands
+from multirate_id.base.matching import match
 from multirate_id.base.odometry import NAMES
+from multirate_id.base.scan_motion import FROM_AFAR
+from multirate_id.base.scans import Scans
 from multirate_id.base.sheet import Sheet
+from multirate_id.calibration.mounting import Mounting, stated_mounting
 from multirate_id.calibration.readings import Readings, Snapshot
-from multirate_id.calibration.scan_track import Fix, move_between
 from multirate_id.calibration.stops import FaultError
-from multirate_id.calibration.tracker import Corrections, Mounting
+from multirate_id.model.ranges import Range, around
 from multirate_id.numerics import Array
 from multirate_id.planar import Pose, Twist
 
@@ -28,6 +31,16 @@ GROSS = 1.25  # the factor beyond which a scale is named
 SILENT = 0.1  # of another sensor's motion
 DRIVEN, TURNED, SPUN = 0.02, 0.03, 0.25  # m and rad that show a direction; rad that show a place
 ASIDE = 0.35  # rad between a lidar's measured direction and tf's
+TRIED_TURNS = np.array([0.0, 0.3, -0.3, 0.6, -0.6, 0.9, -0.9, 1.2, -1.2])  # rad, between two scans
+# Half-widths of what such small moves show: shares of a scale, and rad/s.
+OF_WHEELS, OF_A_GYRO, OF_A_BIAS = 0.2, 0.05, 0.005
+
+
+class Fix(NamedTuple):
+    """A witness's move. Along a corridor it is not `sure`."""
+
+    pose: Pose
+    sure: bool = True
 
 
 class Move(NamedTuple):
@@ -47,7 +60,7 @@ class Move(NamedTuple):
         witnesses = {}
         if first.outside and last.outside and first.outside != last.outside:
             witnesses["pose"] = Fix(first.outside.to(last.outside))
-        if first.scan and last.scan and (fix := move_between(first.scan, last.scan, Pose())):
+        if fix := _move_between(first.scan, last.scan):
             witnesses["scan"] = fix
         wheels, by_twist = first.wheels.to(last.wheels), first.by_twist.to(last.by_twist)
         spin = last.spin - first.spin
@@ -57,21 +70,14 @@ class Move(NamedTuple):
 class Checked(NamedTuple):
     """What the moves showed, and where they ended."""
 
-    corrections: Corrections
+    figures: dict[str, Range]
+    lidar: Mounting
     pose: Pose
     gains: list[float]
     is_oriented: bool
 
 
-def stated_mounting(placements: Mapping[str, Array]) -> Mounting:
-    """Return where tf puts the lidar, or else the centre."""
-    if "scan" not in placements:
-        return Mounting()
-    mount, upside_down = in_plane(placements["scan"])
-    return Mounting(Pose(*mount), upside_down)
-
-
-def crosscheck(
+def check_first_moves(
     at_rest: Move,
     drive: Move,
     turn: Move,
@@ -110,11 +116,45 @@ def crosscheck(
 
     body = Pose(distance * turn.wheels.place, side * turned)
     lidar, is_oriented = _lidar(drive, turn, body, placements, sheet)
-    marker = _mounting("pose", drive, turn, body, Mounting())
+    figures = _odometry_figures(distance, turn_scale) | _gyro_figures(gyro, bias)
+    if marker := _mounting("pose", drive, turn, body, Mounting()):
+        figures |= marker.figures("pose")
     gain = max(1.0, distance * abs(drive.wheels.place / drive.told.vx))
-    corrections = Corrections(distance, turn_scale, gyro, bias, lidar, marker)
     pose = Pose(distance * drive.wheels.place, drive.wheels.yaw).then(body)
-    return Checked(corrections, pose, [gain, gain, turn_gain], is_oriented)
+    return Checked(figures, lidar, pose, [gain, gain, turn_gain], is_oriented)
+
+
+def _move_between(first: Scans, second: Scans) -> Fix | None:
+    """Return the move that lays one scan best over the other."""
+    if not (len(first.points) and len(second.points)):
+        return None
+    count = len(TRIED_TURNS)
+    pairs = np.zeros(count, dtype=int), np.ones(count, dtype=int)
+    starts = np.zeros(count, dtype=complex), TRIED_TURNS
+    found = match(Scans.joined([first, second]), pairs, starts, (*FROM_AFAR, FROM_AFAR[-1]))
+    best = int(np.argmin(np.where(found.valid, found.misfits, np.inf)))
+    if not found.valid[best]:
+        return None
+    move = Pose(complex(found.shifts[best]), float(found.turns[best]))
+    return Fix(move, bool(found.directions[best].all()))
+
+
+def _odometry_figures(distance: float, turn: float) -> dict[str, Range]:
+    scales = {"odometry.vx_scale": distance, "odometry.wz_scale": turn}
+    return {name: around(scale, OF_WHEELS * scale) for name, scale in scales.items()}
+
+
+def _gyro_figures(gyro: Array | None, bias: Array) -> dict[str, Range]:
+    """`gyro` times its three rates is the yaw rate."""
+    if gyro is None:
+        return {}
+    scale = _norm(gyro)
+    figures = {
+        f"gyro.up_{axis}": around(up, 0.0) for axis, up in zip("xyz", gyro / scale, strict=True)
+    }
+    figures["gyro.scale"] = around(scale, OF_A_GYRO * scale)
+    figures["gyro.bias"] = around(gyro @ bias, OF_A_BIAS)
+    return figures
 
 
 def _shows_way(fix: Fix, drive: Move) -> bool:

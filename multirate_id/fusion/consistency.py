@@ -15,6 +15,7 @@ from multirate_id.fusion.rates import LARGEST_BIAS, LONGEST_SUM, RateChannel, Tr
 from multirate_id.sensors.samples import GATE
 
 WINDOWS = 0.25, 1.0, 4.0, LONGEST_SUM  # seconds
+SETTLES_IN = 0.45  # seconds after its first sample, by when a sensor knows whether it stands
 LEAST = 0.003  # m or rad; the deviation of any sum, for an encoder's steps and a body's sway
 SHOWS_MOTION = 0.1  # m or rad
 PROVES_IN = 0.9  # seconds, at least; two sensors may be far apart in time
@@ -96,7 +97,7 @@ class Comparison:
         stop = min(first.summed_until, second.summed_until)
         earliest = max(first.since, second.since, self._since)
         shortest = max(WINDOWS[0], first.sensor.period, second.sensor.period)
-        if stop < earliest + shortest:
+        if stop < max(earliest + shortest, first.since + SETTLES_IN, second.since + SETTLES_IN):
             return None
         for start in sorted({max(stop - max(each, shortest), earliest) for each in WINDOWS})[::-1]:
             excess, variance, _ = _parity(state, first, second, start, stop)

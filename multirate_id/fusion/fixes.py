@@ -12,7 +12,8 @@ import numpy as np
 from multirate_id.fusion.body import YAW, Body, pose_covariance
 from multirate_id.fusion.channel import Channel, Entry
 from multirate_id.fusion.estimate import Located
-from multirate_id.fusion.gaussian import Gaussian, Layout
+from multirate_id.fusion.gaussian import Gaussian, Innovation, Layout
+from multirate_id.fusion.rates import LONGEST_SUM
 from multirate_id.numerics import Array
 from multirate_id.planar import Pose
 from multirate_id.sensors.samples import GATE, Fix, Heading
@@ -20,10 +21,12 @@ from multirate_id.sensors.sensor import Sensor
 
 ERROR_LASTS = 60.0  # seconds, of a fix's
 JUMPS_AFTER = {"pose": 0.5, "gps": 5.0}  # seconds of refused fixes, after which they are believed
+UNEXPLAINED = 6.0  # times as long, if the robot has not driven as far as they have jumped
 TOLD_AFTER = 1.0  # seconds of them, after which there is a warning
-WANDER = 0.02  # of the motion in a second, by which the frame may slide beside the odometry
+# Of the motion in a second, by which the frame may slide beside the odometry. Outdoors it is rough.
+WANDER = {"pose": 0.02, "gps": 0.12}
 ALIGNED = 0.25  # rad; the deviation of a heading from motion with which the filter can start
-ALIGNS_WITHIN, FEWEST_FIXES = 120.0, 5  # the former in seconds
+ALIGNS_OVER, FEWEST_FIXES = (120.0, 60.0, 30.0), 5  # the former are seconds, tried in turn
 COMPASS_NOISE, COMPASS_DRIFT = 0.1, 0.003  # rad, and rad per √s
 
 
@@ -69,6 +72,8 @@ class FixChannel(Channel):
         self._judged_at = self._trusted_at = 0j  # in odom: at the last fix, and the last fused
         self._trail = deque[tuple[Fix, complex]]()  # with its antenna's place in odom
         self._starts: dict[float, tuple[float, float]] = {}  # by time: a yaw and its variance
+        self._fused = deque[tuple[float, Array]]()  # x's and y's innovations, and their variances
+        self._unmatched = 0.0  # metres by which the trail's two paths differ in extent
         self.missed = 0.0  # metres by which the odometry may have been wrong; the reader clears it
 
     def is_fused(self, time: float) -> bool:
@@ -103,7 +108,7 @@ class FixChannel(Channel):
         place = complex(median(p.real for p in places), median(p.imag for p in places))
         fix, here = last[-1][0], self._body.pose(state, self._body.odom).place
         apart = max(abs(here - antenna) for _, antenna in last)
-        variance = (1 + self.noise**2) * fix.deviations[0] ** 2 + apart**2
+        variance = (1 + self.noise**2) * fix.deviations[0] ** 2 + apart**2 + self._unmatched**2
         return Located(Pose(place, math.nan), np.diag([variance, variance, math.pi**2 / 3]))
 
     def _judge(self, state: Gaussian, entry: Entry[Fix], time: float) -> None:
@@ -119,7 +124,8 @@ class FixChannel(Channel):
         count = len(fix.deviations)
         tests = [trial.innovation(*self._measurement(trial, fix, k, time)) for k in range(count)]
         tests[:YAW] = [each._replace(variance=each.variance + bent) for each in tests[:YAW]]
-        worst = max(tests, key=lambda each: each.squared)
+        summed = self._summed(fix.time, tests) if fix.yaw is None else []
+        worst = max(tests + summed, key=lambda each: each.squared)
         entry.is_refused = worst.squared > GATE**2
         self.note(worst.value, worst.variance, is_fused=not entry.is_refused)
         changed = math.dist(self.residuals[:YAW], [each.value for each in tests[:YAW]])
@@ -128,44 +134,52 @@ class FixChannel(Channel):
             self.refusals, self.refused_since = 0, math.inf  # wild fixes do not bear each other out
         self.residuals[:count] = [each.value for each in tests]
         squared = sum(min(each.squared, 9.0) for each in tests) / count
+        if self.refusals or squared > 1:  # an offset that stays is no noise
+            squared = min(changed**2 / 2 / sum(each.variance for each in tests[:YAW]), 9.0)
         self.noise = min(max(self.noise * math.exp((squared - 1) / 40), 0.02), 30.0)
         if not entry.is_refused:
+            if summed:
+                self._fused.append((fix.time, np.array([each[:2] for each in tests])))
             self.refusals, self.refused_since, self._trusted_at = 0, math.inf, here.place
             return
         self.refusals, self.refused_since = self.refusals + 1, min(self.refused_since, fix.time)
-        if (
-            self.refusals > 1
-            and fix.time > self.refused_since + JUMPS_AFTER[self.sensor.source.kind]
-        ):
-            jump, driven = math.hypot(*self.residuals[:YAW]), abs(here.place - self._trusted_at)
+        jump, driven = math.hypot(*self.residuals[:YAW]), abs(here.place - self._trusted_at)
+        patience = JUMPS_AFTER[self.sensor.source.kind]
+        if fix.yaw is None and jump > driven:
+            patience *= UNEXPLAINED
+        if self.refusals > 1 and fix.time > self.refused_since + patience:
             self.missed += min(jump, driven)
-            yaw, variance = (
-                state.x[self.frame.first + YAW],
-                _block(state, self.frame.first)[YAW, YAW],
-            )
+            of_yaw = self.frame.first + YAW
+            yaw, variance = state.x[of_yaw], state.P[of_yaw, of_yaw]
             swerve = min(jump / max(driven, 1e-3), 0.5) if driven > jump / 2 else 0.0
             self._starts = {fix.time: _stated_heading(fix) or (yaw, variance + swerve**2)}
             self.refusals, self.refused_since, self._trusted_at = 0, math.inf, here.place
+
+    def _summed(self, time: float, tests: list[Innovation]) -> list[Innovation]:
+        """Add those of the fixes lately fused. The lasting error would hide a slow drift."""
+        while self._fused and self._fused[0][0] < time - LONGEST_SUM:
+            self._fused.popleft()
+        totals = sum((each for _, each in self._fused), np.zeros((YAW, 2)))
+        return [
+            each._replace(value=each.value + value, variance=each.variance + variance)
+            for each, (value, variance) in zip(tests, totals.tolist(), strict=True)
+        ]
 
     def _heading_by_motion(self, fix: Fix, here: Pose) -> tuple[float, float] | None:
         """Return a yaw and its variance, once the way that the robot has come shows it."""
         trail, antenna = self._trail, here.then(Pose(fix.lever)).place
         trail.append((fix, antenna))
-        while trail[0][0].time < fix.time - ALIGNS_WITHIN:
+        while trail[0][0].time < fix.time - ALIGNS_OVER[0]:
             trail.popleft()
-        places, antennas = np.array([(each.place, own) for each, own in trail]).T
-        turn, misfits, spread = _laid_over(antennas, places)
-        for _ in range(2):  # without the wild fixes
-            kept = misfits <= GATE * np.median(misfits)
-            places, antennas = places[kept], antennas[kept]
-            turn, misfits, spread = _laid_over(antennas, places)
-        lasted = min((fix.time - trail[0][0].time) / ERROR_LASTS, 1.0)
-        lasting = fix.deviations[0] * math.sqrt(2 * lasted)
-        deviation = math.hypot(lasting / 3.5, math.sqrt(np.mean(misfits**2))) / max(spread, 1e-9)
-        if len(places) < FEWEST_FIXES or deviation > ALIGNED or places[-1] != fix.place:
-            return None
-        trail.clear()
-        return here.yaw + turn, deviation**2
+        self._unmatched = median(
+            abs(abs(antenna - own) - abs(fix.place - each.place)) for each, own in trail
+        )
+        for seconds in ALIGNS_OVER:
+            turn, deviation = _turn_between([e for e in trail if e[0].time >= fix.time - seconds])
+            if deviation < ALIGNED:
+                trail.clear()
+                return here.yaw + turn, deviation**2
+        return None
 
     def _start(self, state: Gaussian, fix: Fix, time: float) -> None:
         yaw, of_yaw = self._starts[fix.time]
@@ -184,11 +198,12 @@ class FixChannel(Channel):
         seconds = fix.time - state.x[self._last_time] if state.x[self._last_time] else math.inf
         kept, twist = math.exp(-max(seconds, 0.0) / ERROR_LASTS), self._body.twist(state)
         rates = abs(twist.velocity), abs(twist.velocity), abs(twist.wz)
+        wander = WANDER[self.sensor.source.kind]
         for k, deviation in enumerate(fix.deviations):
             error, own = self._errors + k, self.frame.first + k
             state.shrink(error, kept)
             state.P[error, error] += (max(self.noise, 1) * deviation) ** 2 * (1 - kept**2)
-            state.P[own, own] += (WANDER * rates[k]) ** 2 * min(max(seconds, 0.0), 1.0)
+            state.P[own, own] += (wander * rates[k]) ** 2 * min(max(seconds, 0.0), 1.0)
         state.x[self._last_time] = fix.time
 
     def _measurement(
@@ -236,6 +251,21 @@ class CompassChannel(Channel):
             self.note(residual, innovation.variance, is_fused=is_fused)
             growth = math.exp((min(innovation.squared, 9.0) - 1) / 200)
             self.noise = max(self.noise * growth, COMPASS_NOISE)
+
+
+def _turn_between(trail: list[tuple[Fix, complex]]) -> tuple[float, float]:
+    """Return the turn from the antenna's path in `odom` to that of its fixes, and its deviation."""
+    (first, _), (last, _) = trail[0], trail[-1]
+    places, antennas = np.array([(each.place, own) for each, own in trail]).T
+    turn, misfits, spread = _laid_over(antennas, places)
+    for _ in range(2):  # without the wild fixes
+        kept = misfits <= GATE * np.median(misfits)
+        places, antennas = places[kept], antennas[kept]
+        turn, misfits, spread = _laid_over(antennas, places)
+    if len(places) < FEWEST_FIXES or places[-1] != last.place:
+        return turn, math.inf
+    lasting = last.deviations[0] * math.sqrt(2 * min((last.time - first.time) / ERROR_LASTS, 1.0))
+    return turn, math.hypot(lasting / 3.5, math.sqrt(np.mean(misfits**2))) / max(spread, 1e-9)
 
 
 def _laid_over(own: Array, true: Array) -> tuple[float, Array, float]:

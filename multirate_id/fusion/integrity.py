@@ -11,7 +11,7 @@ from multirate_id.fusion.consistency import Comparison, Conflict
 from multirate_id.fusion.gaussian import Gaussian
 from multirate_id.fusion.kalman import Kalman
 from multirate_id.fusion.obedience import Obedience, Traction
-from multirate_id.fusion.rates import LARGEST_BIAS, LONGEST_SUM
+from multirate_id.fusion.rates import LARGEST_BIAS, LONGEST_SUM, Track
 from multirate_id.fusion.response import Response
 from multirate_id.fusion.separation import COVERS, Separation
 from multirate_id.fusion.series import Series
@@ -108,14 +108,20 @@ class Integrity:
             if since < track.time and track.is_trusted(track.time):
                 track.distrust(since, track.time)
                 self._kalman.timeline.reopen(since)
-                if (last := self._verdicts.get(track.axis)) and last.rival is track:
-                    last.suspect.trust()
+                self._overrule(track)
+
+    def _overrule(self, track: Track) -> None:
+        """Believe a sensor again that was left out on the word of this one."""
+        if (last := self._verdicts.get(track.axis)) and last.rival is track:
+            last.suspect.trust()
 
     def _resolve(self, conflict: Conflict) -> None:
         suspect, rival, start, stop, excess, decided, is_lasting = conflict
         kalman, axis, state = self._kalman, suspect.axis, self._kalman.timeline.state
         suspect.distrust(start, self._time + LEFT_OUT_FOR + suspect.sensor.period)
         kalman.timeline.reopen(start)
+        kalman.body.calm(axis)
+        self._overrule(suspect)
         self._verdicts[axis] = conflict
         rate = excess / (stop - start)
         if (suspect.has_bias and abs(rate) < LARGEST_BIAS) or (decided and is_lasting):

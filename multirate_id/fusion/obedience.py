@@ -32,7 +32,8 @@ class Obedience:
         self.is_driven = response.is_heard(time) and max(map(abs, expected)) > MOVING
         is_idle = response.is_heard(time) and not any(response.command)
         is_idle &= max(map(abs, expected)) < MOVING / 10
-        stands, moves = self.is_driven and is_still, is_idle and max(map(abs, twist)) > MOVING
+        stands, moves = self.is_driven and is_still, is_idle and not is_still
+        moves &= max(map(abs, twist)) > MOVING
         self.is_told = self.is_driven or (response.is_heard(time) and any(response.command))
         self._owed = stands * (self._owed + abs(expected.velocity) * min(time - self._looked, SPAN))
         if stands and time > self._agreed + SPAN:  # it is blocked, or else its encoders have failed

@@ -12,6 +12,7 @@ from multirate_id.fusion.body import Body
 from multirate_id.fusion.channel import Channel, Entry
 from multirate_id.fusion.gaussian import Gaussian, Innovation, Layout
 from multirate_id.fusion.series import Series
+from multirate_id.sensors.odometry import STILL_FOR
 from multirate_id.sensors.samples import GATE, Increment
 from multirate_id.sensors.sensor import MISSED, Sensor
 from multirate_id.sensors.steps import LEAST_NOISE
@@ -55,7 +56,8 @@ class Track(Channel):
             self.since = step.start
             self._series = Series(step.start, np.array(self._totals), LONGEST_SUM + 1)
         self.time, seconds = step.stop, step.stop - step.start
-        self.rested = math.inf if step.effort or step.travel else min(self.rested, step.start)
+        still_since = step.start - STILL_FOR  # it takes so long to show
+        self.rested = math.inf if step.effort or step.travel else min(self.rested, still_since)
         self.is_sharp = step.variance < (0.5 * seconds) ** 2
         effort, passing = step.effort**2 * seconds, step.passing * seconds
         parts = step.travel, step.variance, effort, step.distance, passing

@@ -46,6 +46,13 @@ def test_at_rest_the_pose_does_not_creep_and_the_bias_is_learnt(change):
     assert drive.error[1] < 0.02
 
 
+@pytest.mark.parametrize("change", [0.06, 0.09, -0.15])
+def test_a_large_new_bias_is_the_gyros_fault_and_costs_no_certainty(change):
+    drive = Drive(ROBOT.changed("imu", bias=0.01 + change))
+    assert drive.run(6) == {"sensors_disagree"}
+    assert drive.error[1] < 3 * drive.estimates[-1].pose_covariance[2, 2] ** 0.5 < 0.15
+
+
 def test_a_blocked_robot_does_not_move_in_the_estimate():
     drive = Drive(ROBOT.changed(outranked=True))
     drive.run(1)
@@ -145,6 +152,18 @@ def test_the_pose_goes_on_across_a_change(change):
         drive.epoch -= 100
     drive.run(2, 0.3, 0.5)
     assert drive.largest_step < 0.05 and max(drive.error) < 0.08
+
+
+def test_a_gap_just_after_a_change_of_model_is_bridged():
+    drive = Drive()
+    drive.run(3, 0.3, 0.5)
+    drive.run(2)
+    drive.feed = Feed(drive.feed.roles, calibrated(), drive.feed.settings, earlier=drive.feed)
+    drive.spoil = lambda sensor, message: None
+    drive.run(3)
+    drive.spoil = lambda sensor, message: message
+    drive.run(1)
+    assert max(drive.error) < 0.03 and drive.estimates[-1].pose_covariance[0, 0] < 0.05**2
 
 
 def test_an_odometry_that_only_echoes_is_named():

@@ -137,3 +137,22 @@ def test_a_lidar_alone_gives_an_odometry():
     messages, truth = drives.drive(robot, 0, 15.0)
     score, _ = end_error([each for each in messages if each.source != "odometry"], truth)
     assert score.error[0] < 0.1 and score.error[1] < 0.05
+
+
+@pytest.mark.parametrize("seconds", [3, 8, 20])
+def test_a_run_of_wild_fixes_before_an_outage_is_not_believed(seconds):
+    trip = outdoors(seconds=140.0)
+    times, places = trip.fixes
+    kept = times < 90 + seconds
+    trip = trip._replace(fixes=Samples(times[kept], (places + 60 * (times > 90))[kept]))
+    assert abs(trips.errors(trips.ours(trip)[0], trip.truth).values[-1]) < 5
+
+
+def test_a_receiver_that_stands_while_the_robot_drives_is_named_and_then_found_again():
+    trip = outdoors(seconds=170.0)._replace(deviation=2.0)
+    times, places = trip.fixes
+    stands = (times > 80) & (times < 120)
+    places = np.where(stands, places[stands][0] + 0.01 * (places - places[stands][0]), places)
+    track, _, warned = trips.ours(trip._replace(fixes=Samples(times, places)))
+    assert warned[(track.times > 80) & (track.times < 110)].any()
+    assert abs(trips.errors(track, trip.truth).values[-1]) < 3

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
-from scipy import linalg
+from scipy import linalg, special
 
 if TYPE_CHECKING:
     Array = NDArray[np.floating[Any]]
@@ -173,3 +173,12 @@ def responses(systems: Array, n: int, u: Array) -> Array:
     y = blocks @ toeplitz
     y[:, 1:] += ends[:, :-1] @ observe.swapaxes(1, 2)
     return y.reshape(count, -1, l)[:, : len(u)]
+
+
+def between_groups(values: Array, significance: float = 0.05) -> float:
+    """Return the deviation of the rows' true means, or 0 unless an F test finds them unequal."""
+    groups, size = values.shape
+    between, within = size * values.mean(axis=1).var(ddof=1), values.var(axis=1, ddof=1).mean()
+    if not between > within * special.fdtri(groups - 1, groups * (size - 1), 1 - significance):
+        return 0.0
+    return float(np.sqrt((between - within) / size))

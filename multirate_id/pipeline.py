@@ -16,6 +16,7 @@ from multirate_id.identification import (
     run_stages,
     scores,
 )
+from multirate_id.identification.fitting.score import Score
 from multirate_id.model.result import Result
 from multirate_id.numerics import Array, Mask
 from multirate_id.settings import IdentifierSettings, TimingSettings
@@ -31,6 +32,7 @@ class Comparison:
     modelled: Array
     fit: Array
     one_step: bool  # whether they are predictions, since a free run diverges
+    scores: Sequence[Score] = ()
 
 
 def as_data(aligned: Aligned) -> Data:
@@ -78,10 +80,9 @@ def compare(result: Result, data: Data, ignore: Sequence[Sequence[int]] = ()) ->
     usable, ignored = _behind_actuators(result, data), _marked(data, ignore)
     outputs = reproduce(result.dynamics, result.noise, usable.without_samples(ignored))
     scored = usable.with_spikes(usable.explained_spikes(outputs)).only(~ignored[:, 0])
-    fit = np.nan * result.fit
-    if scored.spans:
-        fit = np.array([score.fit for score in scores(result.dynamics, result.noise, scored)])
-    return Comparison(outputs, fit, not can_simulate(result.centroid, usable.longest))
+    own = scores(result.dynamics, result.noise, scored) if scored.spans else []
+    fit = np.array([score.fit for score in own]) if own else np.nan * result.fit
+    return Comparison(outputs, fit, not can_simulate(result.centroid, usable.longest), own)
 
 
 def _behind_actuators(result: Result, data: Data) -> Data:

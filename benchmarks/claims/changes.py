@@ -45,32 +45,34 @@ def cropped(log: Log, start: float, stop: float) -> Log:
     kept = np.flatnonzero((log.scan_times >= start) & (log.scan_times < stop))
     spans = [(max(a, start), min(b, stop)) for a, b in log.spans if a < stop and b > start]
     scans = log.scans.only(kept) if log.scans and len(kept) else None
-    return replace(_edited(log, cut), spans=spans, scans=scans, scan_times=log.scan_times[kept])
+    return replace(edited(log, cut), spans=spans, scans=scans, scan_times=log.scan_times[kept])
 
 
-def changes_of(log: Log, rng: np.random.Generator) -> list[Change]:
+def changes_of(log: Log, drive: str, rng: np.random.Generator) -> list[Change]:
     """Return those that its sensors allow."""
-    found = [_with_dropped_samples(log, rng), _slowed(log, rng.uniform(1.1, 1.5))]
+    found = [_with_dropped_samples(log, rng), _slowed(log, drive, rng.uniform(1.1, 1.5))]
     factor, moment = 1 + rng.choice([-1, 1]) * rng.uniform(0.05, 0.3), _moment(log, rng)
     sensors = {role.partition(".")[0] for role in log.roles if log.varies(role)} - {"command"}
     if any(map(log.varies, DISTANCES)):
         found.append(_with_scaled_odometry(log, factor))
     if "odometry" in sensors:
-        found.append(_frozen(log, "odometry", moment))
+        found.append(frozen(log, "odometry", moment))
     if any(map(log.varies, GYRO)) and len(sensors) > 1:
-        found += [_with_late_gyro(log, rng.uniform(0.03, 0.3)), _frozen(log, "gyro", moment)]
-        negated = _with_values(log, GYRO, lambda values: -values)
+        found += [_with_late_gyro(log, rng.uniform(0.03, 0.3)), frozen(log, "gyro", moment)]
+        negated = with_values(log, GYRO, lambda values: -values)
         found.append(Change("gyro negated", negated, must_be_named=True))
     return found
 
 
-def _edited(log: Log, edit: Edit) -> Log:
-    edited = {n: edit(role, log.signals[n]) for role, n in log.roles.items() if n in log.signals}
-    return replace(log, signals={**log.signals, **edited})
+def edited(log: Log, edit: Edit) -> Log:
+    """Return the log with each role's samples edited."""
+    own = {n: edit(role, log.signals[n]) for role, n in log.roles.items() if n in log.signals}
+    return replace(log, signals={**log.signals, **own})
 
 
-def _with_values(log: Log, roles: tuple[str, ...], change: Callable[[Array], Array]) -> Log:
-    return _edited(log, lambda role, s: Samples(s.times, change(s.values)) if role in roles else s)
+def with_values(log: Log, roles: tuple[str, ...], change: Callable[[Array], Array]) -> Log:
+    """Return the log with the values of some roles changed."""
+    return edited(log, lambda role, s: Samples(s.times, change(s.values)) if role in roles else s)
 
 
 def _moment(log: Log, rng: np.random.Generator) -> float:
@@ -86,15 +88,16 @@ def _with_dropped_samples(log: Log, rng: np.random.Generator) -> Change:
         kept = np.random.default_rng(seed).random(len(samples.times)) > share  # whole messages
         return Samples(samples.times[kept], samples.values[kept])
 
-    return Change("samples dropped", _edited(log, drop))
+    return Change("samples dropped", edited(log, drop))
 
 
-def _slowed(log: Log, factor: float) -> Change:
+def _slowed(log: Log, drive: str, factor: float) -> Change:
     """The same drive in slow motion."""
-    steers = not log.raw("command.wz")
+    steers = drive in ("steering_angle", "tricycle")
 
     def slow(role: str, samples: Samples) -> Samples:
         order = {**dict.fromkeys(RATES, 1), "ax": 2, "ay": 2}.get(role.partition(".")[2], 0)
+        order *= not (steers and role == "command.wz")  # which is an angle
         return Samples(factor * samples.times, samples.values / factor**order)
 
     def expected(base: BaseFigures) -> Figures:
@@ -108,7 +111,7 @@ def _slowed(log: Log, factor: float) -> Change:
 
     scans = log.scans and replace(log.scans, sweeps=factor * log.scans.sweeps)
     spans = [(factor * start, factor * stop) for start, stop in log.spans]
-    slowed = replace(_edited(log, slow), scans=scans, scan_times=factor * log.scan_times)
+    slowed = replace(edited(log, slow), scans=scans, scan_times=factor * log.scan_times)
     return Change("clock slowed", replace(slowed, spans=spans), expected)
 
 
@@ -123,7 +126,7 @@ def _with_scaled_odometry(log: Log, factor: float) -> Change:
             figures.pop("odometry.veer", None)
         return figures | {name: scaled(figures[name], by) for name in names if name in figures}
 
-    changed = _with_values(log, DISTANCES, lambda values: factor * values)
+    changed = with_values(log, DISTANCES, lambda values: factor * values)
     return Change("odometry scaled", changed, expected)
 
 
@@ -141,14 +144,16 @@ def _with_late_gyro(log: Log, seconds: float) -> Change:
         times = {n: shifted(each, least) for n, each in base.figures.items() if n.endswith("_time")}
         return {**base.figures, **times} | {n: shifted(each, -least) for n, each in delays.items()}
 
-    return Change("gyro delayed", _edited(log, late), expected)
+    return Change("gyro delayed", edited(log, late), expected)
 
 
-def _frozen(log: Log, source: str, moment: float) -> Change:
+def frozen(log: Log, source: str, moment: float) -> Change:
+    """Let a sensor repeat its reading from some time on."""
+
     def freeze(role: str, samples: Samples) -> Samples:
         if not role.startswith(f"{source}."):
             return samples
         times, values = samples
         return Samples(times, np.where(times < moment, values, np.interp(moment, times, values)))
 
-    return Change(f"{source} frozen", _edited(log, freeze))
+    return Change(f"{source} frozen", edited(log, freeze))

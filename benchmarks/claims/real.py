@@ -119,7 +119,7 @@ def trials_of(job: tuple[str, int, int, int]) -> Trials:
     lengths = rng.uniform(0.3, 0.7, crops) * (last - first)
     starts = rng.uniform(first, last - lengths)
     parts = [outcome_of(cropped(log, a, a + n)) for a, n in zip(starts, lengths, strict=True)]
-    options = changes_of(log, rng)
+    options = changes_of(log, whole.base.drive, rng)
     chosen = [options[k] for k in rng.permutation(len(options))[:changes]]
     return Trials(whole, parts, [(each.name, _not_followed(each, whole.base)) for each in chosen])
 

@@ -2,7 +2,7 @@
 
 import re
 
-from multirate_id.base.figures import achieved, channel_of
+from multirate_id.base.figures import GAIN_OFF, achieved, channel_of
 from multirate_id.errors import SettingsError, suggest
 from multirate_id.model.base_figures import BaseFigures
 from multirate_id.model.ranges import ZERO, Range, difference, inverse, is_known, product, scaled
@@ -18,7 +18,6 @@ NAMES = {
 }
 _WHEEL = re.compile(r"\b(wheel|left|right|joint|motor)\b")
 _GYRO = re.compile(r"imu|gyro", re.IGNORECASE)
-GAIN_OFF = 3.0  # slip or a wrong radius explain a gain within this factor of 1
 
 
 def figures_of(result: Result, speed: str = "", yaw_rate: str = "") -> BaseFigures:
@@ -36,7 +35,7 @@ def figures_of(result: Result, speed: str = "", yaw_rate: str = "") -> BaseFigur
     signals, limits = {}, {}
     for axis, channel in (("vx", forward), ("wz", turn)):
         if channel:
-            limits[axis] = result.limits[result.inputs.index(channel.input)]
+            limits[axis] = result.limit_figures[result.inputs.index(channel.input)]
             own = {
                 "gain": channel.gain,
                 "dead_time": channel.dead_time,

@@ -3,22 +3,26 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from multirate_id.base.checks import checks_of
 from multirate_id.base.checkup import Checkup, check_sensors
 from multirate_id.base.dynamics import SENSORS, Dynamics, identify_base
-from multirate_id.base.figures import enter_figures
+from multirate_id.base.figures import commands_seen, enter_figures
 from multirate_id.base.fusing import enter_for_fusion
-from multirate_id.base.kinds import CARS, check_wiring, kind_of
+from multirate_id.base.kinds import CARS, USUAL_DRIVE, check_wiring, shown_kind
 from multirate_id.base.log import Log
 from multirate_id.base.odometry import NAMES
 from multirate_id.base.roles import renamed, sources_of
 from multirate_id.base.scales import judge_scales
 from multirate_id.base.sheet import Sheet
 from multirate_id.base.steering import enter_steering
+from multirate_id.base.timeout import find_timeout, with_timeout
+from multirate_id.base.tricycle import with_body_commands
 from multirate_id.base.wheel_sizes import WheelSizes, measure_wheels, needs_odometry, with_odometry
 from multirate_id.declaration import AUTO
 from multirate_id.errors import ExcitationError
 from multirate_id.identification import Progress
 from multirate_id.model.base_figures import BaseFigures
+from multirate_id.model.ranges import around
 from multirate_id.model.result import Result
 from multirate_id.signals.alignment import Aligned
 
@@ -41,10 +45,12 @@ def calibrate(
     rate: float | None = None,
     progress: Progress = lambda step: None,
     wheels: WheelSizes = UNKNOWN_SIZES,
+    command_timeout: float | None = None,
 ) -> Calibrated:
     """Check the sensors, and then identify the body.
 
     `rate` is the model's, in Hz. The `wheels` count only where a base has no odometry.
+    A `command_timeout` is in seconds, with 0 for a base that holds its command; else it is found.
     """
     sheet = Sheet({}, list(recorded.findings))
     progress("checking the sensors")
@@ -52,12 +58,18 @@ def calibrate(
     checkup = check_sensors(log, sheet)
     if not checkup.saw_motion:
         raise ExcitationError(_why_nothing_moves(log, sheet))
-    if drive == AUTO:
-        drive = kind_of(log, checkup)
+    timeout = _enter_timeout(log, checkup, command_timeout, sheet)
+    log = with_timeout(log, timeout)
+    if drive := shown_kind(log, checkup) if drive == AUTO else drive:
+        sheet.ran("kind")
+    drive = drive or USUAL_DRIVE
+    if drive == "tricycle":
+        log = with_body_commands(log)
     enter_for_fusion(log, checkup, sheet)
     check_wiring(log, checkup, drive, sheet)
 
-    dynamics = identify_base(log, checkup.outputs, drive, rate, progress)
+    outputs = {axis: o for axis, o in checkup.outputs.items() if axis not in checkup.disputed}
+    dynamics = identify_base(log, outputs, drive, rate, progress)
     limits = {}
     if not sheet.has("wheel_reversed"):
         limits = enter_figures(log, dynamics, checkup, drive, sheet)
@@ -66,12 +78,37 @@ def calibrate(
     judge_scales(drive, sheet)
 
     figures = dict(sorted(sheet.figures.items()))
-    if log is not recorded:
+    if needs_odometry(recorded):
         figures = renamed(figures, "odometry", "wheel")
-    base = BaseFigures(drive, checkup.witness_kind, figures, sheet.findings, recorded.roles, limits)
-    return Calibrated(
-        _with_base(dynamics, base, log), dynamics.aligned, dynamics.axes, checkup, recorded
+    base = BaseFigures(
+        drive,
+        checkup.witness_kind,
+        figures,
+        sheet.findings,
+        recorded.roles,
+        limits,
+        tuple(checks_of(log.roles, sheet)),
+        {axis: commands_seen(fit) for axis, fit in dynamics.passed.items()},
     )
+    result = _with_base(dynamics, base, log, checkup)
+    result = replace(result, alignment=result.alignment | {"command_timeout": timeout})
+    return Calibrated(result, dynamics.aligned, dynamics.axes, checkup, recorded)
+
+
+def _enter_timeout(log: Log, checkup: Checkup, stated: float | None, sheet: Sheet) -> float:
+    """Return the stated timeout, or else the one that the stops show, or else 0."""
+    if stated is not None:
+        sheet.enter("command.timeout", around(stated, 0.0) if stated else None)
+        return stated
+    if not (found := find_timeout(log, checkup.body)):
+        return 0.0
+    sheet.enter("command.timeout", found)
+    sheet.note(
+        "command_timeout",
+        f"The base stops by itself {found.value:.2f} s after its last command, and the model "
+        "allows for that. Publish commands more often than that, or it will stutter.",
+    )
+    return found.value
 
 
 def checked(log: Log, wheels: WheelSizes) -> Checkup:
@@ -83,11 +120,14 @@ def _with_an_odometry(log: Log, wheels: WheelSizes, sheet: Sheet) -> Log:
     return with_odometry(log, measure_wheels(log, wheels, sheet)) if needs_odometry(log) else log
 
 
-def _with_base(dynamics: Dynamics, base: BaseFigures, log: Log) -> Result:
+def _with_base(dynamics: Dynamics, base: BaseFigures, log: Log, checkup: Checkup) -> Result:
     """A model of a miswired base, or of only some of its axes, is not accepted."""
     result, failures = dynamics.result, base.miswiring
-    if dynamics.axes:
-        failures += [f"No sensor measures the {NAMES[axis]}. {SENSORS}" for axis in dynamics.unseen]
+    for axis in dynamics.commanded:
+        if axis in checkup.disputed:
+            failures.append(f"The sensors disagree on the {NAMES[axis]}, so it has no model.")
+        elif dynamics.axes and axis not in dynamics.axes:
+            failures.append(f"No sensor measures the {NAMES[axis]}. {SENSORS}")
     return replace(
         result,
         base=base,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from multirate_id.base import outputs, scales
+from multirate_id.base.agreement import ODOMETRY, vote
 from multirate_id.base.comparisons import Comparisons
 from multirate_id.base.delays import WHEELS, enter_delays
 from multirate_id.base.echo import judge_echoes
@@ -18,6 +19,11 @@ from multirate_id.base.witness import Witness, witnesses
 from multirate_id.base.witness_fits import WitnessFits, compare_witness
 from multirate_id.model.ranges import ONE, Range
 
+DISPUTED = {  # the figures that rest on the agreement of an axis
+    "vx": ("odometry.vx_scale", "odometry.vy_scale"),
+    "wz": ("odometry.wz_scale", "odometry.veer", "gyro.scale"),
+}
+
 
 @dataclass
 class Checkup:
@@ -31,6 +37,8 @@ class Checkup:
     outputs: dict[str, Output]  # by axis
     lateness: dict[str, Range]  # of each sensor, on arrival
     behind_wheels: dict[str, Range]  # the same, beside their pose
+    is_witness_sound: bool = True  # whether its distances, too, can be believed
+    disputed: frozenset[str] = frozenset()  # the axes on which no sensor can be believed
 
     @property
     def body(self) -> Motion:
@@ -64,10 +72,17 @@ def check_sensors(log: Log, sheet: Sheet) -> Checkup:
     if odometry.echoes:
         _, witnessed = _believed(candidates, log, odometry, gyro, Sheet())
         judge_echoes(log, odometry, gyro, witnessed, sheet)
+    _check_silence(log, odometry, gyro, candidates, sheet)
+    votes = vote(_voters(odometry, gyro, candidates, sheet), log, sheet)
+    if "gyro" in votes.outvoted["wz"]:
+        gyro = None
+    candidates = [w for w in candidates if all(w.kind not in s for s in votes.outvoted.values())]
+    for axis in (axis for axis, own in votes.outvoted.items() if ODOMETRY in own):
+        odometry.forget(axis)
     for axis in odometry.twists.keys() - odometry.echoes:
         sheet.enter(f"odometry.{axis}_noise", white_noise(odometry.twists[axis].values))
     believed, witnessed = _believed(candidates, log, odometry, gyro, sheet)
-    if witnessed and (witnessed.shifts or not odometry.motion):
+    if is_sound := bool(witnessed and (witnessed.shifts or not odometry.motion)):
         sheet.downgrade("witness_unusable", "witness_skipped")
 
     compared = Comparisons(log, odometry, gyro, sheet)
@@ -92,7 +107,9 @@ def check_sensors(log: Log, sheet: Sheet) -> Checkup:
     # An echo is ahead of the robot itself, so its time says nothing.
     twist, pose = ([], []) if odometry.echoes else (["odometry"], [WHEELS])
     enter_delays(compared.delays, timed + twist, log, sheet)
-    checkup = Checkup(
+    for axis in votes.tied:
+        sheet.figures = {n: each for n, each in sheet.figures.items() if n not in DISPUTED[axis]}
+    return Checkup(
         odometry,
         gyro,
         witnessed.witness if witnessed else None,
@@ -101,9 +118,22 @@ def check_sensors(log: Log, sheet: Sheet) -> Checkup:
         best,
         lateness=compared.delays.behind_quickest(timed + twist + pose, {}),
         behind_wheels=compared.delays.behind(WHEELS),
+        is_witness_sound=is_sound,
+        disputed=frozenset(votes.tied),
     )
-    _check_silence(log, checkup, sheet)
-    return checkup
+
+
+def _voters(
+    odometry: Odometry, gyro: Gyro | None, witnesses: list[Witness], sheet: Sheet
+) -> dict[str, Motion]:
+    """Return the motion by each sensor that is independent of the others and of the commands."""
+    wheels = {axis: each for axis, each in odometry.motion.items() if odometry.measures(axis)}
+    if sheet.has("odometry_uses_gyro"):
+        wheels.pop("wz", None)
+    voters = {each.kind: each.path.motion for each in witnesses}
+    if gyro:
+        voters["gyro"] = {"wz": gyro.travel}
+    return voters if odometry.echoes else voters | {ODOMETRY: wheels}
 
 
 def _believed(
@@ -115,16 +145,21 @@ def _believed(
     return believed, max(believed, key=lambda each: bool(each.shifts), default=None)
 
 
-def _check_silence(log: Log, checkup: Checkup, sheet: Sheet) -> None:
+def _check_silence(
+    log: Log, odometry: Odometry, gyro: Gyro | None, witnesses: list[Witness], sheet: Sheet
+) -> None:
     """Name a sensor that is published, but shows nothing of a motion that another saw."""
-    moved = {axis for axis, travel in checkup.body.items() if shows_motion(travel, axis)}
-    if "vx" in moved and of_source(log.roles, "odometry") and not checkup.odometry.motion:
+    motions = [odometry.motion, *(each.body.motion for each in witnesses)]
+    if log.varies("witness.vx"):
+        motions.append({"vx": Travel.of_rates(log.sensor("witness.vx"))})
+    moved = {axis for each in motions for axis, own in each.items() if shows_motion(own, axis)}
+    if "vx" in moved and of_source(log.roles, "odometry") and not odometry.motion:
         sheet.fault(
             "odometry_empty",
             f"The odometry {log.title('odometry')} stays as it is while the robot drives. Check "
             "that its driver reads the encoders.",
         )
-    if "wz" in moved and of_source(log.roles, "gyro") and not checkup.gyro:
+    if "wz" in moved and of_source(log.roles, "gyro") and not gyro:
         sheet.warn(
             "gyro_empty",
             f"The gyro {log.title('gyro')} shows nothing while the robot turns. Check that its "

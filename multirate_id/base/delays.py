@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from multirate_id.base.log import Log
+from multirate_id.base.roles import sources_of
 from multirate_id.base.sheet import Sheet
 from multirate_id.model.ranges import ZERO, Range, at_least, half_width, plus, scaled, shifted
 from multirate_id.signals.clocks import FROM_ZERO
@@ -68,9 +69,18 @@ class Delays:
 def enter_delays(delays: Delays, sensors: list[str], log: Log, sheet: Sheet) -> None:
     """Keep the delays that a reader of the stamps suffers, and say where a clock is off."""
     ages = _stamps_ages(log, sheet)
+    sensed = {log.title(each) for each in sources_of(log.roles) - {"command"}}
+    for topic in dict.fromkeys(t.topic for t in log.timings if t.clock == "receive" and t.notes):
+        if topic in sensed:
+            sheet.warn(
+                "stamps_unchanging",
+                f"The stamps of {topic} are zero or stand still, so tf and every filter misplace "
+                "it. Stamp each message in its driver. The times here are those of its arrival.",
+            )
     if log.scans:  # a scan's stamp is of its first beam, and its pose of the middle one
         ages["scan"] -= float(np.median(log.scans.sweeps)) / 2
     for name, delay in delays.behind_quickest(sensors, ages).items():
+        sheet.ran("timing")
         sheet.enter(f"{'witness' if name == 'speed' else name}.delay", delay)
         if delay.low > LATE and not (name == "odometry" and sheet.has("odometry_smoothed")):
             sheet.warn(

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multirate_id.base.checkup import Checkup
-from multirate_id.base.contradictions import without_contradicted
 from multirate_id.base.log import ON_ARRIVAL, Log
 from multirate_id.base.outputs import Output
+from multirate_id.base.timeout import with_timeout
+from multirate_id.base.tricycle import with_body_commands
 from multirate_id.errors import DataError
 from multirate_id.identification import Progress, Sharing, Structure
 from multirate_id.model import Model, Noise, Polytope
@@ -26,10 +27,23 @@ BY_SIZE = frozenset(("dead_band", "friction", "lower", "upper"))
 OF_A_SPEED = BY_SIZE | {*RATES, "lead"}
 # A servo lags before the speed multiplies it, and a ramp would only stand in for that.
 OF_A_TURN = {"car": frozenset(SIGNED), "steering_angle": frozenset((*SIGNED, "trim"))}
+OF_A_TURN["tricycle"] = frozenset(RATES)
 LONGEST, PIECE = 600.0, 60.0  # seconds that are fitted, and of each stretch to choose among
 Span = tuple[float, float]
 SENSORS = "Record odometry from encoders, or /scan in a room, or a pose."
-SHARING = {"differential": Sharing.WHEELS, "car": Sharing.STEERING}
+SHARING = {  # with the number of axes that share
+    ("differential", 2): Sharing.WHEELS,
+    ("holonomic", 3): Sharing.WHEELS,
+    ("car", 2): Sharing.STEERING,
+}
+
+
+class AxisFit(NamedTuple):
+    """A model in which one axis has passed its checks, with that axis's place in it."""
+
+    result: Result
+    aligned: Aligned
+    index: int
 
 
 class Dynamics(NamedTuple):
@@ -38,35 +52,49 @@ class Dynamics(NamedTuple):
     result: Result
     aligned: Aligned | None
     axes: tuple[str, ...]
-    contradicted: tuple[str, ...] = ()  # the axes that went beyond the limits that fitted best
-    unseen: tuple[str, ...] = ()  # those that were commanded, and that no sensor measures
+    passed: dict[str, AxisFit]
+    commanded: tuple[str, ...] = ()  # the axes whose commands change
 
 
 def identify_base(
     log: Log, outputs: dict[str, Output], drive: str, rate: float | None, progress: Progress
 ) -> Dynamics:
-    """Fit the axes that were commanded and seen. Data that allows none gives a refused model."""
+    """Fit the axes that were commanded and seen. Data that allows none gives a refused model.
+
+    An axis that fails only for another's sake is fitted again on its own.
+    """
     commands = _commands(log, drive)
     axes = tuple(axis for axis in commands if axis in outputs)
     if not axes:
-        return Dynamics(refused(_why_no_axis(log, commands)), None, ())
+        return Dynamics(refused(_why_no_axis(log, commands)), None, (), {}, tuple(commands))
+    found = _of_axes(log, {axis: outputs[axis] for axis in axes}, drive, rate, progress)
+    passed, at_fault = dict(found.passed), set(found.result.checks.failed)
+    for axis in axes if len(axes) > 1 else ():
+        is_steered = axis == "wz" and drive == "steering_angle"
+        if not (axis in passed or is_steered or {commands[axis], outputs[axis].name} & at_fault):
+            passed |= _of_axes(log, {axis: outputs[axis]}, drive, rate, progress).passed
+    return found._replace(passed=dict(sorted(passed.items())), commanded=tuple(commands))
+
+
+def _of_axes(
+    log: Log, outputs: dict[str, Output], drive: str, rate: float | None, progress: Progress
+) -> Dynamics:
+    commands, axes, sensors = _commands(log, drive), tuple(outputs), list(outputs.values())
     inputs = {commands[axis]: log.signals[commands[axis]] for axis in axes}
-    sensors = [outputs[axis] for axis in axes]
     structure = _structure(axes, inputs, sensors, drive)
     options: dict[str, Any] = {"control_rate": rate} if rate else {}
     if drive == "steering_angle" and axes == ("vx", "wz"):
         options["schedule"] = (f"{commands['wz']}={outputs['vx'].name}",)
     try:
         result, aligned = fitted(log, inputs, sensors, structure, progress, **options)
-        allowed = without_contradicted(structure, result, sensors, axes)
-        if allowed != structure:
-            result, aligned = fitted(log, inputs, sensors, allowed, progress, **options)
     except DataError as error:
-        return Dynamics(refused(str(error)), None, ())
-    changes = zip(axes, structure.limits, allowed.limits, strict=True)
-    contradicted = tuple(axis for axis, before, after in changes if before != after)
-    unseen = tuple(axis for axis in commands if axis not in outputs)
-    return Dynamics(result, replace(aligned, timings=log.timings), axes, contradicted, unseen)
+        return Dynamics(refused(str(error)), None, (), {})
+    passed = {
+        axis: AxisFit(result, aligned, k)
+        for k, axis in enumerate(axes)
+        if not {"", result.inputs[k], result.outputs[k]} & set(result.checks.failed)
+    }
+    return Dynamics(result, replace(aligned, timings=log.timings), axes, passed)
 
 
 def fitted(
@@ -96,6 +124,9 @@ def fitted(
 def aligned_like(result: Result, log: Log, checkup: Checkup) -> Aligned:
     """Return another log's signals, for a model whose outputs come from scans or poses."""
     sensors = {each.name: each.samples for each in checkup.outputs.values()}
+    log = with_timeout(log, result.alignment.get("command_timeout", 0.0))
+    if result.base and result.base.is_tricycle:
+        log = with_body_commands(log)
     if lacking := {*result.inputs, *result.outputs} - {*log.signals, *sensors}:
         raise DataError(
             f"This recording does not give {' and '.join(sorted(lacking))}. Record the same "
@@ -139,8 +170,8 @@ def _structure(
     return Structure(
         limits=tuple(limits),
         windows=tuple(each.window for each in outputs),
-        couples=drive != "steering_angle",
-        sharing=SHARING.get(drive, Sharing.NOTHING) if len(axes) == 2 else Sharing.NOTHING,
+        couples=drive not in ("steering_angle", "tricycle"),
+        sharing=SHARING.get((drive, len(axes)), Sharing.NOTHING),
     )
 
 

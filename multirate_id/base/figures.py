@@ -8,19 +8,24 @@ from typing import Any
 import numpy as np
 
 from multirate_id.base.checkup import Checkup
-from multirate_id.base.dynamics import Dynamics
+from multirate_id.base.dynamics import AxisFit, Dynamics
 from multirate_id.base.jerk import Ramps, jerk_limited
 from multirate_id.base.kinds import CARS
 from multirate_id.base.log import Log
 from multirate_id.base.odometry import NAMES
 from multirate_id.base.scales import VEERS
 from multirate_id.base.sheet import Sheet
+from multirate_id.base.wheel_top import wheel_top
+from multirate_id.identification.evidence.limits import ACTIVE, LOOSE
+from multirate_id.identification.evidence.observed import Observed
 from multirate_id.model.actuators import RATES, Limits
 from multirate_id.model.ranges import (
     ONE,
     ZERO,
     Range,
+    around,
     at_least,
+    covering,
     half_width,
     holds,
     is_known,
@@ -33,83 +38,155 @@ from multirate_id.model.ranges import (
 from multirate_id.model.result import Result
 from multirate_id.model.single_commands import alone, figure
 from multirate_id.model.step_figures import Channel
+from multirate_id.pipeline import as_data
 
-LOOSE = 0.25  # of a limit; the half-width from which it is left out
 TOPS = {"upper": "top", "lower": "top_negative"}
+GAIN_OFF = 3.0  # slip or a wrong radius explain a gain within this factor of 1
+OBEYS = 0.1  # by which a gain's range may miss 1
+ONE_LEVEL = 1.25  # the factor within which held commands are of one size
+TIMED_TO = 0.5  # of a sensor's period; a few steps all meet its samples alike
 
 
 def enter_figures(
     log: Log, dynamics: Dynamics, checkup: Checkup, drive: str, sheet: Sheet
 ) -> dict[str, Limits]:
     """Enter the figures of each axis that passed its checks, and return its command's limits."""
-    result, found = dynamics.result, {}
-    for k, (axis, limits) in enumerate(zip(dynamics.axes, alone(result.actuators), strict=False)):
+    found = {}
+    for axis, fit in dynamics.passed.items():
+        result, _, k = fit
         channel = channel_of(result, result.inputs[k], result.outputs[k])
-        if _has_failed(result, k) or not channel or not is_known(channel.gain):
+        if not channel or not is_known(channel.gain):
             continue
+        limits = result.limit_figures[k]
         if axis == "wz" and drive in CARS:  # `steering` has its figures
-            found[axis] = _well_known(limits)
+            found[axis] = limits
             continue
-        if axis in dynamics.contradicted:
-            sheet.note(
-                "motion_unexplained",
-                f"The {NAMES[axis]} goes beyond the limits that fit it best, as when wheels spin "
-                "or the robot is pushed, so it gets no figures. Record gentler driving.",
-            )
-            continue
-        output, limits = checkup.outputs[axis], _well_known(limits)
-        if axis == "vx" and sheet.has("cannot_reverse"):  # shared wheels would mirror its top
-            limits = replace(limits, lower=None)
-        enter_times(axis, result, channel, checkup.lateness.get(output.sensor, ZERO), sheet)
+        late = checkup.lateness.get(checkup.outputs[axis].sensor, ZERO)
+        enter_times(axis, result, channel, late, sheet)
         if (rise := sheet.figures.get(f"{axis}.rise_time")) and "odometry" in checkup.lateness:
             sheet.enter(f"odometry.{axis}_rise_time", plus(rise, checkup.lateness["odometry"]))
-        gain = times(channel.gain, output.scale)
-        sheet.enter(f"{axis}.gain", _with_friction(gain, limits, result.checks.command_range[k]))
-        if gain.value > 0:
-            sheet.figures |= {f"{axis}.{name}": each for name, each in achieved(gain, limits)}
-            others = [each for each in log.commanded if each != axis and drive not in CARS]
-            _allow_for_jerk(log, axis, others, checkup, limits, channel, sheet)
-            _allow_for_frictions_place(axis, limits, result.checks.command_range[k], sheet)
-            found[axis] = limits
+        output = checkup.outputs[axis]
+        gain = channel.gain if output.sensor == "gyro" else _through_zero(channel.gain, fit)
+        gain = times(gain, output.scale)
+        if axis == "wz" and drive == "tricycle":
+            sheet.enter("car.wheelbase", quotient(sheet.figures.get("vx.gain", ONE), gain))
+            continue
+        limits = _with_wheel_top(axis, limits, fit, sheet)
+        if not _enter_gain(axis, gain, fit, sheet) or gain.value < 0:
+            continue
+        if axis == "vx" and sheet.has("cannot_reverse"):  # shared wheels would mirror its top
+            limits = replace(limits, lower=None)
+        sheet.figures |= {f"{axis}.{name}": each for name, each in achieved(gain, limits)}
+        others = [each for each in log.commanded if each != axis and drive not in CARS]
+        in_model = alone(result.actuators)[k]
+        _allow_for_jerk(log, axis, others, checkup, in_model, channel, sheet)
+        _allow_for_frictions_place(axis, in_model, result.checks.command_range[k], sheet)
+        found[axis] = limits
     if {"vx.gain", "wz.gain"} <= sheet.figures.keys():
-        if result.shared and (top := figure(result.shared, "wheel_top")):
-            sheet.enter("wheel.top", times(top, sheet.figures["vx.gain"]))
-        _check_motors(result, checkup, drive, sheet)
+        _check_motors(dynamics.passed["wz"].result, checkup, drive, sheet)
+    shown = [f"{axis}.gain" in sheet.figures for axis in dynamics.commanded if axis != "wz"]
+    if dynamics.commanded and all(shown) and dynamics.passed.keys() >= set(dynamics.commanded):
+        sheet.ran("response")
     return found
+
+
+def _through_zero(slope: Range, fit: AxisFit) -> Range:
+    """Return the gain without the model's offset, which only a gyro's bias could explain."""
+    (result, aligned, k), model = fit, fit.result.dynamics
+    limits = alone(result.actuators)[k]
+    told = limits.target(np.concatenate([segment.u[:, k] for segment in aligned.segments]))
+    if not told.any() or result.schedules:
+        return slope
+    offset = model.output_offset[k] - slope.value * model.input_offset[k]
+    for j, name in enumerate(result.inputs):
+        if j != k and (coupling := channel_of(result, name, result.outputs[k])):
+            offset -= coupling.gain.value * model.input_offset[j]
+    gain = shifted(slope, float(offset * told.sum() / (told @ told)))
+    return covering(gain, slope.low, slope.high)
+
+
+def commands_seen(fit: AxisFit) -> tuple[float, float]:
+    """Return the commands over which an axis's figures hold: not beyond a top that is no figure."""
+    result, _, k = fit
+    (low, high), shown = result.checks.command_range[k], result.limit_figures[k]
+    in_model = alone(result.actuators)[k]
+    if shown.lower is None and in_model.lower is not None:
+        low = max(low, in_model.lower)
+    if shown.upper is None and in_model.upper is not None:
+        high = min(high, in_model.upper)
+    return low, high
+
+
+def _with_wheel_top(axis: str, limits: Limits, fit: AxisFit, sheet: Sheet) -> Limits:
+    """Add the top speeds that the wheels imply, where the axis alone has shown none."""
+    if not (shared := wheel_top(fit.result, as_data(fit.aligned))):
+        return limits
+    if axis == "vx":
+        sheet.enter("wheel.top", shared.speed)  # in the command's unit, until there is a gain
+    top = shared.turn if axis == "wz" else shared.speed
+    tops = {name: scaled(top, sign) for name, sign in (("upper", 1), ("lower", -1))}
+    tops = {name: each for name, each in tops.items() if name not in limits.found}
+    if half_width(top) > LOOSE * top.value:
+        return limits
+    values: dict[str, Any] = {name: each.value for name, each in tops.items()}
+    return replace(limits, **values, ranges={**limits.ranges, **tops})
+
+
+def _enter_gain(axis: str, slope: Range, fit: AxisFit, sheet: Sheet) -> bool:
+    """Enter it, unless it may as well be a top speed. Tell whether it was entered.
+
+    Behind friction it is what the largest command achieves, and its range reaches the slope.
+    """
+    result, aligned, k = fit
+    recorded, in_model = np.array(result.checks.command_range[k]), alone(result.actuators)[k]
+    largest = float(np.abs(in_model.target(recorded)).max())
+    gain = covering(scaled(slope, 1 - (in_model.friction or 0.0) / largest), slope.low, slope.high)
+    # A wrong dimension of the wheels has a finding of its own.
+    by_wheels = quotient(gain, sheet.figures.get(f"odometry.{axis}_scale", ONE))
+    is_a_speed = 1 / GAIN_OFF < by_wheels.value < GAIN_OFF
+    wheel = sheet.figures.pop("wheel.top", None) if axis == "vx" else None
+    level = _only_level(Observed.of(result, as_data(aligned), k))
+    if level and is_a_speed and by_wheels.value < 1 - OBEYS:
+        sheet.note(
+            "one_command_level",
+            f"The {NAMES[axis]} was only ever told to be {level:.2g}, and it fell short of that. A "
+            "low gain and a top speed look alike there, so neither is given. Hold other sizes too.",
+        )
+        return False
+    sheet.enter(f"{axis}.gain", gain)
+    sheet.enter("wheel.top", wheel and times(wheel, slope))
+    if is_a_speed and not (holds(by_wheels, 1.0, OBEYS) or holds(gain, 1.0, OBEYS)):
+        sheet.warn(
+            "gain_far_from_one",
+            f"The {NAMES[axis]} is {gain.value:.2f} times its command, so planners drive the robot "
+            f"{'faster' if gain.value > 1 else 'slower'} than they mean to. Check the gear ratio "
+            "and the speed loop in the base's driver.",
+        )
+    return True
+
+
+def _only_level(observed: Observed | None) -> float:
+    """Return the size of the commands that were held, if they had only one; or else 0."""
+    if not observed:
+        return 0.0
+    sizes = np.abs(observed.command)
+    least, most = observed.extremes(sizes, observed.window, lags=0.0)
+    held = least[(least > ACTIVE * sizes.max()) & (most < ONE_LEVEL * least)]
+    return float(held.max()) if len(held) and held.max() < ONE_LEVEL * held.min() else 0.0
 
 
 def enter_times(axis: str, result: Result, channel: Channel, late: Range, sheet: Sheet) -> None:
     """Enter a channel's times, less how `late` its sensor is."""
     if (channel, "rise_time") in result.unknown_figures:
         return
-    rise, dead = (plus(time, scaled(late, -1)) for time in (channel.rise_time, channel.dead_time))
+    period = result.pattern.periods[result.outputs.index(channel.output)] * result.centroid.dt
+    earlier = plus(scaled(late, -1), around(0.0, TIMED_TO * period))
+    rise, dead = (plus(time, earlier) for time in (channel.rise_time, channel.dead_time))
     # A sensor's smoothing that is too brief to measure passes for lag, at the dead time's cost.
     tick = result.centroid.dt / 2
     dead = Range(dead.value, dead.low - tick, dead.high + tick + late.value / 2)
     sheet.enter(f"{axis}.dead_time", at_least(dead, 0.0))
     sheet.enter(f"{axis}.rise_time", at_least(rise, 0.0))
-
-
-def _has_failed(result: Result, k: int) -> bool:
-    """A failed check names a signal, or "" for the whole model."""
-    return any(name in ("", result.inputs[k], result.outputs[k]) for name in result.checks.failed)
-
-
-def _well_known(limits: Limits) -> Limits:
-    """Keep the limits that are sure enough to configure a robot with."""
-    loose: dict[str, Any] = {
-        name: None
-        for name, each in limits.ranges.items()
-        if name in (*TOPS, *RATES) and half_width(each) > LOOSE * abs(each.value)
-    }
-    return replace(limits, **loose)
-
-
-def _with_friction(slope: Range, limits: Limits, recorded: list[float]) -> Range:
-    """Return what the largest command achieves of itself. The range reaches up to the slope."""
-    largest = np.abs(limits.target(np.array(recorded))).max()
-    gain = scaled(slope, float(1 - (limits.friction or 0.0) / largest))
-    return Range(gain.value, min(gain.low, slope.low), max(gain.high, slope.high))
 
 
 def _allow_for_jerk(
@@ -197,7 +274,8 @@ def _check_motors(result: Result, checkup: Checkup, drive: str, sheet: Sheet) ->
         return
     veer = quotient(times(coupling.gain, turn.scale), sheet.figures.get("vx.gain", ONE))
     sheet.enter("vx.veer", veer)
-    if drive != "differential" or not missed or sheet.has("odometry_uses_gyro"):
+    is_differential = drive == "differential" and "kind" in sheet.checked
+    if not is_differential or not missed or sheet.has("odometry_uses_gyro"):
         return
     seen = plus(veer, scaled(missed, -1))
     if not holds(seen, 0.0, VEERS):

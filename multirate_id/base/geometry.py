@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.base.motion import Motion, Moves, Places, Travel, rms
+from multirate_id.base.motion import Motion, Moves, Path, Places, Travel, rms
 from multirate_id.base.regression import Regression, regress, travels
 from multirate_id.base.witness import Witness
 from multirate_id.model.ranges import Range, half_width
 from multirate_id.numerics import Array
+from multirate_id.signals.pattern import typical_interval
 
 PARTS = 8  # of a move, within each of which the heading counts as constant
+SPARSE = 0.25  # seconds between a witness's poses
 LEAST_TURN, LEAST_SHIFT = 0.03, 0.02  # RMS of the moves, in rad and m; less is mostly noise
 # Errors that all moves share, and that therefore no scatter shows.
 SCALE_FLOOR, PLACE_FLOOR, YAW_FLOOR, VEER_FLOOR = 0.003, 0.004, 0.002, 0.002
@@ -74,7 +76,10 @@ def shifts_of(witness: Witness, motion: Motion) -> Shifts | None:
         return None
     times = np.linspace(moves.start, moves.stop, PARTS + 1)
     at_start = np.interp(moves.start, path.times, path.headings)
-    in_parts = np.interp((times[1:] + times[:-1]) / 2, path.times, path.headings)
+    middles = (times[1:] + times[:-1]) / 2
+    in_parts = np.interp(middles, path.times, path.headings)
+    if "wz" in motion and typical_interval(path.times) > SPARSE:
+        in_parts += _between_poses(middles, path, motion["wz"])
     headings = np.exp(1j * (in_parts - at_start))
     swing = np.exp(1j * moves.turns) - 1
     if rms(moves.turns) <= LEAST_TURN:  # only turns show where the sensor sits
@@ -92,6 +97,14 @@ def shifts_of(witness: Witness, motion: Motion) -> Shifts | None:
 
     fit = regress(design, along_directions(moves.shifts))
     return _interpreted(fit, axes) if fit and fit.agrees else None
+
+
+def _between_poses(times: Array, path: Path, turn: Travel) -> Array:
+    """Return how far the heading strays from a line between two poses, by another sensor."""
+    at_poses = np.interp(path.times, turn.times, turn.total)
+    own, true = np.diff(at_poses), np.diff(path.headings)
+    strays = np.interp(times, turn.times, turn.total) - np.interp(times, path.times, at_poses)
+    return strays * (own @ true) / (own @ own + 1e-12)
 
 
 def _interpreted(fit: Regression, axes: list[str]) -> Shifts | None:

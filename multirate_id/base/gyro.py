@@ -31,6 +31,11 @@ IN_DEGREES = (
     "The gyro reports degrees per second, where ROS expects radians. Multiply its rates by "
     "0.017453 in its driver."
 )
+FEELS_UPSIDE_DOWN = (
+    "The accelerometer feels the robot upside down, though the gyro turns as the other sensors do. "
+    "At rest it should read +9.8 upwards; check its signs in the driver."
+)
+SPEED_VARIES = 0.3  # of its mean; at a steadier speed, a veer of the wheels looks like a bias
 
 
 class Gyro(NamedTuple):
@@ -42,6 +47,7 @@ class Gyro(NamedTuple):
     bias: float  # rad/s
     travel: Travel  # without the bias
     up: Array  # the base's vertical in its frame
+    has_bias: bool = False  # whether that was measured
 
 
 def gyro_of(log: Log, turns: list[Travel], odometry: Odometry, sheet: Sheet) -> Gyro | None:
@@ -50,11 +56,13 @@ def gyro_of(log: Log, turns: list[Travel], odometry: Odometry, sheet: Sheet) -> 
     if not axes:
         return None
     travels = {k: Travel.of_rates(samples) for k, samples in axes.items()}
-    responses = (_per_turn(travels, turn) for turn in turns)
+    sensed = [each for each in turns if each is not log.commanded.get("wz")]
+    responses = [_per_turn(travels, turn) for turn in turns]
     seen = next((each for each in responses if each.any()), np.zeros(3))
-    up = _up(log, seen, sheet)
+    votes = sum(int(each @ seen > 0) for each in responses[: len(sensed)])
+    up = _up(log, seen, votes, sheet)
     main = int(np.abs(up).argmax())
-    others_turn = any(shows_motion(t, "wz") for t in turns if t is not log.commanded.get("wz"))
+    others_turn = any(shows_motion(each, "wz") for each in sensed)
     if main not in axes or (others_turn and not _shows_turns(travels[main])):
         return None
     unit = 1.0
@@ -79,7 +87,7 @@ def gyro_of(log: Log, turns: list[Travel], odometry: Odometry, sheet: Sheet) -> 
         return gyro
     _enter_bias(bias, sheet)
     total = travel.total - bias.value * travel.times
-    return gyro._replace(bias=bias.value, travel=replace(travel, total=total))
+    return gyro._replace(bias=bias.value, has_bias=True, travel=replace(travel, total=total))
 
 
 def _shows_turns(travel: Travel) -> bool:
@@ -110,16 +118,23 @@ def _per_turn(travels: dict[int, Travel], turn: Travel) -> Array:
     return best_slopes
 
 
-def _up(log: Log, seen: Array, sheet: Sheet) -> Array:
-    """Return the base's vertical in the gyro's frame, and say if tf has another."""
+def _up(log: Log, seen: Array, votes: int, sheet: Sheet) -> Array:
+    """Return the base's vertical in the gyro's frame, and say if tf has another.
+
+    So many sensors as there are `votes` put it where it was `seen`.
+    """
     stated = log.placements["gyro"][2, :3] if "gyro" in log.placements else UP
     forces = [log.raw(f"gyro.a{axis}") for axis in "xyz"]
     gravity = np.array([np.median(each.values) if each else 0.0 for each in forces])
     if not seen.any():
         return stated
     up = seen / np.linalg.norm(seen)
+    sheet.ran("gyro_axis")
     if all(forces) and up @ gravity < -ASKEW * np.linalg.norm(gravity):
-        up = -up  # the gyro is right, and the base turns the other way than it says
+        if up @ stated > ASKEW:
+            sheet.warn("sensors_disagree", FEELS_UPSIDE_DOWN)
+        elif votes < 2:
+            up = -up  # gravity and tf both say that the base turns the other way than it reports
     if up @ stated > ASKEW:
         return stated
     main = int(np.abs(up).argmax())
@@ -153,7 +168,9 @@ def _bias_at_rest(travel: Travel, others: list[Travel]) -> Range | None:
 def _bias_in_motion(travel: Travel, turns: list[Travel], wheels: Motion) -> Range | None:
     """Return what grows with the time alone. Wheels may also miss a turn for each metre."""
     veer = [wheels["vx"]] if "vx" in wheels and shows_motion(wheels["vx"], "vx") else []
-    fit = follows(travel, travel.clock, turns[0], *veer) if turns else None
+    if not turns or not all(_varies(each.between(*intervals(each, 1.0))) for each in veer):
+        return None
+    fit = follows(travel, travel.clock, turns[0], *veer)
     return fit.coefficient(0) if fit and fit.agrees else None
 
 
@@ -168,8 +185,14 @@ def _bias_between_turns(travel: Travel, wheels: Motion) -> Range | None:
     start, stop = start[is_straight], stop[is_straight]
     drives = "vx" in wheels and rms(wheels["vx"].between(start, stop)) > RESTING
     veer = [wheels["vx"]] if drives else []
+    if not all(_varies(each.between(start, stop)) for each in veer):
+        return None
     fit = regress(travels(start, stop, travel.clock, *veer), travel.between(start, stop))
     return fit.coefficient(0, LEAST_BIAS) if fit else None
+
+
+def _varies(ways: Array) -> bool:
+    return bool(np.nanstd(ways) > SPEED_VARIES * abs(np.nanmean(ways)))
 
 
 def _enter_bias(bias: Range, sheet: Sheet) -> None:

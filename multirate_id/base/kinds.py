@@ -7,17 +7,20 @@ import numpy as np
 from multirate_id.base.checkup import Checkup
 from multirate_id.base.log import Log
 from multirate_id.base.motion import Motion, Travel, intervals, rms
-from multirate_id.base.odometry import NAMES, shows_motion
+from multirate_id.base.odometry import MOVES, NAMES, shows_motion
 from multirate_id.base.regression import follows
 from multirate_id.base.sheet import Sheet
+from multirate_id.base.tricycle import is_tricycle
 from multirate_id.model.ranges import is_known
 from multirate_id.numerics import Array
 
+USUAL_DRIVE = "differential"
 CARS = "car", "steering_angle"
 STEERING_CONTROLLERS = re.compile(r"ackermann|bicycle|tricycle|steering_controller")
 REFERENCE = re.compile(r"/reference(_unstamped)?:")  # the steering controllers' command
 ALIKE = 0.6  # the correlation from which a motion is taken to follow a command
 FAR_MORE = 2.0  # the factor by which one explanation must beat another
+TIGHTEST = 0.15  # m; no car turns by such a radius
 STANDING = 0.02  # of the largest speed
 WHEEL_REVERSED = (
     "Told to drive, the robot spins, so one wheel turns backwards. Swap that motor's wires and its "
@@ -25,9 +28,11 @@ WHEEL_REVERSED = (
 )
 
 
-def kind_of(log: Log, checkup: Checkup) -> str:
-    """Return the drive, by the commands that it takes and by how it answers them."""
+def shown_kind(log: Log, checkup: Checkup) -> str:
+    """Return the drive, by the commands that it takes and by how it answers them; or else ""."""
     commanded, body = log.commanded, checkup.body
+    if is_tricycle(log, body):
+        return "tricycle"
     if "command.steering" in log.roles:
         return "steering_angle"
     if _moves_sideways(commanded, checkup):
@@ -44,22 +49,27 @@ def kind_of(log: Log, checkup: Checkup) -> str:
     # The mecanum controller takes a `reference` too, but it reports a sideways speed.
     if REFERENCE.search(names) and not log.varies("odometry.vy"):
         return "car"
-    return "car" if STEERING_CONTROLLERS.search(names) else "differential"
+    if STEERING_CONTROLLERS.search(names):
+        return "car"
+    return "differential" if _turns_on_the_spot(body) or "diff" in names else ""
 
 
 def check_wiring(log: Log, checkup: Checkup, drive: str, sheet: Sheet) -> None:
     """Say if the body moves against its commands, or its odometry against the body."""
     commanded, body = log.commanded, checkup.body
     if drive == "differential" and _spins_when_told_to_drive(commanded, body):
+        sheet.drop("sensors_disagree")
         sheet.fault("wheel_reversed", WHEEL_REVERSED)
         return
-    against = [
-        NAMES[axis]
-        for axis in body
+    correlations = {
+        axis: _correlation(*_per_second(body[axis], commanded[axis]))
+        for axis in body.keys() - checkup.disputed
         if axis in commanded and not (axis == "wz" and drive == "steering_angle")
         if shows_motion(body[axis], axis)
-        and _correlation(*_per_second(body[axis], commanded[axis])) < -ALIKE
-    ]
+    }
+    if correlations and min(correlations.values()) > ALIKE:
+        sheet.ran("direction")
+    against = [name for axis, name in NAMES.items() if correlations.get(axis, 0.0) < -ALIKE]
     miscounted = [
         NAMES[axis]
         for axis in NAMES
@@ -78,11 +88,11 @@ def check_wiring(log: Log, checkup: Checkup, drive: str, sheet: Sheet) -> None:
 
 def against_commands(motions: list[str]) -> str:
     """Return the message for a base whose motions of these names go the wrong way."""
-    remedy = "Swap the left and right motors" if motions == [NAMES["wz"]] else "Reverse the motors"
+    remedy = "swap the left and right motors" if motions == [NAMES["wz"]] else "reverse the motors"
     return (
         f"The {' and the '.join(motions)} {'go' if len(motions) > 1 else 'goes'} against the "
-        f"command. {remedy} in the driver; or, if the robot does move as told, correct the "
-        "sensor's sign or its frame."
+        "command. Watch the robot: if it moves as it is told, correct the sensor's sign or its "
+        f"frame. If not, {remedy} in the driver."
     )
 
 
@@ -99,7 +109,18 @@ def _ignores_turns_at_rest(speed: Array, turn: Array, told: Array) -> bool:
     """Tell whether the body turns, but not when it is told to while it stands."""
     stands = np.abs(speed) < STANDING * np.abs(speed).max(initial=0)
     tried = stands & (np.abs(told) > rms(told) / 2)
-    return bool(tried.sum() > 4 and rms(turn[tried]) < 0.1 * rms(told[tried]) < rms(turn))
+    if tried.sum() <= 4 or not told[~stands].any():
+        return False
+    at_rest, moving = (rms(turn[each]) / rms(told[each]) for each in (tried, ~stands))
+    return at_rest < 0.1 * moving
+
+
+def _turns_on_the_spot(body: Motion) -> bool:
+    """Tell whether it has turned about a point within any base's own outline."""
+    if not {"vx", "wz"} <= body.keys():
+        return False
+    speed, turn = np.abs(_per_second(body["vx"], body["wz"]))
+    return bool(np.sum((turn > 2 * MOVES["wz"]) & (speed < TIGHTEST * turn)) > 2)
 
 
 def _spins_when_told_to_drive(commanded: Motion, body: Motion) -> bool:

@@ -13,7 +13,7 @@ from multirate_id.base.roles import POSE, Roles, of_source
 from multirate_id.base.scans import Scans
 from multirate_id.errors import RecordingError
 from multirate_id.model.base_figures import Finding
-from multirate_id.numerics import Array
+from multirate_id.numerics import Array, Mask
 from multirate_id.settings import TimingSettings
 from multirate_id.signals import holding
 from multirate_id.signals.buffers import Stream
@@ -134,6 +134,8 @@ class Log:
             np.interp(times, yaw.times, np.unwrap(yaw.values)),
         ]
         real = holding.real_samples(np.sum(columns, axis=0))
+        if source == "pose":
+            real &= _updates(np.sum(columns, axis=0))
         return Path.of_poses(times[real], *(column[real] for column in columns))
 
     @cached_property
@@ -174,6 +176,13 @@ def _split(recording: Recorded) -> tuple[list[Recorded], list[str]]:
         if rounds or not recording.rounds:
             parts.append(replace(recording.between(start, stop), zero=zero, rounds=rounds))
     return parts or [replace(recording, rounds=())], remark_on(found)
+
+
+def _updates(values: Array) -> Mask:
+    """Mark a localiser's new poses. One that is updated every so far repeats the last between."""
+    is_new = np.diff(values, prepend=np.nan) != 0
+    is_held = np.mean(is_new[1:][is_new[:-1]]) < 0.5
+    return is_new if is_held else np.ones(len(values), dtype=bool)
 
 
 def _as_stream(scans: Scans | None, roles: Roles) -> list[Stream]:

@@ -17,7 +17,7 @@ MOVES = {"vx": 0.02, "vy": 0.02, "wz": 0.05}  # m or rad in some second
 EXACT, ECHO_LAG = 1e-5, 0.3  # of the largest command; and seconds within which it is repeated
 ECHOED, STAYS = 0.2, 0.98  # shares of the moving samples, and of those that follow an echoed one
 SAME_SCALE = 0.1  # by which a twist may differ from its own pose's increments
-TIMED_TO = 0.003  # seconds
+TIMED_TO, LONG = 0.003, 3.0  # seconds
 
 
 @dataclass
@@ -34,6 +34,11 @@ class Odometry:
     def measures(self, axis: str) -> bool:
         """Tell whether it senses this axis."""
         return axis in self.motion and axis not in self.echoes | self.slips
+
+    def forget(self, axis: str) -> None:
+        """Take nothing from an axis on which it is wrong."""
+        for by_axis in (self.motion, self.twists, self.lags):
+            by_axis.pop(axis, None)
 
 
 def odometry_of(log: Log, sheet: Sheet) -> Odometry:
@@ -77,7 +82,10 @@ def _compare_with_pose(odometry: Odometry, path: Path, log: Log, sheet: Sheet) -
                 unfilled.append(NAMES[axis])
         elif lag := lag_behind(odometry.twists[axis], travel, 0.0, TIMED_TO):
             odometry.lags[axis] = lag
-            if not holds(lag.scale, 1.0, SAME_SCALE):
+            sheet.ran("odometry_twist")
+            if not holds(lag.scale, 1.0, SAME_SCALE) and _adds_up_wrong(
+                odometry.twists[axis], travel
+            ):
                 wrong.append(f"{NAMES[axis]} is {1 / lag.scale.value:.2g} times")
     if unfilled:
         sheet.fault(
@@ -91,6 +99,14 @@ def _compare_with_pose(odometry: Odometry, path: Path, log: Log, sheet: Sheet) -
             f"The odometry's {' and its '.join(wrong)} what its own pose shows. Check the time "
             "step and the units with which the driver computes its twist.",
         )
+
+
+def _adds_up_wrong(twist: Samples, travel: Travel) -> bool:
+    """Tell whether they differ over long intervals too, in which uneven stamps do not matter."""
+    start, stop = intervals(travel, LONG)
+    own, by_twist = travel.between(start, stop), Travel.of_counts(twist).between(start, stop)
+    known = np.isfinite(own + by_twist)
+    return abs(rms(by_twist[known]) - rms(own[known])) >= SAME_SCALE / 2 * rms(own[known])
 
 
 def _is_in_world_frame(twists: dict[str, Samples], path: Path) -> bool:

@@ -11,12 +11,14 @@ from scipy import special
 
 from multirate_id.base.motion import Travel, intervals, rms
 from multirate_id.model.ranges import Range, around
-from multirate_id.numerics import Array, Mask
+from multirate_id.numerics import Array, Mask, between_groups
 
 DELAYS = np.linspace(-0.8, 0.8, 33)  # seconds, to start from
 SLOPE_STEP, BLUR_STEP = 0.02, 0.1  # seconds, of the differences by the delay
 INTERVAL = 0.5  # seconds over which two quick sensors are compared
-BLOCKS, FEWEST_ROWS, SEARCHED_ROWS = 10, 20, 1_000
+BLOCKS, STRETCHES, FEWEST_ROWS, SEARCHED_ROWS = 12, 4, 20, 1_000
+INDEPENDENT = 100  # rows at most, since a part of any error does not average out
+SIGNIFICANCE = 0.2  # of a difference between so few stretches
 CAUCHY = 3.0  # deviations at which a row counts half
 AGREES = 0.35  # the share of the motion that two sensors of it may leave unexplained
 Design = Callable[[float], Array]  # the regressors (rows, p), read so many seconds later
@@ -30,8 +32,8 @@ class Regression:
     covariances: tuple[Array, Array]  # by a jackknife over blocks, and as if errors were white
     errors: Array
     unexplained: float  # the errors' robust size over that of the target
-    outlying: float  # the share of the motion whose errors are far beyond that size
-    target_rms: float
+    target: Array
+    by_block: Array  # the values without each block
 
     @property
     def agrees(self) -> bool:
@@ -43,12 +45,17 @@ class Regression:
         return self.figure(lambda values: values[index], least)
 
     def figure(self, of: Callable[[Array], float], least: float = 0.0) -> Range:
-        """Return a function of the values. `least` stands for errors that no block can show."""
+        """Return a function of the values, in a range that also covers how its stretches differ.
+
+        `least` stands for errors that no block can show.
+        """
         value, nudge = of(self.values), 1e-7
         slopes = np.array([of(self.values + d) - value for d in nudge * np.eye(len(self.values))])
         variance = max(slopes @ each @ slopes for each in self.covariances) / nudge**2
         factor = special.stdtrit(BLOCKS - 1, 0.975)
-        return around(value, math.hypot(factor * math.sqrt(max(variance, 0)), least))
+        pseudo_values = (BLOCKS - 1) * self.by_block @ slopes / nudge
+        varies = between_groups(pseudo_values.reshape(STRETCHES, -1), SIGNIFICANCE)
+        return around(value, math.hypot(factor * math.sqrt(max(variance, 0)), 2 * varies, least))
 
     def delay(self, least: float = 0.0) -> Range:
         """Return the delay with its 95% range."""
@@ -72,14 +79,16 @@ def regress(design: Design, target: Array) -> Regression | None:
     columns, target = columns[rows], target[rows]
     errors = target - columns @ solution
     spread = _spread(errors, target)
-    jackknife, white = _covariances(columns, target, weights, spread)
+    others = _without_each_block(columns, target, weights)
+    jackknife = (BLOCKS - 1) * np.cov(others.T, bias=True)
+    white = spread**2 * _inverse(columns, weights) * max(len(target) / INDEPENDENT, 1.0)
     return Regression(
         np.append(coefficients, delay),
         (jackknife[:-1, :-1], white[:-1, :-1]),
         errors,
         spread / _spread(target, target),
-        float(np.average(np.abs(errors) > 2 * CAUCHY * spread, weights=np.abs(target))),
-        rms(target),
+        target,
+        others[:, :-1],
     )
 
 
@@ -148,12 +157,9 @@ def _spread(errors: Array, target: Array) -> float:
     return max(1.48 * float(median), 1e-6 * rms(target), 1e-12)
 
 
-def _covariances(
-    columns: Array, target: Array, weights: Array, spread: float
-) -> tuple[Array, Array]:
-    """Each block holds the same share of the motion, of whichever regressor."""
+def _without_each_block(columns: Array, target: Array, weights: Array) -> Array:
+    """Return a jackknife's solutions. Each block holds the same share of the regressors' motion."""
     sizes = np.abs(columns[:, :-2]) * weights[:, None]
     motion = np.cumsum(sizes @ (1 / (sizes.sum(axis=0) + 1e-300)))
     block = np.minimum(BLOCKS * motion / motion[-1], BLOCKS - 1).astype(int)
-    others = np.array([_solved(columns, target, weights * (block != k)) for k in range(BLOCKS)])
-    return (BLOCKS - 1) * np.cov(others.T, bias=True), spread**2 * _inverse(columns, weights)
+    return np.array([_solved(columns, target, weights * (block != k)) for k in range(BLOCKS)])

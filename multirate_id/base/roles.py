@@ -92,20 +92,43 @@ SOURCE_WORDS = {
     "witness": r"lidar|gps|gnss|radar",
 }
 QUANTITY_WORDS = {
-    "vx": r"v|vx|speed|linear x|(?<=cmd )x",
+    "vx": r"v|vx|speed|linear x|(forward|linear|lin)( vel| velocity)?|(?<=cmd )x",
     "vy": r"vy|linear y|(?<=cmd )y",
-    "wz": r"w|wz|omega|yaw rate|angular z|angular velocity z|(?<=gyro )z",
+    "wz": r"w|wz|omega|yaw rate|(angular|ang)( vel| velocity)?( z)?|(?<=gyro )z",
     "steering": r"steer|steering|steering angle",
     "x": r"(?<!linear )(?<!angular )(?<!orientation )(?<!q )x",
     "y": r"(?<!linear )(?<!angular )(?<!orientation )(?<!q )y",
-    "yaw": r"yaw|theta|heading",
+    "yaw": r"yaw|theta|th|heading",
 }
+SI_UNIT = re.compile(r"\s*[\[(](m|rad)(/s)?[\])]\s*$|_(mps|radps|m_s|rad_s|m|rad)$")
 _OF_A_WHEEL = r"(?=.*\b(wheel|v|vel|velocity|speed|ticks?|encoder|enc)\b)(?!.*\b(cmd|command)\b)"
 # Columns that count only together.
 PAIRS = {
     "gps": {"latitude": r"\blat(itude)?( deg)?$", "longitude": r"\b(lon|lng|longitude)( deg)?$"},
     "wheel": {"left": rf"^{_OF_A_WHEEL}.*\b(l|left)\b", "right": rf"^{_OF_A_WHEEL}.*\b(r|right)\b"},
 }
+_VELOCITY = r"( (vel|velocity|speed))"
+_TWIST = {"vx": r"^(twist )?linear x$", "wz": r"^(twist )?angular z$"}
+# The same of columns that name no source, each for the first of these that has no signal yet.
+UNOWNED = (
+    (
+        "pose",
+        {
+            "x": r"^(pos(ition)? )?x$",
+            "y": r"^(pos(ition)? )?y$",
+            "yaw": r"^(th|theta|yaw|heading)$",
+        },
+    ),
+    ("command", _TWIST),
+    ("odometry", _TWIST),
+    (
+        "odometry",
+        {
+            "vx": rf"^((forward|linear|lin|translational){_VELOCITY}|v|vx|velocity)$",
+            "wz": rf"^((angular|ang|rotational|turn|yaw)({_VELOCITY}| rate)|w|wz|omega)$",
+        },
+    ),
+)
 
 
 def plain_type(name: str) -> str:
@@ -200,14 +223,16 @@ def of_columns(columns: Iterable[str]) -> Roles:
     bare = {f"gyro.{text}": name for name, text in words.items() if text in IMU}
     if len(bare) == len(IMU) and not of_source(roles, "gyro"):
         roles |= bare
-    for source, patterns in PAIRS.items():
-        pair = {
+    for source, patterns in (*PAIRS.items(), *UNOWNED):
+        free = {name: text for name, text in words.items() if name not in roles.values()}
+        group = {
             f"{source}.{part}": named[0]
             for part, pattern in patterns.items()
-            if len(named := [name for name, text in words.items() if re.search(pattern, text)]) == 1
+            if len(named := [name for name, text in free.items() if re.search(pattern, text)]) == 1
         }
-        if len(pair) == 2 and not of_source(roles, "odometry" if source == "wheel" else source):
-            roles |= pair
+        is_lacking = not of_source(roles, "odometry" if source == "wheel" else source)
+        if len(group) == len(patterns) and is_lacking:
+            roles |= group
     return roles
 
 
@@ -236,8 +261,8 @@ def _of_fields(columns: list[str]) -> Roles:
 
 
 def _words(name: str) -> str:
-    """Return "cmd vel x" for cmdVel_x."""
-    apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    """Return "cmd vel x" for cmdVel_x. A unit counts as a word unless it is the SI one."""
+    apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", SI_UNIT.sub("", name))
     return " ".join(re.findall(r"[a-z]+", apart.lower()))
 
 

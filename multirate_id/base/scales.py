@@ -35,6 +35,7 @@ def gyro_scale(gyro: Gyro, witnessed: WitnessFits | None, sheet: Sheet) -> Range
         return ONE
     scale = witnessed.gyro_turns.scale
     sheet.enter("gyro.scale", scaled(scale, gyro.unit))
+    sheet.ran("gyro_scale")
     if not holds(scale, 1.0, TOLERATED):
         sheet.fault(
             "gyro_scale",
@@ -55,7 +56,7 @@ def wheels_by_gyro(odometry: Odometry, gyro: Gyro, scale: Range, window: float) 
     own = known_scale(fit)
     if not (fit and own):
         return None
-    veer = times(fit.coefficient(1, VEER_FLOOR), scale) if drives else None
+    veer = times(fit.coefficient(1, VEER_FLOOR), scale) if drives and gyro.has_bias else None
     return Turns(fit, times(own, scale), veer)
 
 
@@ -106,7 +107,7 @@ def enter_error(axis: str, fit: Regression, seconds: float, period: float, sheet
 
 def enter_slip(name: str, fit: Regression, seconds: float, sheet: Sheet) -> None:
     """Keep a sensor's random error in a second of motion, as a share of that motion."""
-    slip = rms(fit.errors) / fit.target_rms * math.sqrt(seconds)
+    slip = rms(fit.errors) / rms(fit.target) * math.sqrt(seconds)
     sheet.enter(name, around(slip, 2 * slip / math.sqrt(len(fit.errors))))
 
 
@@ -135,6 +136,7 @@ def judge_scales(drive: str, sheet: Sheet) -> None:
         return  # its scales are those of the motors, and not of the wheels
     if distance:
         _judge(
+            "odometry_distance",
             distance,
             f"The odometry reads {_too(distance, 'far', 'short')}. Multiply the wheel radius by "
             f"{distance.value:.2f}.",
@@ -147,6 +149,7 @@ def judge_scales(drive: str, sheet: Sheet) -> None:
         span = quotient(distance or ONE, turn)
         name = {"differential": "wheel separation", "holonomic": "wheels' distance from the centre"}
         _judge(
+            "odometry_turn",
             span,
             f"{seen} turns {_too(quotient(ONE, span), 'far', 'little')}. Multiply the "
             f"{name.get(drive, 'wheelbase')} by {span.value:.2f}.",
@@ -155,6 +158,7 @@ def judge_scales(drive: str, sheet: Sheet) -> None:
     if sideways and distance:
         slip = quotient(sideways, distance)
         _judge(
+            "odometry_distance",
             slip,
             f"With the right radius, the odometry reads {_too(slip, 'far', 'short')} sideways, as "
             f"where rollers slip. Multiply its sideways speed by {slip.value:.2f}.",
@@ -170,11 +174,12 @@ def judge_scales(drive: str, sheet: Sheet) -> None:
         )
 
 
-def _judge(scale: Range, message: str, sheet: Sheet) -> None:
-    if not holds(scale, 1.0, TOLERATED):
-        sheet.fault("odometry_scale", message)
-    elif not holds(scale, 1.0, NOTICED):
-        sheet.warn("odometry_scale", message)
+def _judge(check: str, scale: Range, message: str, sheet: Sheet) -> None:
+    if holds(scale, 1.0, NOTICED):
+        sheet.ran(check)
+        return
+    sheet.ran(check, "odometry_scale")
+    (sheet.warn if holds(scale, 1.0, TOLERATED) else sheet.fault)("odometry_scale", message)
 
 
 def _too(scale: Range, more: str, less: str) -> str:

@@ -13,6 +13,7 @@ from multirate_id.signals.grid import Samples
 
 COPIED = 1e-3  # the share by which two sensors' headings would differ at the least
 SHARED = 0.5  # of the gyro's noise; independent sensors would differ by more than all of it
+MOTION = 5.0  # times the gyro's noise; its second differences are 2.45 times
 STEADY_SAMPLES, FEWEST = 9, 20
 
 
@@ -52,10 +53,14 @@ def _shares_noise(twist: Samples, gyro: Samples) -> bool:
     own, step = np.diff(twist.values, 2)[steady[1:-1]], min(period, travel.period) / 4
     if len(own) <= FEWEST:
         return False
+    noise = white_noise(gyro.values).value
+    noises = noise, noise * min(travel.period / period, 1.0) ** 0.5  # of a sample, and of a mean
     for late in np.arange(-2.5 * step, 2 * period, step):
         times = twist.times - late
-        for copied in (gyro.held_at(times), travel.mean(times, period)):
+        copies = gyro.held_at(times), travel.mean(times, period)
+        for copied, deviation in zip(copies, noises, strict=True):
             other = np.nan_to_num(np.diff(copied, 2)[steady[1:-1]])
-            if rms(own - other) < SHARED * rms(other):
+            # Between a slow twist's samples the motion changes, and any two sensors share that.
+            if rms(own - other) < SHARED * rms(other) and rms(other) < MOTION * deviation:
                 return True
     return False

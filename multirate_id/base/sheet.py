@@ -13,6 +13,8 @@ class Sheet:
 
     figures: dict[str, Range] = field(default_factory=dict)
     _findings: list[Finding] = field(default_factory=list)
+    # The checks that have run, each with the codes of findings that only it has.
+    checked: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -23,6 +25,14 @@ class Sheet:
     def has(self, code: str) -> bool:
         """Tell whether there is such a finding."""
         return any(finding.code == code for finding in self._findings)
+
+    def ran(self, check: str, *failed: str) -> None:
+        """Note that a check has run. See `checks` for the findings that fail it in any case."""
+        self.checked.setdefault(check, []).extend(failed)
+
+    def drop(self, code: str) -> None:
+        """Forget the findings of a code, once their cause has been found."""
+        self._findings = [each for each in self._findings if each.code != code]
 
     def downgrade(self, code: str, other: str) -> None:
         """Turn the findings of a code into mere notes of another."""

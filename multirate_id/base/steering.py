@@ -96,7 +96,9 @@ def _commanded_curvature(log: Log, drive: str, curvature: Output) -> Samples | N
 
 def _lock(result: Result, shift: float) -> Range | None:
     """Return the smaller of the two saturations, since a planner must count on both sides."""
-    ends = [shifted(end, shift) for name in SIGNED if (end := figure(result.limits[0], name))]
+    ends = [
+        shifted(end, shift) for name in SIGNED if (end := figure(result.limit_figures[0], name))
+    ]
     sizes = [scaled(end, math.copysign(1, end.value)) for end in ends]
     return min(filter(is_known, sizes), key=lambda each: each.value, default=None)
 

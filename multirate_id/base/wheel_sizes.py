@@ -84,6 +84,7 @@ def measure_wheels(log: Log, stated: WheelSizes, sheet: Sheet) -> WheelSizes:
     judged.enter("odometry.wz_scale", turn if all(stated) else None)
     judge_scales("differential", judged)
     sheet.add(judged.findings)
+    sheet.checked |= judged.checked
     return WheelSizes.of(BaseFigures("differential", figures=sheet.figures))
 
 

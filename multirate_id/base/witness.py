@@ -9,6 +9,7 @@ from multirate_id.base.frames import in_plane
 from multirate_id.base.log import Log
 from multirate_id.base.motion import Mount, Moves, Path
 from multirate_id.base.noise import white_noise
+from multirate_id.base.regression import FEWEST_ROWS
 from multirate_id.base.scan_motion import scan_motion
 from multirate_id.base.scans import Scans
 from multirate_id.base.sheet import Sheet
@@ -16,7 +17,6 @@ from multirate_id.model.ranges import around
 
 JUMP = 0.15  # m or rad by which a step may differ from those around it
 SWERVE = 3.0  # m/s² or rad/s², which allows slow poses more than that
-MOST_JUMPS = 1 / 20  # per second
 MOVE_SECONDS = 1.0, 3.0  # a localiser leans on the odometry, so only long moves are its own
 MOVES = 20  # that a recording should give
 
@@ -79,7 +79,10 @@ def _by_pose(log: Log, sheet: Sheet) -> Witness | None:
         allowed = max(JUMP, 10 * white_noise(values).value) + SWERVE * steps**2
         jumps |= (np.abs(np.diff(values) - usual) > allowed) & ~path.broken
     seconds = steps[~path.broken].sum()
-    if jumps.sum() > max(MOST_JUMPS * seconds, 2):
+    length = float(np.clip(seconds / MOVES, *MOVE_SECONDS))
+    path = replace(path, broken=path.broken | jumps)
+    moves = path.moves(length)
+    if jumps.any() and len(moves.start) < FEWEST_ROWS:
         sheet.warn(
             "witness_unusable",
             f"The pose {log.title('pose')} jumps {jumps.sum()} times in {seconds:.0f} s, so it "
@@ -87,6 +90,4 @@ def _by_pose(log: Log, sheet: Sheet) -> Witness | None:
         )
         return None
     sheet.enter("pose.noise", white_noise(path.places.real))
-    path = replace(path, broken=path.broken | jumps)
-    length = float(np.clip(seconds / MOVES, *MOVE_SECONDS))
-    return Witness("pose", path, path.moves(length))
+    return Witness("pose", path, moves)

@@ -41,7 +41,9 @@ def compare_witness(
     witness: Witness, log: Log, odometry: Odometry, gyro: Gyro | None, sheet: Sheet
 ) -> WitnessFits | None:
     """Compare a witness with the sensors. Return None if it is the witness that is wrong."""
-    witness = _right_way_up(witness, log, odometry, gyro, sheet)
+    stated, witness = witness, _right_way_up(witness, log, odometry, gyro, sheet)
+    # A transform that is wrong about the lidar's side up says nothing of its front.
+    is_placed = "scan" in log.placements and witness is stated
     wheels, moves = odometry.motion, witness.moves
     wheel_turns = turns_of(moves, wheels["wz"], wheels.get("vx")) if "wz" in wheels else None
     gyro_turns = turns_of(moves, gyro.travel, gyro.travel.clock) if gyro else None
@@ -59,7 +61,7 @@ def compare_witness(
     if others_moved and not (wheel_turns or gyro_turns or (shifts and drives)):
         return None
     if shifts:
-        shifts = _facing_forwards(shifts, witness, log)
+        shifts = _facing_forwards(shifts, witness, is_placed=is_placed)
         if odometry.slips:  # a wheel that slips in turns looks just like a place to one side
             shifts = shifts._replace(mount={n: r for n, r in shifts.mount.items() if n != "y"})
         witness = _mounted(witness, shifts, log, sheet, measured=drives and not odometry.echoes)
@@ -113,10 +115,10 @@ def _correlation(moves: Moves, turn: Travel) -> float:
     return float(max(correlations, key=abs))
 
 
-def _facing_forwards(shifts: Shifts, witness: Witness, log: Log) -> Shifts:
+def _facing_forwards(shifts: Shifts, witness: Witness, *, is_placed: bool) -> Shifts:
     """Only tf can tell a sensor that faces back from a base that is reversed."""
     yaw = shifts.mount["yaw"]
-    may_face_back = witness.kind == "scan" and "scan" not in log.placements
+    may_face_back = witness.kind == "scan" and not is_placed
     if may_face_back or abs(math.remainder(yaw.value - witness.mount.yaw, math.tau)) < REVERSED:
         return shifts
     mount = {name: scaled(each, -1) for name, each in shifts.mount.items()}
@@ -143,6 +145,8 @@ def _mounted(
     sheet.figures |= {f"{witness.kind}.{name}": each for name, each in found.items()}
     if witness.is_mirrored or "scan" in log.placements and witness.kind == "scan":
         sheet.enter("scan.roll", around(math.pi * witness.is_mirrored, 0.0))
+    if witness.kind == "scan" and "scan" in log.placements:
+        sheet.ran("scan_mounting")
     if wrong and witness.kind == "scan" and "scan" in log.placements:
         differences = ", and ".join(
             f"{n} is {found[n].value:.3f} where tf says {stated[n]:.3f}" for n in wrong

@@ -4,16 +4,17 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from multirate_id.base.checks import RULES
 from multirate_id.base.roles import sources_of
 from multirate_id.errors import SettingsError
-from multirate_id.model.base_figures import NOTE, ONLY_LIVE, BaseFigures
+from multirate_id.model.base_figures import NOT_CHECKED, NOTE, ONLY_LIVE, BaseFigures
 from multirate_id.model.loading import load
 from multirate_id.model.ranges import Range
 
 NOTICEABLE = 0.005  # of a figure; a smaller change is left out, however sure it is
 # These vary from run to run, or serve only the estimator.
 LEFT_OUT = re.compile(r"noise|error|slip|lateness|up_|accelerometer")
-# A finding is gone only if a figure that would show it was measured.
+# A finding is gone only if a figure that would show it was measured, and its check has run.
 SHOWN_BY = {
     "odometry_scale": ("odometry.vx_scale", "odometry.vy_scale", "odometry.wz_scale"),
     "unequal_radii": ("odometry.veer",),
@@ -64,6 +65,8 @@ def _lacking(code: str, before: BaseFigures, after: BaseFigures, was_driven: boo
     if lost := sources_of(before.signals) - sources_of(after.signals):
         return f"the {' and the '.join(sorted(lost))}"
     missing = [n for n in SHOWN_BY.get(code, ()) if n in before.figures and n not in after.figures]
+    skipped = [each.code for each in after.checks if each.status == NOT_CHECKED]
+    missing = missing or [f"the check {each}" for each in skipped if code in RULES[each].findings]
     return ", ".join(missing)
 
 

@@ -143,7 +143,9 @@ class Experiment:
         self.agenda = repeatable
         try:
             rate = self.settings.publish_rate
-            self.calibrated = calibrate(self.recorded, self.plan.drive, rate, progress)
+            self.calibrated = calibrate(
+                self.recorded, self.plan.drive, rate, progress, command_timeout=0.0
+            )
         except DataError:
             if not has_time:
                 raise

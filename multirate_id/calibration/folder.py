@@ -42,6 +42,7 @@ def write_folder(
     distro: str,
     *,
     owned: Sequence[UserFile] = (),
+    raise_limits: bool = False,
     remarks: Sequence[str] = (),
     controller: DriveController | None = None,
     replayed: Replayed | None = None,
@@ -61,7 +62,7 @@ def write_folder(
     else:
         parameters = _parameter_files(calibrated, Request(distro), heading, controller)
         for file in owned:
-            lines += _tune_owned(result, Request(distro), file)
+            lines += _tune_owned(result, Request(distro, raise_limits=raise_limits), file)
             parameters[file.path.name] = file.content
         lines.append(heading)
     text = "\n".join(textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in lines)

@@ -16,6 +16,7 @@ from multirate_id.settings import (
     EstimatorSettings,
     IdentifySettings,
     RecordingSettings,
+    TimingSettings,
 )
 from multirate_id.tuning.targets import TARGETS
 
@@ -78,11 +79,7 @@ def parser() -> ArgumentParser:
     _add_distro(sub)
     sub.add_argument("--params", metavar="FILE", help="Your parameter file, which stays as it is.")
     sub.add_argument("--out", metavar="FILE", help="Where to write its changed copy.")
-    sub.add_argument(
-        "--raise-limits",
-        action="store_true",
-        help="Also lift the file's speeds to the robot's. Without it they are only lowered.",
-    )
+    _add_raise_limits(sub)
     for flag in ("--speed", "--yaw-rate"):
         sub.add_argument(flag, metavar="OUTPUT", default="", help="Default: found by its name.")
     return top
@@ -123,7 +120,16 @@ def _add_calibration(sub: ArgumentParser) -> None:
     sub.add_argument(
         "--previous", default="", metavar="DIR", help="An earlier calibration, to say what changed."
     )
-    sub.add_argument("--drive", choices=(AUTO, *DRIVES), default=AUTO, help="Default: found.")
+    sub.add_argument(
+        "--drive", choices=(AUTO, *DRIVES, "tricycle"), default=AUTO, help="Default: found."
+    )
+    sub.add_argument(
+        "--command-timeout",
+        default=SUPPRESS,
+        metavar="S",
+        help=f"{TimingSettings.rules()['command_timeout'].description} Default: found.",
+    )
+    _add_raise_limits(sub)
     _add_sensors(sub)
 
 
@@ -168,6 +174,14 @@ def _add_settings(
                 metavar = "SIGNAL"
             options = {"action": "append" if rule.many else "store", "metavar": metavar}
         section.add_argument(*flags, dest=name, default=SUPPRESS, help=text, **options)
+
+
+def _add_raise_limits(sub: ArgumentParser) -> None:
+    sub.add_argument(
+        "--raise-limits",
+        action="store_true",
+        help="Also lift your file's speeds to the robot's. Without it they are only lowered.",
+    )
 
 
 def _add_distro(sub: ArgumentParser) -> None:

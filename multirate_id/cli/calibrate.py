@@ -17,7 +17,7 @@ from multirate_id.cli.loading import chosen_topics, given, reading, remembered, 
 from multirate_id.errors import SettingsError
 from multirate_id.folders.ownership import OF_A_CALIBRATION, OF_A_MODEL
 from multirate_id.folders.replacing import check_folder, replacing
-from multirate_id.settings import EstimatorSettings, RecordingSettings
+from multirate_id.settings import EstimatorSettings, RecordingSettings, TimingSettings
 from multirate_id.tuning.user_file import UserFile
 
 
@@ -28,6 +28,8 @@ def run(options: Namespace) -> int:
     owned, earlier = _owned_files(options.params, folder), earlier_figures(options.previous)
     how = RecordingSettings.from_mapping(given(options, RecordingSettings))
     sizes = EstimatorSettings.from_mapping(given(options, EstimatorSettings))
+    timing = given(options, TimingSettings)
+    timeout = TimingSettings.from_mapping(timing).command_timeout if timing else None
     topics, signals = chosen_topics(options), stated(options.signal)
     firsts = {kind: names[0] for kind, names in topics.items()}
     log = read_log(options.recordings, how, firsts, signals, reading)
@@ -38,7 +40,9 @@ def run(options: Namespace) -> int:
     ]
     with working() as progress:
         wheels = WheelSizes(sizes.wheel_radius, sizes.wheel_separation)
-        calibrated = calibrate(log, options.drive, progress=progress, wheels=wheels)
+        calibrated = calibrate(
+            log, options.drive, progress=progress, wheels=wheels, command_timeout=timeout
+        )
         assert calibrated.result.base
         base = with_further(calibrated.result.base, further)
         calibrated = calibrated._replace(
@@ -54,6 +58,7 @@ def run(options: Namespace) -> int:
                 source,
                 options.distro,
                 owned=owned,
+                raise_limits=options.raise_limits,
                 remarks=changes(earlier, base, was_driven=False) if earlier else (),
                 controller=controller,
             )

@@ -57,7 +57,7 @@ def assess(
 
 def scored(path: Path, troubles: dict[str, float], checkup: Checkup) -> Assessment:
     """Set a fused path beside a check-up's witness."""
-    if not (witness := checkup.witness):
+    if not ((witness := checkup.witness) and checkup.is_witness_sound):
         return Assessment(path, 0.0, UNMEASURED, UNMEASURED, troubles)
     late, stated = checkup.lateness.get(witness.kind, ZERO).value, UNMEASURED
     if own := checkup.odometry.path:

@@ -11,6 +11,7 @@ from multirate_id.model.actuators import Limits
 from multirate_id.model.base_figures import BaseFigures
 from multirate_id.model.ranges import ZERO
 from multirate_id.model.result import Result
+from multirate_id.model.single_commands import alone
 from multirate_id.planar import AHEAD, SIDEWAYS, TURN, Twist
 
 STEP = 0.02  # the most seconds that one step takes
@@ -59,19 +60,18 @@ class Response:
         base = result.base if result and result.base else BaseFigures("differential")
         self._time, self._heard, self.command = 0.0, -math.inf, Twist()
         self._shared = result and result.shared and replace(result.shared, speed_up=None)
-        self._steers = base.drive == "steering_angle"
+        self._steers, self._is_tricycle = base.drive == "steering_angle", base.is_tricycle
+        self._timeout = base.figures.get("command.timeout", ZERO).value or math.inf
         self._motors, self._dead_times = dict[int, Motor](), [0.0] * 3
         for axis, name in enumerate(AXES):
             dead, rise = (base.figures.get(f"{name}.{each}") for each in ("dead_time", "rise_time"))
             gain = base.figures.get(f"{name}.gain", ZERO).value
-            if axis == TURN and self._steers:
-                gain = (
-                    1 / base.figures["car.wheelbase"].value
-                    if "car.wheelbase" in base.figures
-                    else 0
-                )
-            if dead and rise and gain:
-                limits = base.command_limits.get(name, Limits())
+            if axis == TURN and (self._steers or base.is_tricycle):
+                wheelbase = base.figures.get("car.wheelbase")
+                speed = base.figures.get("vx.gain", ZERO).value if base.is_tricycle else 1.0
+                gain = speed / wheelbase.value if wheelbase else 0.0
+            if result and dead and rise and gain:
+                limits = _limits_of(result, base, name)
                 self._motors[axis] = Motor(limits, gain, rise.value - dead.value)
                 self._dead_times[axis] = dead.value
         self.is_identified = bool(self._motors)
@@ -84,12 +84,20 @@ class Response:
 
     def tell(self, time: float, command: Twist) -> None:
         """Hold a command from this time on."""
+        if command != self.command or time > self._heard + self._timeout:
+            self.advance(time)
+            self._hold(command)
         self._heard = time
-        if command == self.command:
-            return
-        self.advance(time)
+
+    def _hold(self, command: Twist) -> None:
         self.command = command
-        if self._shared:
+        if self._is_tricycle:
+            command = Twist(
+                command.vx * math.cos(command.wz), 0.0, command.vx * math.sin(command.wz)
+            )
+        if self._shared and self._shared.sideways:
+            command = Twist(*self._shared.applied_to_four(np.array([command]))[0].tolist())
+        elif self._shared:
             speed, turn = self._shared.applied(np.array([command.vx]), np.array([command.wz]), STEP)
             command = Twist(float(speed[0]), command.vy, float(turn[0]))
         for axis, motor in self._motors.items():
@@ -110,6 +118,8 @@ class Response:
     def advance(self, time: float) -> None:
         """Predict up to this time, and the dead time beyond it."""
         while self._time < time - 1e-6:
+            if any(self.command) and self._time > self._heard + self._timeout - STEP / 2:
+                self._hold(Twist())
             seconds = min(time - self._time, STEP)
             self._time += seconds
             for axis, motor in self._motors.items():
@@ -119,6 +129,15 @@ class Response:
                     rate *= self._rates[AHEAD].at(then)
                 travel.add(then, travel.last + seconds * (rate + rates.last) / 2)
                 rates.add(then, rate)
+
+
+def _limits_of(result: Result, base: BaseFigures, axis: str) -> Limits:
+    """Return an axis's limits in the model, since one that is no figure still predicts better."""
+    role = f"command.{axis}"
+    name = base.signals.get(role, base.signals.get("command.steering") if axis == "wz" else "")
+    if result.accepted and name in result.inputs:
+        return alone(result.actuators)[result.inputs.index(name)]
+    return base.command_limits.get(axis, Limits())
 
 
 def _within(value: float, most: float) -> float:

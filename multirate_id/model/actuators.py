@@ -170,6 +170,8 @@ class Actuators:
     @property
     def file_format(self) -> int:
         """The oldest format of model.json whose readers understand them."""
+        if self.shared and self.shared.sideways:
+            return 4
         if self.shared or any(name in each.found for each in self.limits for name in BASE_LIMITS):
             return 3
         return 1 if self.linear else 2
@@ -198,7 +200,10 @@ class Actuators:
                 raise ModelError(f"{each.input} or {each.signal} is scheduled, but is no signal")
         if self.shared:
             sound = all(0 < value < math.inf for value in self.shared.found.values())
-            named = {self.shared.speed, self.shared.turn} <= set(self.inputs)
+            named = {self.shared.speed, self.shared.turn, self.shared.sideways} <= {
+                *self.inputs,
+                None,
+            }
             if not (sound and named and self.shared.is_whole):
                 raise ModelError("the shared limits are impossible")
         if len(self.windows) not in (0, len(self.inputs)) or min(self.windows, default=0) < 0:
@@ -210,6 +215,10 @@ class Actuators:
             return u
         speed, turn = self.inputs.index(self.shared.speed), self.inputs.index(self.shared.turn)
         u = u.copy()
+        if self.shared.sideways:
+            columns = [speed, self.inputs.index(self.shared.sideways), turn]
+            u[:, columns] = self.shared.applied_to_four(u[:, columns])
+            return u
         u[:, speed], u[:, turn] = self.shared.applied(
             u[:, speed], u[:, turn], dt, from_rest=from_rest
         )

@@ -8,6 +8,7 @@ from multirate_id.model.actuators import Limits
 from multirate_id.model.ranges import Range
 
 FAULT, WARNING, NOTE = SEVERITIES = "fault", "warning", "note"  # the worst first
+PASSED, FAILED, NOT_CHECKED = "passed", "failed", "not_checked"
 MISWIRED = "drives_backwards", "wheel_reversed"  # nothing may be tuned for such a base
 # Only the node, which drives the robot itself, can find these.
 ONLY_LIVE = "cannot_reverse", "does_not_move", "does_not_stop", "drops_zero_commands", "no_room"
@@ -18,6 +19,14 @@ class Finding(NamedTuple):
 
     code: str
     severity: str
+    message: str
+
+
+class Check(NamedTuple):
+    """One comparison. Its message says what was compared, or what it would take to run it."""
+
+    code: str
+    status: str
     message: str
 
 
@@ -32,6 +41,14 @@ class BaseFigures:
     signals: Mapping[str, str] = field(default_factory=dict)  # by role
     # By axis, in the commands' units, and as they are while the other commands are 0.
     command_limits: Mapping[str, Limits] = field(default_factory=dict)
+    checks: tuple[Check, ...] = ()
+    # By axis: the least and the greatest command over which its figures were seen to hold.
+    commands: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def is_tricycle(self) -> bool:
+        """Whether its commands are the speed and the angle of a steered wheel."""
+        return self.drive == "tricycle"
 
     @property
     def miswiring(self) -> list[str]:

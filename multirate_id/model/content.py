@@ -7,6 +7,7 @@ import numpy as np
 
 from multirate_id.model.actuators import BASE_LIMITS, Limits
 from multirate_id.model.base_figures import BaseFigures
+from multirate_id.model.shared_limits import SharedLimits
 from multirate_id.model.state_space import Polytope
 
 
@@ -32,10 +33,16 @@ def limits_content(limits: Limits) -> dict[str, Any]:
     return {name: value for name, value in asdict(limits).items() if name not in absent}
 
 
+def shared_content(shared: SharedLimits) -> dict[str, Any]:
+    """Return the fields of shared limits. That of format 4 stands only where it applies."""
+    return {name: value for name, value in asdict(shared).items() if value or name != "sideways"}
+
+
 def base_content(base: BaseFigures) -> dict[str, Any]:
     """Return the fields of a base."""
     return asdict(base) | {
         "findings": [finding._asdict() for finding in base.findings],
+        "checks": [check._asdict() for check in base.checks],
         "command_limits": {
             axis: limits_content(each) for axis, each in base.command_limits.items()
         },

@@ -10,7 +10,7 @@ import numpy as np
 from multirate_id.errors import ModelError
 from multirate_id.files import PathLike
 from multirate_id.model.actuators import Limits, Schedule
-from multirate_id.model.base_figures import BaseFigures, Finding
+from multirate_id.model.base_figures import BaseFigures, Check, Finding
 from multirate_id.model.ranges import Range
 from multirate_id.model.result import Checks, Result
 from multirate_id.model.scheduling import PerUnit
@@ -20,7 +20,7 @@ from multirate_id.model.step_figures import Channel, channels_of
 from multirate_id.settings import MAX_DELAY, MAX_PERIOD, MAX_RATE
 from multirate_id.signals.pattern import Pattern
 
-FORMAT = 3  # the newest; a model is written in the oldest format that can hold it
+FORMAT = 4  # the newest; a model is written in the oldest format that can hold it
 
 
 def load(path: PathLike) -> Result:
@@ -56,6 +56,7 @@ def _from_dict(content: dict[str, Any]) -> Result:
     if sizes != ({l}, m, result.centroid.order):
         raise ValueError("its names, noise and matrices differ in size")
     result.actuators.check()
+    replace(result.actuators, limits=result.limit_figures).check()
     _check_timing(result)
     if "channels" in content:
         return result
@@ -104,6 +105,7 @@ def _fields_of(content: dict[str, Any]) -> dict[str, Any]:
         "channels": tuple(map(_channel, content.get("channels", ()))),
         "notes": list(map(str, content.get("notes", ()))),
         "limits": tuple(map(_limits, content.get("limits", ()))),
+        "shown_limits": tuple(map(_limits, content.get("shown_limits", ()))),
         "schedules": schedules,
         "per_unit": _per_unit(content["per_unit"]) if schedules else None,
         "shared": _shared(content["shared"]) if content.get("shared") else None,
@@ -152,6 +154,11 @@ def _base(content: dict[str, Any]) -> BaseFigures:
         ),
         signals=dict(content.get("signals", {})),
         command_limits={k: _limits(each) for k, each in content.get("command_limits", {}).items()},
+        checks=tuple(
+            Check(*(str(each[name]) for name in Check._fields))
+            for each in content.get("checks", ())
+        ),
+        commands={k: (float(a), float(b)) for k, (a, b) in content.get("commands", {}).items()},
     )
 
 

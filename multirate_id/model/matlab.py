@@ -34,7 +34,8 @@ def actuator_part(actuators: Actuators, dynamics: Model) -> dict[str, Any]:
     if actuators.linear:
         return content
     if shared := actuators.shared:
-        columns = {name: inputs.index(getattr(shared, name)) + 1 for name in ("speed", "turn")}
+        names = {name: getattr(shared, name) for name in ("speed", "sideways", "turn")}
+        columns = {name: inputs.index(input) + 1 for name, input in names.items() if input}
         content["shared"] = shared.found | columns | {"keeps_curvature": shared.keeps_curvature}
     for name in LIMITS + BASE_LIMITS:
         content[name] = np.array([getattr(each, name) for each in limits], float)

@@ -51,6 +51,11 @@ def at_least(figure: Range, least: float) -> Range:
     return Range(max(figure.value, least), max(figure.low, least), max(figure.high, least))
 
 
+def covering(figure: Range, *values: float) -> Range:
+    """Return a figure whose range also holds these values."""
+    return Range(figure.value, float(min(figure.low, *values)), float(max(figure.high, *values)))
+
+
 def difference(a: Range, b: Range) -> Range:
     """Return one figure less another, over both ranges."""
     return Range(a.value - b.value, a.low - b.high, a.high - b.low)

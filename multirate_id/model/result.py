@@ -15,7 +15,13 @@ from multirate_id.files import PathLike, write_atomically
 from multirate_id.model import matlab
 from multirate_id.model.actuators import Actuators, Limits, Schedule
 from multirate_id.model.base_figures import BaseFigures
-from multirate_id.model.content import base_content, limits_content, plain, vertices_of
+from multirate_id.model.content import (
+    base_content,
+    limits_content,
+    plain,
+    shared_content,
+    vertices_of,
+)
 from multirate_id.model.scheduling import PerUnit
 from multirate_id.model.shared_limits import SharedLimits
 from multirate_id.model.state_space import Model, Noise, Polytope
@@ -56,6 +62,7 @@ class Checks:
     ceiling: list[float] = field(default_factory=list)  # the FIT that noise allows, per output
     command_range: list[list[float]] = field(default_factory=list)  # [low, high] per input
     failed: list[str] = field(default_factory=list)  # the signals at fault; "" for the whole model
+    variation: list[float] = field(default_factory=list)  # that each output's gain covers, a share
 
 
 def is_bounded(centroid: Model, unstable_vertices: int, spread: float) -> bool:
@@ -97,9 +104,16 @@ class Result:
     shared: SharedLimits | None = None  # of a base's speed and turn, ahead of the `limits`
     windows: tuple[float, ...] = ()  # per input: seconds of which its sensor reports the mean
     base: BaseFigures | None = None  # from a calibration
+    # Per input, while the others are 0: the limits that the samples show, which are the figures.
+    shown_limits: tuple[Limits, ...] = ()
 
     def __post_init__(self) -> None:
         vars(self)["limits"] = self.limits or (Limits(),) * len(self.inputs)
+
+    @property
+    def limit_figures(self) -> tuple[Limits, ...]:
+        """The `shown_limits`; or of a model that was not judged so, its own."""
+        return self.shown_limits or self.limits
 
     @property
     def actuators(self) -> Actuators:
@@ -110,8 +124,9 @@ class Result:
 
     @property
     def has_derived_outputs(self) -> bool:
-        """Whether some output is in no message, but was worked out from scans or poses."""
-        return bool(self.base and not set(self.outputs) <= set(self.base.signals.values()))
+        """Whether some signal is in no message, but was worked out, as from scans or poses."""
+        signals = {*self.inputs, *self.outputs}
+        return bool(self.base and not signals <= set(self.base.signals.values()))
 
     @property
     def has_live_dynamics(self) -> bool:
@@ -218,7 +233,7 @@ class Result:
     def as_dict(self) -> dict[str, Any]:
         """Return the content of model.json."""
         content: dict[str, Any] = {
-            "format": self.actuators.file_format,
+            "format": 4 if self.base and self.base.is_tricycle else self.actuators.file_format,
             "dt": self.centroid.dt,
             "inputs": self.inputs,
             "outputs": self.outputs,
@@ -248,8 +263,10 @@ class Result:
                 "channels": [asdict(channel) for channel in self.per_unit.channels],
                 "vertices": vertices_of(self.per_unit.polytope),
             }
+        if self.shown_limits:
+            content["shown_limits"] = [limits_content(each) for each in self.shown_limits]
         if self.shared:
-            content["shared"] = asdict(self.shared)
+            content["shared"] = shared_content(self.shared)
         if any(self.windows):
             content["windows"] = self.windows
         if self.base:

@@ -13,6 +13,7 @@ from multirate_id.numerics import Array
 TOP = "wheel_top", "half_track"
 TORQUE = "speed_up", "turn_speed_up", "braking", "lead"
 SHARED = *TOP, *TORQUE, "scrub", "turning_radius"
+MECANUM = np.array([[1, -1, -1], [1, 1, 1], [1, 1, -1], [1, -1, 1]])  # each wheel's signs
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class SharedLimits:
     scrub: float | None = None  # the share of the full torque that a skid-steer's turn takes
     turning_radius: float | None = None  # a car's yaw rate is at most its speed over this
     ranges: Mapping[str, Range] = field(default_factory=dict)
+    sideways: str | None = None  # a mecanum base's third input, which each wheel adds or takes off
 
     @property
     def found(self) -> dict[str, float]:
@@ -54,7 +56,7 @@ class SharedLimits:
         """Only the wheels' top speed."""
         ranges = {name: each for name, each in self.ranges.items() if name in TOP}
         top = self.half_track, self.wheel_top, self.keeps_curvature
-        return SharedLimits(self.speed, self.turn, *top, ranges=ranges)
+        return SharedLimits(self.speed, self.turn, *top, ranges=ranges, sideways=self.sideways)
 
     def applied(
         self, speed: Array, turn: Array, dt: float, *, from_rest: bool = True
@@ -74,6 +76,16 @@ class SharedLimits:
         if self.speed_up:
             left, right = self._within_torque(left, right, dt, from_rest)
         return (left + right) / 2, (right - left) / (2 * self.half_track)
+
+    def applied_to_four(self, twists: Array) -> Array:
+        """Return a mecanum base's twists (N, 3), within its wheels' top speed."""
+        if not (self.wheel_top and self.half_track):
+            return twists
+        to_wheels = MECANUM * [1.0, 1.0, self.half_track]
+        wheels = twists @ to_wheels.T
+        if self.keeps_curvature:
+            return twists / np.maximum(np.abs(wheels).max(axis=1) / self.wheel_top, 1.0)[:, None]
+        return wheels.clip(-self.wheel_top, self.wheel_top) @ np.linalg.pinv(to_wheels).T
 
     def _within_torque(
         self, lefts: Array, rights: Array, dt: float, from_rest: bool

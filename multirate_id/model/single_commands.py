@@ -14,6 +14,7 @@ def alone(actuators: Actuators) -> tuple[Limits, ...]:
         return actuators.limits
     implied = {
         shared.speed: _implied(shared, turns=False),
+        shared.sideways: _implied(shared, turns=False),
         shared.turn: _implied(shared, turns=True),
     }
     pairs = zip(actuators.inputs, actuators.limits, strict=True)

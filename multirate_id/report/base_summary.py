@@ -2,14 +2,24 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple
 from typing import NamedTuple
 
 from tabulate import tabulate
 
 from multirate_id.base.roles import sources_in
-from multirate_id.model.base_figures import NOTE, BaseFigures, Finding
+from multirate_id.model.base_figures import (
+    FAILED,
+    FAULT,
+    NOT_CHECKED,
+    NOTE,
+    PASSED,
+    WARNING,
+    BaseFigures,
+    Check,
+    Finding,
+)
 from multirate_id.model.ranges import Range, half_width
 from multirate_id.report.summary import ranged
 
@@ -19,6 +29,7 @@ KINDS = {
     "holonomic": "A holonomic base",
     "car": "A car that takes a yaw rate",
     "steering_angle": "A car that takes a steering angle",
+    "tricycle": "A tricycle that takes its wheel's speed and angle",
 }
 WITNESSES = {
     "scan": "seen by its lidar",
@@ -40,7 +51,9 @@ OF_AN_AXIS = {
     "slow_down_negative": "slowing down, negative",
     "dead_band": "dead band",
 }
+HOLDS_FOR = "seen for commands of"
 OF_THE_BODY = {
+    "command.timeout": "stops after no command for, s",
     "wheel.radius": "wheel radius, or m per unit",
     "wheel.separation": "effective wheel separation, m",
     "wheel.top": "top speed of a wheel, m/s",
@@ -85,20 +98,36 @@ class Table(NamedTuple):
 
 def kind(base: BaseFigures) -> str:
     """Return what the base is, and what vouches for its figures."""
-    return f"{KINDS.get(base.drive, 'A base')}, {WITNESSES.get(base.witness, base.witness)}."
+    name = KINDS.get(base.drive, "A base")
+    if any(each.code == "kind" and each.status == NOT_CHECKED for each in base.checks):
+        name = f"Presumably {name[0].lower()}{name[1:]}"
+    return f"{name}, {WITNESSES.get(base.witness, base.witness)}."
 
 
 def outcome(base: BaseFigures) -> str:
-    """Return how many findings call for some action."""
-    count = sum(finding.severity != NOTE for finding in base.findings)
-    return (
-        f"{count} thing{'s' if count > 1 else ''} to mend" if count else "Nothing to mend was found"
-    )
+    """Return how many findings call for some action, or else how much was checked."""
+    if count := sum(finding.severity != NOTE for finding in base.findings):
+        return f"{count} thing{'s' if count > 1 else ''} to mend"
+    if skipped := sum(each.status == NOT_CHECKED for each in base.checks):
+        return f"{skipped} of {len(base.checks)} checks could not be run, and the others passed"
+    return "Nothing to mend was found"
+
+
+def colour(base: BaseFigures) -> str:
+    """Return the report's style for the outcome. It is "good" only if all was checked."""
+    severities = {finding.severity for finding in base.findings}
+    if FAULT in severities:
+        return ""
+    is_sound = WARNING not in severities and all(each.status == PASSED for each in base.checks)
+    return "good" if is_sound else "loose"
 
 
 def tables(base: BaseFigures) -> Iterator[Table]:
     """Yield the figures of the axes, of the body and of the sensors, where there are any."""
     axes = {title: _column(base, axis, OF_AN_AXIS) for axis, title in AXES.items()}
+    for axis, (low, high) in base.commands.items():
+        if column := axes[AXES[axis]]:
+            column[HOLDS_FOR] = f"{low:.3g} to {high:.3g}"
     body = {
         title: _text(base.figures[name])
         for name, title in OF_THE_BODY.items()
@@ -111,7 +140,13 @@ def tables(base: BaseFigures) -> Iterator[Table]:
         for title, role, kind in named + [(each.topic, each.role, each.kind) for each in further]
     }
     titles = dict.fromkeys(
-        [*OF_AN_AXIS.values(), *OF_THE_BODY.values(), *OF_A_SENSOR.values(), *NOISES.values()]
+        [
+            *OF_AN_AXIS.values(),
+            HOLDS_FOR,
+            *OF_THE_BODY.values(),
+            *OF_A_SENSOR.values(),
+            *NOISES.values(),
+        ]
     )
     for columns in (axes, {"base": body}, sensors):
         if filled := {name: cells for name, cells in columns.items() if cells}:
@@ -123,8 +158,14 @@ def tables(base: BaseFigures) -> Iterator[Table]:
 
 def describe_findings(findings: Iterable[Finding]) -> str:
     """Return findings for a terminal, each with its code."""
-    lines = (f"{each.severity.title()}: {each.message} [{each.code}]" for each in findings)
-    return "\n".join(textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in lines)
+    return _wrapped(f"{each.severity.title()}: {each.message} [{each.code}]" for each in findings)
+
+
+def describe_checks(checks: Sequence[Check]) -> str:
+    """Return the codes of those that ran, and what each of the others would take."""
+    ran = {s: [each.code for each in checks if each.status == s] for s in (PASSED, FAILED)}
+    lines = [f"Checks {status}: {', '.join(codes)}." for status, codes in ran.items() if codes]
+    return _wrapped(lines + [each.message for each in checks if each.status == NOT_CHECKED])
 
 
 def describe_base(base: BaseFigures) -> str:
@@ -133,7 +174,13 @@ def describe_base(base: BaseFigures) -> str:
     if all(each.severity == NOTE for each in base.findings):
         parts.insert(0, f"{outcome(base)}.")
     grids = (tabulate(each.rows, each.headers, disable_numparse=True) for each in tables(base))
-    return "\n\n".join(["\n".join(parts), kind(base), *grids])
+    return "\n\n".join(
+        filter(None, ["\n".join(parts), describe_checks(base.checks), kind(base), *grids])
+    )
+
+
+def _wrapped(lines: Iterable[str]) -> str:
+    return "\n".join(textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in lines)
 
 
 def _text(figure: Range) -> str:

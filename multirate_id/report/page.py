@@ -74,6 +74,7 @@ def _of_base(calibrated: Calibrated) -> dict[str, Any]:
     return {
         "base": base,
         "outcome": base_summary.outcome(base),
+        "colour": base_summary.colour(base),
         "kind": base_summary.kind(base),
         "tables": list(base_summary.tables(base)),
         "path": path,
@@ -104,7 +105,8 @@ def _of_model(result: Result, aligned: Aligned) -> dict[str, Any]:
         "ceilings": summary.ceilings(result),
         "fits": summary.fits(result),
         "channels": summary.channel_texts(result),
-        "limits": [summary.limit_texts(each) for each in result.limits],
+        "limits": list(map(summary.limit_texts, result.limits, result.limit_figures)),
+        "recorded": summary.recorded_text(result),
         "titles": summary.TITLES.values(),
         "schedules": map(summary.schedule_text, result.schedules),
         "warnings": [warning for warning in result.warnings if warning not in checks.failures],

@@ -12,6 +12,7 @@ from multirate_id.model.step_figures import Channel
 from multirate_id.report.units import gain_unit
 
 ONE_STEP, NONE, UNKNOWN = "one step ahead", "none", "not known"
+ONLY_FITTED = "in the model, but the samples do not show it"
 TITLES = {
     "dead_band": "dead band",
     "friction": "friction",
@@ -92,13 +93,18 @@ def channel_texts(result: Result) -> list[ChannelText]:
     ]
 
 
-def limit_texts(limits: Limits) -> dict[str, str]:
-    """Describe each limit by its title: its value, or else how far the commands tested it."""
+def limit_texts(limits: Limits, shown: Limits) -> dict[str, str]:
+    """Describe each limit by its title: its value, or else how far the commands tested it.
+
+    One that is not among those `shown` by the samples gets no value.
+    """
     texts = {}
     for name, title in TITLES.items():
         unit = UNITS.get(name, "")
-        if found := figure(limits, name):
-            texts[title] = ranged(found, unit) if limits.is_known(name) else UNKNOWN
+        if name in limits.found and name not in shown.found:
+            texts[title] = ONLY_FITTED
+        elif name in limits.found and (found := figure(shown, name)):
+            texts[title] = ranged(found, unit) if shown.is_known(name) else UNKNOWN
             if name == "drag":
                 texts[title] += f" × {limits.drag_from}²"
         elif name in limits.tested:
@@ -107,6 +113,13 @@ def limit_texts(limits: Limits) -> dict[str, str]:
         elif limits.tested and name in TESTED:
             texts[title] = "not tested"
     return texts
+
+
+def recorded_text(result: Result) -> str:
+    """Say over which commands the figures were seen to hold."""
+    ranges = zip(result.inputs, result.checks.command_range, strict=False)
+    said = ", and ".join(f"{name} from {low:.3g} to {high:.3g}" for name, (low, high) in ranges)
+    return f"This holds for {said}."
 
 
 def schedule_text(schedule: Schedule) -> str:
@@ -122,13 +135,14 @@ def shared_text(result: Result) -> str:
     if not (shared := result.shared):
         return ""
     texts = {name: ranged(each) for name in shared.found if (each := figure(shared, name))}
-    said = [f"{shared.speed} and {shared.turn} share limits, which act first."]
+    speeds = ", ".join(filter(None, (shared.speed, shared.sideways)))
+    said = [f"{speeds} and {shared.turn} share limits, which act first."]
     if shared.turning_radius:
         said.append(f"The turn is at most the speed over {texts['turning_radius']}.")
     if shared.half_track:
-        said.append(
-            f"Each wheel gets the speed, plus or minus {texts['half_track']} times the turn."
-        )
+        turn = f"{texts['half_track']} times the turn"
+        others = f"the sideways speed and {turn}" if shared.sideways else turn
+        said.append(f"Each wheel gets the speed, plus or minus {others}.")
     if shared.wheel_top:
         how = "both slow down" if shared.keeps_curvature else "it is clipped"
         said.append(f"If one would pass {texts['wheel_top']}, {how}.")
@@ -149,9 +163,11 @@ def log_lines(result: Result) -> list[str]:
         f"dead time {c.dead_time}, time constant {c.time_constant}"
         for c in channel_texts(result)
     ]
-    for name, limits in zip(result.inputs, result.limits, strict=True):
-        texts = limit_texts(limits)
-        found = [f"{TITLES[key]} {texts[TITLES[key]]}" for key in limits.found]
+    for name, limits, shown in zip(result.inputs, result.limits, result.limit_figures, strict=True):
+        texts = limit_texts(limits, shown)
+        found = [
+            f"{TITLES[key]} {texts[TITLES[key]]}" for key in limits.found if key in shown.found
+        ]
         if found:
             lines.append(f"{name}: {', '.join(found)}")
     return lines
@@ -205,8 +221,10 @@ def describe(result: Result) -> str:
         for c in (each for each in channel_texts(result) if each.output == output):
             lines.append(f"  from {c.input}: gain {c.gain}, rise time {c.rise_time}")
             lines.append(f"    dead time {c.dead_time}, time constant {c.time_constant}")
-    for name, limits in zip(result.inputs, result.limits, strict=True):
-        if texts := limit_texts(limits):
+    if result.checks.command_range:
+        lines.append(f"\n{recorded_text(result)}")
+    for name, limits, shown in zip(result.inputs, result.limits, result.limit_figures, strict=True):
+        if texts := limit_texts(limits, shown):
             lines += [f"\nLimits of {name}", *(f"  {k}: {text}" for k, text in texts.items())]
     lines += [f"\n{schedule_text(each)}" for each in result.schedules]
     remarks = [f"Warning: {w}" for w in result.warnings] + [f"Note: {n}" for n in result.notes]

@@ -140,7 +140,9 @@ class Base(NamedTuple):
         """Sort the figures by axis."""
 
         def axis(key: str) -> Axis:
-            steered = "the speed" if key == "wz" and known.drive == "steering_angle" else ""
+            steered = (
+                "the speed" if key == "wz" and known.drive in ("steering_angle", "tricycle") else ""
+            )
             scheduled = known.signals.get(f"schedule.{key}", steered)
             return Axis(key, known.figures, known.command_limits.get(key, Limits()), scheduled)
 

@@ -19,6 +19,14 @@ from multirate_id.base.roles import of_columns
             "witness.vx": "lidarSpeed",
             "pose.yaw": "mocap_heading",
         },
+        {"command.vx": "linear_x", "command.wz": "angular_z", "pose.x": "x", "pose.y": "y"}
+        | {"pose.yaw": "th"},
+        {"odometry.vx": "forward velocity [m/s]", "odometry.wz": "angular velocity[rad/s]"},
+        {
+            "command.vx": "cmd linear (m/s)",
+            "command.wz": "cmd_angular",
+            "odometry.wz": "odom_w_rad_s",
+        },
         {"command.vx": "/c:twist.linear.x", "odometry.vx": "/o:twist.twist.linear.x"},
         {"pose.x": "/amcl:pose.pose.position.x", "gyro.wz": "/i:angular_velocity.z"},
     ],

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.calibrate.robots import RECORDED, driven_log, sound, spoilt, truth_of, uncalibrated
 from multirate_id.base.calibration import calibrate
 from multirate_id.base.checkup import check_sensors
-from multirate_id.base.kinds import check_wiring, kind_of
+from multirate_id.base.kinds import USUAL_DRIVE, check_wiring, shown_kind
 from multirate_id.base.scales import judge_scales
 from multirate_id.base.sheet import Sheet
 from multirate_id.planar import Pose
@@ -22,7 +22,7 @@ SECONDS = 30.0
 def checked(log):
     sheet = Sheet()
     checkup = check_sensors(log, sheet)
-    drive = kind_of(log, checkup)
+    drive = shown_kind(log, checkup) or USUAL_DRIVE
     check_wiring(log, checkup, drive, sheet)
     judge_scales(drive, sheet)
     return sheet, checkup, drive
@@ -88,14 +88,17 @@ def test_a_lidar_that_is_not_where_tf_says():
     assert "where tf says 0.000" in sheet.findings[0].message and codes(sheet) == {"scan_mounting"}
 
 
-def test_a_jumping_localiser_gives_no_figure():
+@pytest.mark.parametrize("samples", [15, 60, 200])
+def test_a_jumping_localiser_loses_only_those_moments(samples):
     log = driven_log(with_mocap(sound(0)).changed(radius=0.9), 0, SECONDS)
     times, x = log.raw("pose.x")
-    jumps = np.repeat(np.random.default_rng(0).normal(0, 1, len(x)), 60)[: len(x)]
+    jumps = np.repeat(np.random.default_rng(0).normal(0, 1, len(x)), samples)[: len(x)]
     signals = log.signals | {log.roles["pose.x"]: Samples(times, x + jumps)}
-    sheet, checkup, _ = checked(replace(log, signals=signals))
-    assert "witness_unusable" in codes(sheet) and not checkup.witness
-    assert "odometry.vx_scale" not in sheet.figures
+    sheet, *_ = checked(replace(log, signals=signals))
+    if samples > 15:
+        assert sheet.figures["odometry.vx_scale"].value == pytest.approx(0.9, abs=0.015)
+    else:  # no move is left between two jumps
+        assert "witness_unusable" in codes(sheet) and "odometry.vx_scale" not in sheet.figures
 
 
 def test_a_pose_that_only_repeats_the_odometry_is_no_witness():

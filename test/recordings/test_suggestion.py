@@ -58,6 +58,19 @@ def table(path, **columns):
         ),
         ({"accel_x": np.gradient(CLEAN[:, 0]), "speed": Y[:, 0]}, ([], [], None)),
         ({"cmd": U[:, 0], "speed": Y[:, 1]}, ([], [], None)),
+        ({"tau_x": U[:, 0], "u": Y[:, 0]}, (["tau_x"], ["u"], "likely")),
+        (
+            {
+                "/mavros/setpoint_attitude/attitude:pose.orientation.roll": U[:, 0],
+                "/mavros/vfr_hud:throttle": U[:, 1],
+                "/mavros/imu/data:orientation.roll": Y[:, 0],
+            },
+            (
+                ["/mavros/setpoint_attitude/attitude:pose.orientation.roll"],
+                ["/mavros/imu/data:orientation.roll"],
+                "likely",
+            ),
+        ),
         (
             {"cmd": U[:, 0], "odom": np.roll(U[:, 0], 1), "gyro": Y[:, 0]},
             (["cmd"], ["gyro"], "likely"),

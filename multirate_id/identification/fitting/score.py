@@ -50,6 +50,12 @@ class Score(NamedTuple):
         return float(100 * (1 - noise / self.without_commands.std()))
 
     @property
+    def net_fit(self) -> float:
+        """The FIT on the output without its white noise."""
+        noise, error = (1 - self.ceiling / 100) ** 2, (1 - self.fit / 100) ** 2
+        return 100 * (1 - math.sqrt(max(error - noise, 0) / (1 - noise))) if noise < 1 else self.fit
+
+    @property
     def evidence(self) -> float:
         """The commands' effect in standard errors.
 

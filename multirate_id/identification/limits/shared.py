@@ -51,8 +51,10 @@ class SharedSearch:
         self._own = joint.with_free_limits(fit.simulated(), setup.given.actuators)
         self._winner = self._own
         self._sent = fit.problem.data.sent
-        self._none = SharedLimits(self._sent.names[0], self._sent.names[-1])
-        self._speed, self._turn = np.abs(self._sent.u[fit.problem.data.in_use()][:, [0, -1]]).T
+        speed, *sideways, turn = self._sent.names
+        self._none = SharedLimits(speed, turn, sideways=next(iter(sideways), None))
+        self._sizes = np.abs(self._sent.u[fit.problem.data.in_use()])
+        self._speed, self._turn = self._sizes[:, :-1].sum(axis=1), self._sizes[:, -1]
 
     def best(self) -> SharedLimits | None:
         """Return the shared limits that clearly beat the inputs' own, with their ranges."""
@@ -65,8 +67,8 @@ class SharedSearch:
         return shared
 
     def _act_together(self) -> bool:
-        both = (self._speed > ACTIVE * self._speed.max()) & (self._turn > ACTIVE * self._turn.max())
-        return bool(both.sum() * self._sent.dt > TOGETHER)
+        acting = np.sum(self._sizes > ACTIVE * self._sizes.max(axis=0), axis=1)
+        return bool(np.sum(acting > 1) * self._sent.dt > TOGETHER)
 
     def _trials(self) -> Iterator[Trial]:
         terms = self._own.terms
@@ -79,7 +81,7 @@ class SharedSearch:
             for keeps in (True, False)
         ]
         yield (top := min(tops, key=lambda trial: trial.fit.loss))
-        if terms.of(*RATES):
+        if terms.of(*RATES) and not self._none.sideways:
             yield from self._with_torque(top)
 
     def _with_torque(self, top: Trial) -> Iterator[Trial]:

@@ -46,7 +46,7 @@ def _behind_shared_limits(setup: Setup, own: ChannelFit) -> tuple[Setup, Selecte
     given = setup.given
     if not given.structure or given.structure.sharing is Sharing.NOTHING or own.residuals.settled:
         return None
-    if not (shared := SharedSearch(setup, own).best()):
+    if not given.moving.all() or not (shared := SharedSearch(setup, own).best()):
         return None
     found = _behind(setup, shared)
     if (

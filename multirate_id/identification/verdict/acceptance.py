@@ -10,7 +10,7 @@ from multirate_id.identification.samples.data import Data
 from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.identification.samples.spectrum import is_single_sine
 from multirate_id.identification.uncertainty.width import expected_error, recorded_commands
-from multirate_id.model.result import WILD, Result
+from multirate_id.model.result import WILD, Checks, Result
 from multirate_id.numerics import Array
 from multirate_id.settings import IdentifySettings
 
@@ -20,7 +20,9 @@ TIME_CONSTANTS = 3  # of the slowest mode, that the longest segment must last
 INDEPENDENT = 0.01  # the least share of an input's spread that the others must not explain
 BEYOND_CHANCE = 7.0  # standard errors; the search tries many lags, dead times and shapes
 LEAK_FREE = 500  # ticks; an integrator must be shown to hold its level so long, or a whole segment
-USUAL_SWEEPS = IdentifySettings().min_excitation  # only this default gives way to the data
+USUAL = IdentifySettings()  # only these defaults give way to the data
+ROUGH = 0.2  # the largest error, beyond noise, with which a model is handed over in wider ranges
+NET_FIT = 70.0  # that it then needs, since quick errors of the model pass for noise
 NEGLIGIBLE = 98.0  # above this FIT, the shape of the remaining error does not matter
 ORDINARY_NOISE = 0.03  # of a sensor, over its signal's spread
 ECHO = 0.8  # the share of an output's new values that equal a recent command, to rounding
@@ -42,7 +44,29 @@ def failures(result: Result, given: Prepared, scores: Sequence[Score]) -> Iterat
             yield from ((name, text) for text in _of_excitation(result, given, j))
     for i, (name, score) in enumerate(zip(result.outputs, scores, strict=True)):
         yield from ((name, text) for text in _of_score(result, given, i, score))
-        yield from ((name, text) for text in _of_residuals(result, given.settings, i, score))
+        if not misfit(result.checks, given, i, score):
+            yield from ((name, text) for text in _of_residuals(result.checks, given, i, score))
+
+
+def misfit(checks: Checks, given: Prepared, i: int, score: Score) -> float:
+    """Return the share by which an output is wrong, if that is coloured but small enough to cover.
+
+    Feedback could hide a larger error behind it.
+    """
+    settings, error = given.settings, 1 - score.net_fit / 100
+    is_usual = (settings.max_autocorrelation, settings.max_input_correlation) == (
+        USUAL.max_autocorrelation,
+        USUAL.max_input_correlation,
+    )
+    may_cover = is_usual and settings.refine and error <= ROUGH and not checks.feedback
+    return error if may_cover and any(_of_residuals(checks, given, i, score)) else 0.0
+
+
+def is_good_enough(score: Score, least: float, *, is_bounded: bool) -> bool:
+    """Tell whether a FIT is high enough. The usual least counts on the output without its noise."""
+    return score.fit >= least or (
+        least == USUAL.min_fit and is_bounded and score.net_fit >= NET_FIT
+    )
 
 
 def _of_excitation(result: Result, given: Prepared, j: int) -> Iterator[str]:
@@ -53,7 +77,9 @@ def _of_excitation(result: Result, given: Prepared, j: int) -> Iterator[str]:
             f"The input {name} never moves, so its effect is unknown and set to zero. "
             "Record while it varies, or leave it out."
         )
-    elif sweeps < least and not (least == USUAL_SWEEPS and _is_determined(result, given.raw)):
+    elif sweeps < least and not (
+        least == USUAL.min_excitation and _is_determined(result, given.raw)
+    ):
         yield (
             f"The input {name} has too little excitation: it crosses its range {sweeps:.1f} "
             f"times, below {least:g}. Record more steps up and down."
@@ -82,7 +108,7 @@ def _of_score(result: Result, given: Prepared, i: int, score: Score) -> Iterator
     )
     unknown = {channel for channel, figure in result.unknown_figures if figure == "gain"}
     own = {channel for channel in result.channels if channel.output == name}
-    if not score.fit >= (least := given.settings.min_fit):
+    if not is_good_enough(score, least := given.settings.min_fit, is_bounded=result.bounded):
         kind = "training" if np.isnan(result.fit[i]) else "held-out"
         kind += " one-step" if result.checks.one_step else ""
         value = f"{score.fit:.0f}%," if score.fit > -WILD else "far"
@@ -98,10 +124,10 @@ def _of_score(result: Result, given: Prepared, i: int, score: Score) -> Iterator
         yield f"No gain of {name} is known. {remedy}"
 
 
-def _of_residuals(
-    result: Result, settings: IdentifySettings, i: int, score: Score
-) -> Iterator[str]:
-    name, checks = result.outputs[i], result.checks
+def _of_residuals(checks: Checks, given: Prepared, i: int, score: Score) -> Iterator[str]:
+    name, settings = given.outputs[i], given.settings
+    # A caller that states the structure has no such options.
+    of_a_base = given.structure and "Record on one kind of floor, with no push and no slope."
     if score.fit > NEGLIGIBLE or not checks.autocorrelation:
         return
     # A sensor without noise leaves only coloured errors, however small they are. It must fare no
@@ -110,12 +136,12 @@ def _of_residuals(
     if colour * error**2 / (error**2 + ORDINARY_NOISE**2) > settings.max_autocorrelation:
         yield (
             f"The errors of {name} are far from white (autocorrelation {colour:.2f}). "
-            "Something else moves it: add that as an input, or raise 'order'."
+            "Something else moves it. " + (of_a_base or "Add that as an input, or raise 'order'.")
         )
     if (peak := max(checks.input_correlation[i])) > settings.max_input_correlation:
         yield (
             f"The errors of {name} still follow the inputs (correlation {peak:.2f}). "
-            "Raise 'order' or 'max_delay'."
+            + (of_a_base or "Raise 'order' or 'max_delay'.")
         )
 
 

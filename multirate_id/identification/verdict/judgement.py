@@ -1,5 +1,6 @@
 """From an estimate to a `Result`: its scores, the evidence, and the verdict on it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from multirate_id.identification.cyclic.stage import CyclicStage
 from multirate_id.identification.dense.fit import DenseFit
 from multirate_id.identification.dense.noise import plain_noise
 from multirate_id.identification.dense.stages import SelectedDense
+from multirate_id.identification.evidence.limits import shown_limits
 from multirate_id.identification.fitting.cost import BLOCKS, NOISE_FLOOR, Problem, Progress
 from multirate_id.identification.fitting.residuals import Residuals
 from multirate_id.identification.fitting.score import Score
@@ -22,9 +24,11 @@ from multirate_id.identification.samples import activity, spectrum
 from multirate_id.identification.samples.data import Data
 from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.identification.uncertainty import width
+from multirate_id.identification.uncertainty.stretches import Variation, variation_of
 from multirate_id.identification.verdict import acceptance, remarks, scores
 from multirate_id.identification.verdict.bounding import Estimate
 from multirate_id.identification.verdict.covariances import noise_of
+from multirate_id.identification.verdict.widening import widened
 from multirate_id.model import Model, Noise, Polytope
 from multirate_id.model.result import Checks, Result
 from multirate_id.model.step_figures import channels_of
@@ -44,20 +48,26 @@ def judge_refined(setup: Setup, estimate: Estimate, cyclic: Polytope | str) -> R
         spikes=[np.flatnonzero(column).tolist() for column in (given.spikes | selected.spikes).T],
         orders=[[n, each.held_out_losses.sum() / len(each.errors)] for n, each in tried],
         feedback=selected.feedback,
-        spread=estimate.spread,
         reach=estimate.reach.tolist(),
         kept_spikes=given.kept.sum(axis=0).tolist(),
     )
     signs = [] if given.settings.nonlinear else hints.signs(setup, selected)
     hint, refuted = [hints.hint(signs)] if signs else [], any(sign.refutes for sign in signs)
     training = scores.scores(model, noise, data)
+    held_out = _cross_validated(given, final, noise, data, training)
+    checks = _with_residuals(checks, residuals, given.place)
+    variations = list(_variations(given, estimate, checks, training, held_out or training))
+    estimate = widened(estimate, data, given.outputs, variations)
     result = _result(
         given,
         data,
         training=training,
-        held_out=_cross_validated(given, final, noise, data, training),
+        held_out=held_out,
         checks=replace(
-            _with_residuals(checks, residuals, given.place), failures=hint if refuted else []
+            checks,
+            failures=hint if refuted else [],
+            spread=estimate.spread,
+            variation=[each.gain for each in variations],
         ),
         polytope=given.restored(estimate.polytope, given.scaling),
         cyclic=cyclic if isinstance(cyclic, Polytope) else None,
@@ -76,7 +86,22 @@ def judge_refined(setup: Setup, estimate: Estimate, cyclic: Polytope | str) -> R
     )
     result = result if isinstance(final, DenseFit) else _in_output_units(result, final)
     known = setup.published.schedules if setup.published else ()
-    return result.with_schedules(schedules.with_ranges(given, known))
+    result = result.with_schedules(schedules.with_ranges(given, known))
+    if result.actuators.linear:
+        return result
+    return replace(result, shown_limits=shown_limits(result, given.as_sent))
+
+
+def _variations(
+    given: Prepared, estimate: Estimate, checks: Checks, training: list[Score], judged: list[Score]
+) -> Iterator[Variation]:
+    """Yield each output's between its stretches, or its misfit where that is the larger."""
+    dt = given.data.dt
+    for i, name in enumerate(given.outputs):
+        rises = [each.rise_time.value / dt for each in estimate.channels if each.output == name]
+        own = variation_of(training[i]) if estimate.model.is_stable() else Variation()
+        misfit = acceptance.misfit(checks, given, i, judged[i])
+        yield Variation(max(own.gain, misfit), max(own.ticks, misfit * np.nanmax([0.0, *rises])))
 
 
 def _cross_validated(

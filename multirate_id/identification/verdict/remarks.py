@@ -12,6 +12,8 @@ from multirate_id.model import Noise
 from multirate_id.model.result import TOO_WIDE, WILD, Result, off_by, unknown_warnings
 from multirate_id.numerics import runs
 
+NOTICEABLE = 0.05  # a share
+
 
 def warnings(result: Result) -> Iterator[str]:
     """Say what was wrong in the data, and what the model does not know."""
@@ -49,6 +51,9 @@ def notes(result: Result) -> Iterator[str]:
     for name, count in zip(result.outputs, result.checks.kept_spikes, strict=False):
         if count:
             yield f"{name}: kept {count} samples that look like spikes; the commands explain them."
+    for name, share in zip(result.outputs, result.checks.variation, strict=False):
+        if share > NOTICEABLE:
+            yield f"{name} varies about the model by {share:.0%}. The ranges cover that."
     if not (result.checks.one_step or result.centroid.is_stable()):
         yield "The model has an integrator, or a pole that the data cannot tell from one."
 
@@ -74,9 +79,10 @@ def on_dead_time(setup: Setup, estimate: Estimate) -> Iterator[str]:
     found = max((channel.dead_time.value for channel in estimate.channels), default=0)
     yield from setup.warnings
     if setup.settings.delay == AUTO and not setup.warnings and 0 < longest <= round(found / dt):
+        remedy = "Record" if setup.given.structure else "Raise 'max_delay', and record"
         yield (
             f"The dead time, {found:.3g} s, is the longest that was tried, so the true one may be "
-            "longer. Raise 'max_delay', and record for at least eight times as long as that."
+            f"longer. {remedy} for at least eight times as long as that."
         )
 
 

@@ -45,6 +45,7 @@ _NO_SIGNAL = _any_of(
 _SWITCH = _any_of("enable|safety|flag|armed|valid|active|button|stop", "ok|on|has|is")
 _COMMAND_TYPES = re.compile(r"/(Twist(Stamped)?|AckermannDrive(Stamped)?)$")
 _SENSOR_TYPES = re.compile(r"^(nav|sensor|tf2|diagnostic)_msgs/|/Pose|WithCovariance")
+_GEOMETRIC = re.compile(r":(?:pose\.|twist\.)*((?:position|orientation|linear|angular)\.\w+)$")
 _UNIT = re.compile(r"\s*(\(.*\)|\[(m|rad)\])$")
 _PART = re.compile(r"\b(left|right|front|rear|\d+)\b")
 HELD = 0.93  # the share of repeats in a command that is set by hand
@@ -93,6 +94,11 @@ def role_of(name: str, type: str, values: Array) -> Role | None:
     return Role.SENSOR if is_sensor and not is_set else Role.UNKNOWN
 
 
+def is_surge(name: str, names: list[str]) -> bool:
+    """Tell whether this is the forward speed u of a vessel, whose forces are called tau."""
+    return plain(name) == "u" and any(plain(each).split()[:1] == ["tau"] for each in names)
+
+
 def names_a_motion(name: str) -> bool:
     """Tell whether a name also suits a measurement."""
     return bool(_MOTION.search(plain(name)))
@@ -101,9 +107,12 @@ def names_a_motion(name: str) -> bool:
 def quantity(name: str) -> tuple[str, ...]:
     """Return what is left of a name without words such as `desired` and `measured`.
 
-    It is the same for twins: `des_vel` and `vel_meas`, or `ATT:DesRoll` and `ATT:Roll`.
+    It is the same for twins: `des_vel` and `vel_meas`, or `ATT:DesRoll` and `ATT:Roll`. A field of
+    a pose or a twist says it all, whatever its topic.
     """
     marks = f"{_ASKED}|{_WANTED}|{_SEEN}"
+    if field := _GEOMETRIC.search(name):
+        return tuple(field[1].split("."))
     return tuple(sorted(word for word in plain(name).split() if not re.fullmatch(marks, word)))
 
 

@@ -54,6 +54,8 @@ class Signals:
     def __init__(self, topics: list[Topic]) -> None:
         self._all = {each.name: each for topic in topics for each in _signals(topic)}
         self.names, signals = list(self._all), self._all.values()
+        for name in (each for each in self.names if naming.is_surge(each, self.names)):
+            self._all[name] = self._all[name]._replace(role=Role.SENSOR)
         best = max((each.role for each in signals), default=Role.UNKNOWN)
         least = min(max(best, Role.UNKNOWN), Role.EFFORT)
         self.commands = [s for s in signals if s.role >= least and not self._original_of(s)]

@@ -43,7 +43,7 @@ class AxisFit(NamedTuple):
 
     result: Result
     aligned: Aligned
-    index: int
+    place: int
 
 
 class Dynamics(NamedTuple):

@@ -38,7 +38,7 @@ def find_timeout(log: Log, body: Motion) -> Range | None:
     if len(stops) < FEWEST or went_on > np.median(stops) + 3 * WINDOW + np.ptp(stops):
         return None
     timeout = float(np.median(stops) - (np.median(starts) if starts else 0.0))
-    scatter = float(np.median(np.abs(stops - np.median(stops))))
+    scatter = float(np.median(np.abs(np.array(stops) - np.median(stops))))
     if not max(SHORTEST, 3 * scatter) < timeout < LONGEST:
         return None
     return around(timeout, WINDOW / 2 + 2 * scatter)

@@ -42,6 +42,8 @@ class Navigation:
         self.lidar, self._scanned = Mounting(), -math.inf
         self.losses = 0  # how often the heading was lost
         self._history = Series(-MEMORY, np.zeros(6), MEMORY)  # of the pose and the path
+        self._last: Estimate | None = None
+        self._variance_at_loss = 0.0
         self._start({})
 
     @property
@@ -125,8 +127,7 @@ class Navigation:
         self._feed = Feed(roles, settings=EstimatorSettings(control_rate=RATE), base=base)
         sensors = (sensor for own in self._feed.by_topic.values() for sensor in own)
         self._commands = next(each for each in sensors if isinstance(each, Commands))
-        self._last: Estimate | None = None
-        self._variance_at_loss = 0.0
+        self._last, self._variance_at_loss = None, 0.0
 
     def _move_to(self, estimate: Estimate) -> Pose:
         """Return the move since the last estimate. A localiser's jump is not the robot's."""

@@ -153,7 +153,7 @@ def _gyro_figures(gyro: Array | None, bias: Array) -> dict[str, Range]:
         f"gyro.up_{axis}": around(up, 0.0) for axis, up in zip("xyz", gyro / scale, strict=True)
     }
     figures["gyro.scale"] = around(scale, OF_A_GYRO * scale)
-    figures["gyro.bias"] = around(gyro @ bias, OF_A_BIAS)
+    figures["gyro.bias"] = around(float(gyro @ bias), OF_A_BIAS)
     return figures
 
 

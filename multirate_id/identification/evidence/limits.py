@@ -62,7 +62,8 @@ def _evidence(name: str, fitted: Range, limits: Limits, observed: Observed) -> R
 def _top(fitted: Range, sign: int, friction: float, observed: Observed) -> Range | None:
     """The motion stays level at a command beyond it, and has followed a smaller one.
 
-    The other commands must be at rest then, or else vary without moving that level.
+    The other commands must be at rest then. Or else they or this one must vary without moving
+    that level, which wheels that several commands share would not allow.
     """
     window, levels = observed.window, sign * observed.levels() + friction
     least, most = observed.extremes(sign * observed.command, window, lags=1.0)
@@ -71,8 +72,12 @@ def _top(fitted: Range, sign: int, friction: float, observed: Observed) -> Range
     busy = observed.extremes(others.max(axis=1, initial=0.0), window, lags=1.0)[1]
     if (is_alone := is_beyond & (busy < ACTIVE)).any():
         is_beyond = is_alone
-    elif not is_beyond.any() or np.ptp(busy[is_beyond]) < 2 * ACTIVE:
+    elif not is_beyond.any():
         return None
+    else:
+        others_vary = np.ptp(busy[is_beyond]) >= 2 * ACTIVE
+        if not (others_vary or np.ptp(least[is_beyond]) >= ACTIVE * observed.size):
+            return None
     sizes = observed.extremes(np.abs(observed.command), window // 2, lags=0.0)
     has_followed = (sizes[0] > 0) & (sizes[1] < abs(fitted.value))
     if not (has_followed | (most < fitted.value) & (least != 0)).any():

@@ -23,7 +23,7 @@ def widened(
 ) -> Estimate:
     """Return it with two more vertices for each output's gain, and for its lag, if they vary."""
     model, by_output = estimate.model, dict(zip(outputs, variations, strict=True))
-    changes = []
+    changes: list[Array] = []
     for i, (name, variation) in enumerate(by_output.items()):
         lags = [each.time_constant.value for each in estimate.channels if each.output == name]
         quicker = variation.ticks / max(np.nanmax([model.dt, *lags]) / model.dt, 1.0)

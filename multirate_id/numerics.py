@@ -175,10 +175,19 @@ def responses(systems: Array, n: int, u: Array) -> Array:
     return y.reshape(count, -1, l)[:, : len(u)]
 
 
-def between_groups(values: Array, significance: float = 0.05) -> float:
-    """Return the deviation of the rows' true means, or 0 unless an F test finds them unequal."""
-    groups, size = values.shape
-    between, within = size * values.mean(axis=1).var(ddof=1), values.var(axis=1, ddof=1).mean()
+def between_groups(
+    values: Array, significance: float = 0.05, weights: Array | None = None
+) -> float:
+    """Return the deviation of the rows' true means, or 0 unless an F test finds them unequal.
+
+    The `weights` are in inverse proportion to the values' variances.
+    """
+    (groups, size), weights = values.shape, np.ones(values.shape) if weights is None else weights
+    totals = weights.sum(axis=1)
+    means = np.average(values, axis=1, weights=weights)
+    between = totals @ (means - np.average(means, weights=totals)) ** 2 / (groups - 1)
+    within = np.sum(weights * (values - means[:, None]) ** 2) / (groups * (size - 1))
     if not between > within * special.fdtri(groups - 1, groups * (size - 1), 1 - significance):
         return 0.0
-    return float(np.sqrt((between - within) / size))
+    usual_total = (totals.sum() - totals @ totals / totals.sum()) / (groups - 1)
+    return float(np.sqrt((between - within) / usual_total))

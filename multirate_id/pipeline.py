@@ -9,6 +9,7 @@ from multirate_id.identification import (
     Data,
     Prepared,
     Progress,
+    Score,
     Structure,
     can_simulate,
     gather,
@@ -16,7 +17,6 @@ from multirate_id.identification import (
     run_stages,
     scores,
 )
-from multirate_id.identification.fitting.score import Score
 from multirate_id.model.result import Result
 from multirate_id.numerics import Array, Mask
 from multirate_id.settings import IdentifierSettings, TimingSettings

@@ -188,7 +188,28 @@ class AlignSettings(TimingSettings):
 
 
 @dataclass(frozen=True)
-class IdentifierSettings(AlignSettings, IdentifySettings):
+class SensorSettings(Group):
+    """A base's sensors, for the estimator and for an identifier that is given no signals."""
+
+    sensors: tuple[str, ...] = setting(
+        str, (), "Topics to use, with that of the commands. Empty: found.", added=True
+    )
+    without: tuple[str, ...] = setting(str, (), "Topics not to use.", added=True)
+    wheel_radius: float = setting(
+        float,
+        0.0,
+        "Metres per unit of a wheel's reading, where no odometry exists.",
+        0,
+        100,
+        added=True,
+    )
+    wheel_separation: float = setting(
+        float, 0.0, "Metres between those wheels; 0 learns it from a gyro.", 0, 100, added=True
+    )
+
+
+@dataclass(frozen=True)
+class IdentifierSettings(AlignSettings, IdentifySettings, SensorSettings):
     """The `identifier` node."""
 
     window: float = setting(float, 60.0, "Seconds of data kept.", 1, 86_400)
@@ -206,6 +227,12 @@ class IdentifierSettings(AlignSettings, IdentifySettings):
         str,
         "",
         "On SIGUSR1, make a last run, write the model and its report here, and exit.",
+        added=True,
+    )
+    evidence_file: str = setting(
+        str,
+        "",
+        "File that keeps a base's most telling driving with its model. Empty: beside `model_file`.",
         added=True,
     )
 
@@ -237,7 +264,7 @@ class RecordingSettings(Group):
 
 
 @dataclass(frozen=True)
-class EstimatorSettings(TimingSettings):
+class EstimatorSettings(TimingSettings, SensorSettings):
     """The `estimator` node."""
 
     identifier: str = setting(str, "multirate_id", "Node whose `centroid` topic gives the model.")
@@ -275,10 +302,6 @@ class EstimatorSettings(TimingSettings):
         MAX_RATE,
         added=True,
     )
-    sensors: tuple[str, ...] = setting(
-        str, (), "Topics to fuse, and that of the commands. Empty: found.", added=True
-    )
-    without: tuple[str, ...] = setting(str, (), "Topics not to fuse.", added=True)
     odom_frame: str = setting(
         str, "", "Frame in which `~/odometry` is given. Empty: the odometry's.", added=True
     )
@@ -296,17 +319,6 @@ class EstimatorSettings(TimingSettings):
     )
     datum: tuple[float, ...] = setting(
         float, (), "Latitude and longitude of the map's origin. Empty: the first fix.", added=True
-    )
-    wheel_radius: float = setting(
-        float,
-        0.0,
-        "Metres per unit of a wheel's reading, where no odometry exists.",
-        0,
-        100,
-        added=True,
-    )
-    wheel_separation: float = setting(
-        float, 0.0, "Metres between those wheels; 0 learns it from a gyro.", 0, 100, added=True
     )
 
     def __post_init__(self) -> None:

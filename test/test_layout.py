@@ -21,11 +21,11 @@ LAYERS = [
     {"model"},
     {"result", "simulation", "folders"},
     {"identification"},
-    {"pipeline"},
+    {"pipeline", "worker"},
     {"recordings", "control"},
     {"base"},
     {"sensors"},
-    {"fusion"},
+    {"fusion", "learning"},
     {"replay"},
     {"report"},
     {"live", "tuning"},
@@ -33,7 +33,7 @@ LAYERS = [
     {"ros", "cli", "__init__", "msg", "action"},
 ]
 STAGES = ["samples", "fitting", "cyclic", "uncertainty", "channels", "dense", "faults", "limits"]
-STAGES += ["verdict", "procedure", "diagnostics", "__init__"]
+STAGES += ["evidence", "verdict", "procedure", "diagnostics", "__init__"]
 ROS_PACKAGES = ("rclpy", "_msgs", "_srvs", "_interfaces")
 
 

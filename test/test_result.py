@@ -27,7 +27,7 @@ def test_a_result_survives_its_file(drive_result, tmp_path):
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (lambda content: content.update(format=4), "Upgrade multirate_id"),
+        (lambda content: content.update(format=5), "Upgrade multirate_id"),
         (lambda content: content.pop("vertices"), "lacks 'vertices'"),
         (lambda content: content["vertices"].pop(), "not the mean"),
         (lambda content: content["outputs"].pop(), "differ in size"),

@@ -78,7 +78,7 @@ def of_the_tricycle(name: str) -> Trial:
     log = log_of(path, [])
     truth, plain = log.path("pose"), log.path("odometry")
     assert truth and plain
-    choices = Choices(EstimatorSettings(without=HELD_OUT))
+    choices = Choices(EstimatorSettings(without=HELD_OUT), learns=False)
     ours = fused([path], choices, drives.silently).history.path
     bag: Any = open_recordings([path], RecordingSettings())[0]
     keep = [(TRICYCLE_SCAN, lambda scan, received: scans.append((received - bag.start, scan)))]

@@ -1,11 +1,12 @@
 """A base's log to its model, its figures and its findings, for the command and the node alike."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from multirate_id.base.checks import checks_of
 from multirate_id.base.checkup import Checkup, check_sensors
-from multirate_id.base.dynamics import SENSORS, Dynamics, identify_base
+from multirate_id.base.dynamics import SENSORS, Dynamics, identify_base, of_known_axes
 from multirate_id.base.figures import commands_seen, enter_figures
 from multirate_id.base.fusing import enter_for_fusion
 from multirate_id.base.kinds import CARS, USUAL_DRIVE, check_wiring, shown_kind
@@ -22,7 +23,7 @@ from multirate_id.declaration import AUTO
 from multirate_id.errors import ExcitationError
 from multirate_id.identification import Progress
 from multirate_id.model.base_figures import BaseFigures
-from multirate_id.model.ranges import around
+from multirate_id.model.ranges import Range, around
 from multirate_id.model.result import Result
 from multirate_id.signals.alignment import Aligned
 
@@ -46,13 +47,18 @@ def calibrate(
     progress: Progress = lambda step: None,
     wheels: WheelSizes = UNKNOWN_SIZES,
     command_timeout: float | None = None,
+    *,
+    known: Mapping[str, Range] | None = None,
 ) -> Calibrated:
     """Check the sensors, and then identify the body.
 
     `rate` is the model's, in Hz. The `wheels` count only where a base has no odometry.
     A `command_timeout` is in seconds, with 0 for a base that holds its command; else it is found.
+
+    A base that is still being learnt has `known` figures, which stand unless the log shows them
+    anew. Its model then leaves out the axes that are not yet known.
     """
-    sheet = Sheet({}, list(recorded.findings))
+    sheet = Sheet(dict(known or {}), list(recorded.findings))
     progress("checking the sensors")
     log = _with_an_odometry(recorded, wheels, sheet)
     checkup = check_sensors(log, sheet)
@@ -70,6 +76,8 @@ def calibrate(
 
     outputs = {axis: o for axis, o in checkup.outputs.items() if axis not in checkup.disputed}
     dynamics = identify_base(log, outputs, drive, rate, progress)
+    if known is not None:
+        dynamics = of_known_axes(dynamics, log, outputs, drive, progress)
     limits = {}
     if not sheet.has("wheel_reversed"):
         limits = enter_figures(log, dynamics, checkup, drive, sheet)
@@ -90,7 +98,8 @@ def calibrate(
         tuple(checks_of(log.roles, sheet)),
         {axis: commands_seen(fit) for axis, fit in dynamics.passed.items()},
     )
-    result = _with_base(dynamics, base, log, checkup)
+    lacking = list(_lacking_axes(dynamics, checkup))
+    result = _with_base(dynamics.result, base, log, lacking if known is None else [])
     result = replace(result, alignment=result.alignment | {"command_timeout": timeout})
     return Calibrated(result, dynamics.aligned, dynamics.axes, checkup, recorded)
 
@@ -120,14 +129,18 @@ def _with_an_odometry(log: Log, wheels: WheelSizes, sheet: Sheet) -> Log:
     return with_odometry(log, measure_wheels(log, wheels, sheet)) if needs_odometry(log) else log
 
 
-def _with_base(dynamics: Dynamics, base: BaseFigures, log: Log, checkup: Checkup) -> Result:
-    """A model of a miswired base, or of only some of its axes, is not accepted."""
-    result, failures = dynamics.result, base.miswiring
+def _lacking_axes(dynamics: Dynamics, checkup: Checkup) -> Iterator[str]:
+    """Say why each commanded axis that the model lacks has none."""
     for axis in dynamics.commanded:
         if axis in checkup.disputed:
-            failures.append(f"The sensors disagree on the {NAMES[axis]}, so it has no model.")
+            yield f"The sensors disagree on the {NAMES[axis]}, so it has no model."
         elif dynamics.axes and axis not in dynamics.axes:
-            failures.append(f"No sensor measures the {NAMES[axis]}. {SENSORS}")
+            yield f"No sensor measures the {NAMES[axis]}. {SENSORS}"
+
+
+def _with_base(result: Result, base: BaseFigures, log: Log, objections: list[str]) -> Result:
+    """Add the base to its model. With objections, or of a miswired base, that is not accepted."""
+    failures = base.miswiring + objections
     return replace(
         result,
         base=base,

@@ -8,6 +8,7 @@ import numpy as np
 from multirate_id.base.checkup import Checkup
 from multirate_id.base.log import ON_ARRIVAL, Log
 from multirate_id.base.outputs import Output
+from multirate_id.base.second_opinion import with_second_opinion
 from multirate_id.base.timeout import with_timeout
 from multirate_id.base.tricycle import with_body_commands
 from multirate_id.errors import DataError
@@ -76,6 +77,26 @@ def identify_base(
     return found._replace(passed=dict(sorted(passed.items())), commanded=tuple(commands))
 
 
+def of_known_axes(
+    found: Dynamics, log: Log, outputs: dict[str, Output], drive: str, progress: Progress
+) -> Dynamics:
+    """Return a model that a controller can use, of only some axes if the others are not known."""
+    result = found.result
+    if (result.accepted and result.bounded) or len(found.axes) < 2:
+        return found
+    unknown = {channel.output for channel, _ in result.unknown_figures}
+    axes = [axis for axis in found.passed if outputs[axis].name not in unknown]
+    if drive == "steering_angle":  # its turn is scheduled on its speed
+        axes = [axis for axis in axes if axis == "vx"]
+    options = [axes] if len(axes) < len(found.axes) else [[axis] for axis in axes]
+    for some in filter(None, options):
+        own = {axis: outputs[axis] for axis in some}
+        part = _of_axes(log, own, drive, 1 / result.centroid.dt, progress)
+        if part.result.accepted and part.result.bounded:
+            return part._replace(passed=found.passed | part.passed, commanded=found.commanded)
+    return found
+
+
 def _of_axes(
     log: Log, outputs: dict[str, Output], drive: str, rate: float | None, progress: Progress
 ) -> Dynamics:
@@ -89,6 +110,7 @@ def _of_axes(
         result, aligned = fitted(log, inputs, sensors, structure, progress, **options)
     except DataError as error:
         return Dynamics(refused(str(error)), None, (), {})
+    result = with_second_opinion(result, aligned, log)
     passed = {
         axis: AxisFit(result, aligned, k)
         for k, axis in enumerate(axes)
@@ -121,9 +143,9 @@ def fitted(
     return identify_aligned(aligned, settings, progress, structure=structure), aligned
 
 
-def aligned_like(result: Result, log: Log, checkup: Checkup) -> Aligned:
+def aligned_like(result: Result, log: Log, checkup: Checkup | None) -> Aligned:
     """Return another log's signals, for a model whose outputs come from scans or poses."""
-    sensors = {each.name: each.samples for each in checkup.outputs.values()}
+    sensors = {each.name: each.samples for each in checkup.outputs.values()} if checkup else {}
     log = with_timeout(log, result.alignment.get("command_timeout", 0.0))
     if result.base and result.base.is_tricycle:
         log = with_body_commands(log)

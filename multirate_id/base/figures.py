@@ -16,8 +16,7 @@ from multirate_id.base.odometry import NAMES
 from multirate_id.base.scales import VEERS
 from multirate_id.base.sheet import Sheet
 from multirate_id.base.wheel_top import wheel_top
-from multirate_id.identification.evidence.limits import ACTIVE, LOOSE
-from multirate_id.identification.evidence.observed import Observed
+from multirate_id.identification import ACTIVE, LOOSE, Observed
 from multirate_id.model.actuators import RATES, Limits
 from multirate_id.model.ranges import (
     ONE,

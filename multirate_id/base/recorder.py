@@ -23,10 +23,21 @@ class Recorder:
         self._headers: dict[str, Header] = {}
 
     def add(self, topic: str, message: Any, received: float) -> None:
-        """Keep a message."""
+        """Keep a message, if a role names its topic."""
+        if topic not in self._buffers and topic != self._roles.get(SCAN):
+            return
         if topic not in self._headers:
             self._headers[topic] = header_of(message)
         self._buffers.get(topic, self._scans).add(message, received)
+
+    def drain(self, until: float) -> Recorded:
+        """Return what has come since the last call and up to this time, and forget it."""
+        streams = [buffer.stream() for buffer in self._buffers.values() if len(buffer)]
+        scans = self._scans.scans()
+        self._scans.clear()
+        for buffer in self._buffers.values():
+            buffer.clear()
+        return Recorded(streams, until, scans if len(scans.counts) else None)
 
     def placements(self) -> dict[str, Array]:
         """Return where tf puts the gyro and the lidar, of those that have been heard."""

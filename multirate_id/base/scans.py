@@ -114,6 +114,10 @@ class ScanBuffer:
         self._points.append(points.astype(np.complex64))
         self._phases.append(phases.astype(np.float32))
 
+    def clear(self) -> None:
+        """Forget all that were kept."""
+        del self._rows[:], self._points[1:], self._phases[1:]
+
     def scans(self) -> Scans:
         """Return all that were kept."""
         received, stamps, sweeps, turns, counts = np.reshape(self._rows, (-1, 5)).T

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.identification import Data
-from multirate_id.identification.evidence.observed import Observed
+from multirate_id.identification import Data, Observed
 from multirate_id.model.ranges import Range, around, covering, half_width
 from multirate_id.model.result import Result
 from multirate_id.numerics import Array, runs

@@ -125,8 +125,7 @@ class Navigation:
             roles[SCAN] = self._roles[SCAN]
         base = BaseFigures("differential", figures={**figures, **self.lidar.figures(SCAN)})
         self._feed = Feed(roles, settings=EstimatorSettings(control_rate=RATE), base=base)
-        sensors = (sensor for own in self._feed.by_topic.values() for sensor in own)
-        self._commands = next(each for each in sensors if isinstance(each, Commands))
+        self._commands = next(each for each in self._feed.listeners if isinstance(each, Commands))
         self._last, self._variance_at_loss = None, 0.0
 
     def _move_to(self, estimate: Estimate) -> Pose:

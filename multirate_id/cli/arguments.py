@@ -91,7 +91,7 @@ def _add_replay(sub: ArgumentParser) -> None:
     )
     sub.add_argument("--out", metavar="DIR", help="Default: replay, numbered if that is in use.")
     sub.add_argument("--calibration", metavar="DIR", help="A calibration to start from.")
-    sub.add_argument("--config", metavar="FILE", help="The estimator's parameter file; flags win.")
+    sub.add_argument("--config", metavar="FILE", help="The nodes' parameter file; flags win.")
     sub.add_argument(
         "--without",
         action="append",

@@ -15,7 +15,7 @@ from multirate_id.base.wheel_sizes import WheelSizes, needs_odometry, with_odome
 from multirate_id.cli.loading import given, load, reading
 from multirate_id.errors import DataError, ModelError, MultirateIdError, SettingsError
 from multirate_id.fusion.assessment import Assessment, assess, why_no_odometry
-from multirate_id.identification.verdict.acceptance import is_good_enough
+from multirate_id.identification import is_good_enough
 from multirate_id.model.content import plain
 from multirate_id.model.loading import load as load_model
 from multirate_id.model.result import Result
@@ -44,8 +44,7 @@ def run(options: Namespace) -> int:
     # Any model predicts one step well, so that alone cannot clear one that was rejected.
     diverges = one_step and not result.accepted
     passed = not diverges and all(
-        is_good_enough(each, settings.min_fit, is_bounded=result.bounded)
-        for each in comparison.scores
+        is_good_enough(each, settings.min_fit, result) for each in comparison.scores
     )
     odometry, notes = None, aligned.remarks
     if settings.outputs == result.outputs and not why_no_odometry(result):

@@ -13,6 +13,7 @@ from multirate_id.declaration import AUTO
 from multirate_id.errors import SettingsError
 from multirate_id.fusion.estimate import Estimate, Located
 from multirate_id.fusion.filter import Filter
+from multirate_id.fusion.kalman import EARTH
 from multirate_id.geodesy import LocalPlane
 from multirate_id.model.base_figures import BaseFigures
 from multirate_id.model.result import Result
@@ -69,6 +70,7 @@ class Feed:
         self.by_topic: dict[str, list[Sensor]] = {}
         for sensor in (*told, *self.sensors):
             self.by_topic.setdefault(sensor.source.topic, []).append(sensor)
+        self.listeners = [sensor for own in self.by_topic.values() for sensor in own]
         self._clocks = {sensor: Clock() for sensor in self.sensors}
         # The filter's time is the clock's less this. It is set anew when the clock jumps.
         self._zero, self._now, self._asked = math.nan, 0.0, -math.inf
@@ -207,6 +209,12 @@ class Feed:
         twist = earlier.twist if abs(seconds) < SILENT_AFTER else Twist()
         self.filter.set_twist(twist)
         self.filter.set_pose(earlier.pose.after(twist, twist, seconds), earlier.pose_covariance)
+        in_map = earlier.in_map if earlier.in_map is not earlier.on_earth else None
+        for name, located in ((EARTH, earlier.on_earth), ("pose", in_map)):
+            is_kept = name in self.filter.kalman.frames and abs(seconds) < SILENT_AFTER
+            if is_kept and located and not math.isnan(located.pose.yaw):
+                moved = located.pose.after(twist, twist, seconds)
+                self.filter.set_map_pose(located._replace(pose=moved), name)
 
     def _age(self, sensor: Sensor) -> float:
         """Return how long before its quickest arrival a message was taken, as its stamp says.

@@ -121,9 +121,10 @@ class Filter:
         body, state = self.kalman.body, self.kalman.timeline.state
         state.x[body.rates : body.rates + 3] = np.array(twist) / np.exp(state.x[body.units])
 
-    def set_map_pose(self, located: Located) -> None:
-        """Move the pose in the first fixed frame, on request."""
-        frame, variances = next(iter(self.kalman.frames.values())), located.covariance.diagonal()
+    def set_map_pose(self, located: Located, name: str = "") -> None:
+        """Move the pose in a fixed frame, by default the first."""
+        frames, variances = self.kalman.frames, located.covariance.diagonal()
+        frame = frames[name or next(iter(frames))]
         self.kalman.change(lambda state: frame.start(state, located.pose, tuple(variances)))
 
     def zero_gyros(self) -> None:

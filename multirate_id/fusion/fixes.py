@@ -22,7 +22,7 @@ from multirate_id.sensors.sensor import Sensor
 ERROR_LASTS = 60.0  # seconds, of a fix's
 JUMPS_AFTER = {"pose": 0.5, "gps": 5.0}  # seconds of refused fixes, after which they are believed
 UNEXPLAINED = 6.0  # times as long, if the robot has not driven as far as they have jumped
-TOLD_AFTER = 1.0  # seconds of them, after which there is a warning
+TOLD_AFTER, MULTIPATH_LASTS = 1.0, 10.0  # seconds of them, after which there is a warning
 # Of the motion in a second, by which the frame may slide beside the odometry. Outdoors it is rough.
 WANDER = {"pose": 0.02, "gps": 0.12}
 ALIGNED = 0.25  # rad; the deviation of a heading from motion with which the filter can start
@@ -73,6 +73,7 @@ class FixChannel(Channel):
         self._trail = deque[tuple[Fix, complex]]()  # with its antenna's place in odom
         self._starts: dict[float, tuple[float, float]] = {}  # by time: a yaw and its variance
         self._fused = deque[tuple[float, Array]]()  # x's and y's innovations, and their variances
+        self._is_unexplained = False  # whether the last refused fix is farther off than it drove
         self._unmatched = 0.0  # metres by which the trail's two paths differ in extent
         self.missed = 0.0  # metres by which the odometry may have been wrong; the reader clears it
 
@@ -81,8 +82,13 @@ class FixChannel(Channel):
         return not (self.refusals or self._trail) and time < self.time + self.sensor.timeout
 
     def disagrees(self, time: float) -> bool:
-        """Tell whether its fixes have been refused for a while."""
-        is_long = self.refusals > 1 and self.time > self.refused_since + TOLD_AFTER
+        """Tell whether its fixes have been refused for a while.
+
+        A GPS that strays farther than the robot has driven is in an ordinary spell of multipath.
+        """
+        is_gps = self.sensor.source.kind == "gps"
+        patience = MULTIPATH_LASTS if is_gps and self._is_unexplained else TOLD_AFTER
+        is_long = self.refusals > 1 and self.time > self.refused_since + patience
         return is_long and time < self.time + self.sensor.timeout
 
     def update(self, state: Gaussian, entry: Entry[Fix], time: float) -> None:
@@ -124,7 +130,7 @@ class FixChannel(Channel):
         count = len(fix.deviations)
         tests = [trial.innovation(*self._measurement(trial, fix, k, time)) for k in range(count)]
         tests[:YAW] = [each._replace(variance=each.variance + bent) for each in tests[:YAW]]
-        summed = self._summed(fix.time, tests) if fix.yaw is None else []
+        summed = self._summed(fix, tests) if fix.yaw is None else []
         worst = max(tests + summed, key=lambda each: each.squared)
         entry.is_refused = worst.squared > GATE**2
         self.note(worst.value, worst.variance, is_fused=not entry.is_refused)
@@ -145,7 +151,8 @@ class FixChannel(Channel):
         self.refusals, self.refused_since = self.refusals + 1, min(self.refused_since, fix.time)
         jump, driven = math.hypot(*self.residuals[:YAW]), abs(here.place - self._trusted_at)
         patience = JUMPS_AFTER[self.sensor.source.kind]
-        if fix.yaw is None and jump > driven:
+        self._is_unexplained = fix.yaw is None and jump > driven
+        if self._is_unexplained:
             patience *= UNEXPLAINED
         if self.refusals > 1 and fix.time > self.refused_since + patience:
             self.missed += min(jump, driven)
@@ -155,11 +162,15 @@ class FixChannel(Channel):
             self._starts = {fix.time: _stated_heading(fix) or (yaw, variance + swerve**2)}
             self.refusals, self.refused_since, self._trusted_at = 0, math.inf, here.place
 
-    def _summed(self, time: float, tests: list[Innovation]) -> list[Innovation]:
-        """Add those of the fixes lately fused. The lasting error would hide a slow drift."""
-        while self._fused and self._fused[0][0] < time - LONGEST_SUM:
+    def _summed(self, fix: Fix, tests: list[Innovation]) -> list[Innovation]:
+        """Add those of the fixes lately fused. The lasting error would hide a slow drift.
+
+        However smooth the fixes are, they count as no better than half of their stated error.
+        """
+        while self._fused and self._fused[0][0] < fix.time - LONGEST_SUM:
             self._fused.popleft()
         totals = sum((each for _, each in self._fused), np.zeros((YAW, 2)))
+        totals[:, 1] += len(self._fused) * np.square(fix.deviations[:YAW]) / 4
         return [
             each._replace(value=each.value + value, variance=each.variance + variance)
             for each, (value, variance) in zip(tests, totals.tolist(), strict=True)

@@ -115,6 +115,20 @@ class Kalman:
         state, learnt = self.timeline.state, earlier.timeline.state
         state.x[own], state.P[np.ix_(own, own)] = learnt.x[theirs], learnt.P[np.ix_(theirs, theirs)]
 
+    def learn(self, sensor: Sensor, revised: Sensor) -> None:
+        """From the next tick on, know what new figures say of a sensor's errors."""
+        channels = [each for each in self.rates.values() if each.sensor is sensor]
+
+        def take(state: Gaussian) -> None:
+            with self._leaving_the_past(state):
+                for channel in channels:
+                    channel.learn(state, revised)
+
+        if channels and revised.is_calibrated:
+            self.change(take)
+            for channel in channels:
+                channel.is_proven = True
+
     def is_measured(self, axis: int, time: float) -> bool:
         """Tell whether a sensor that is believed has lately counted along an axis."""
         return any(_counts(track, time) for track in self.tracks[axis])

@@ -24,10 +24,18 @@ Row = tuple[float, int, float, Values]  # its arrival, the number of its sensor,
 
 
 class Player:
-    """Asks a feed for an estimate at each tick between messages, as the node's timer does."""
+    """Asks a feed for an estimate at each tick between messages, as the node's timer does.
 
-    def __init__(self, feed: Feed, publish: Callable[[Estimate], object]) -> None:
-        self.feed, self._publish = feed, publish
+    `after_tick` hears the time of each, and may give it another feed of the same roles.
+    """
+
+    def __init__(
+        self,
+        feed: Feed,
+        publish: Callable[[Estimate], object],
+        after_tick: Callable[[float], object] = lambda time: None,
+    ) -> None:
+        self.feed, self._publish, self._after_tick = feed, publish, after_tick
         self._start, self._ticks = math.nan, 0
 
     def until(self, time: float) -> None:
@@ -39,6 +47,7 @@ class Player:
         for tick in range(self._ticks, min(due, self._ticks + round(LONGEST_SILENCE / period))):
             if self.feed.has_started:
                 self._publish(self.feed.estimate(self._start + tick * period))
+            self._after_tick(self._start + tick * period)
         self._ticks = max(due, self._ticks)
 
     def finish(self) -> None:
@@ -60,11 +69,11 @@ class Player:
     ) -> None:
         """Take a log's samples between two times, in order."""
         self.feed.context.placements = log.placements
-        sensors = [sensor for own in self.feed.by_topic.values() for sensor in own]
-        rows = (_rows(log, sensor.source, k, start, stop) for k, sensor in enumerate(sensors))
+        sources = [each.source for each in self.feed.listeners]
+        rows = (_rows(log, source, k, start, stop) for k, source in enumerate(sources))
         for time, k, stamp, values in heapq.merge(*rows, key=lambda row: row[:2]):
             self.until(time)
-            self.feed.take(sensors[k], values, stamp, time)
+            self.feed.take(self.feed.listeners[k], values, stamp, time)
             advance(time)
 
 

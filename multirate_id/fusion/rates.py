@@ -125,6 +125,24 @@ class RateChannel(Track):
         """The places of its scale, and of its bias or its veer."""
         return [k for k in (self.scale, self.has_bias and self.offset, self.veer) if k]
 
+    def learn(self, state: Gaussian, revised: Sensor) -> None:
+        """Take the errors that the same sensor has under new figures, where those are surer.
+
+        The filter has seen the same samples, so each variance only falls to that of its figure.
+        """
+        own, new = self.sensor.correction(self.axis), revised.correction(self.axis)
+        ratio, errors = new.scale / own.scale, revised.errors[self.axis]
+        figures = {self.scale: (math.log(ratio), errors.scale)}
+        if self.has_bias:
+            figures[self.offset] = new.bias / ratio - own.bias, errors.bias
+        if self.veer:
+            figures[self.veer] = new.veer / ratio - own.veer, errors.veer
+        for index, (value, deviation) in figures.items():
+            variance, wanted = state.P[index, index], deviation**2
+            if variance > 1.1 * wanted:
+                noise = wanted * variance / (variance - wanted)
+                state.update(state.innovation(value - state.x[index], {index: 1.0}, noise))
+
     def meet(self, tracks: list[Track]) -> None:
         """Take all the sensors of its axis."""
         self.peers = [each for each in tracks if each is not self]

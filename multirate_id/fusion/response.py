@@ -1,6 +1,7 @@
 """What the calibrated base does under its commands, as they come."""
 
 import math
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from multirate_id.planar import AHEAD, SIDEWAYS, TURN, Twist
 STEP = 0.02  # the most seconds that one step takes
 PATIENCE, PLAIN_PATIENCE = 0.7, 2.0  # seconds for which a base may disobey without a warning
 PLAIN_DEAD_BAND, PLAIN_LAG = 0.09, 0.2  # m/s and seconds
-HEARD_FOR = 1.0  # seconds
+HEARD_FOR, SETTLES_IN = 1.0, 5.0  # seconds
 QUICKEST = 0.005  # seconds of lag
 
 
@@ -57,8 +58,21 @@ class Response:
     """
 
     def __init__(self, result: Result | None, memory: float) -> None:
+        self._memory, self._told = memory, deque[tuple[float, Twist]]()
+        self._start(result, 0.0)
+
+    def adopt(self, result: Result) -> None:
+        """Go on with another model, which is run over the last commands to have no step."""
+        now, told = self._time, list(self._told)
+        self._told.clear()
+        self._start(result, max(now - self._memory - SETTLES_IN, 0.0))
+        for time, command in told:
+            self.tell(time, command)
+        self.advance(now)
+
+    def _start(self, result: Result | None, time: float) -> None:
         base = result.base if result and result.base else BaseFigures("differential")
-        self._time, self._heard, self.command = 0.0, -math.inf, Twist()
+        self._time, self._heard, self.command = time, -math.inf, Twist()
         self._shared = result and result.shared and replace(result.shared, speed_up=None)
         self._steers, self._is_tricycle = base.drive == "steering_angle", base.is_tricycle
         self._timeout = base.figures.get("command.timeout", ZERO).value or math.inf
@@ -79,8 +93,10 @@ class Response:
         if not self.is_identified:
             self._motors = {AHEAD: Motor(Limits(dead_band=PLAIN_DEAD_BAND), 1.0, PLAIN_LAG)}
             self._motors |= {axis: Motor(Limits(), 0.0, PLAIN_LAG) for axis in (SIDEWAYS, TURN)}
-        self._rates = [Series(dead, 0.0, memory + dead + 1) for dead in self._dead_times]
-        self._travels = [Series(dead, 0.0, memory + dead + 1) for dead in self._dead_times]
+        self._rates, self._travels = (
+            [Series(time + dead, 0.0, self._memory + dead + 1) for dead in self._dead_times]
+            for _ in range(2)
+        )
 
     def tell(self, time: float, command: Twist) -> None:
         """Hold a command from this time on."""
@@ -88,6 +104,9 @@ class Response:
             self.advance(time)
             self._hold(command)
         self._heard = time
+        self._told.append((time, command))
+        while len(self._told) > 1 and self._told[1][0] < time - self._memory - SETTLES_IN:
+            self._told.popleft()
 
     def _hold(self, command: Twist) -> None:
         self.command = command

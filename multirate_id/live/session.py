@@ -16,7 +16,6 @@ from multirate_id.errors import ModelError, MultirateIdError
 from multirate_id.folders.ownership import model_in
 from multirate_id.live import continuity, monitor, runs
 from multirate_id.live.continuity import Revision, Ruling
-from multirate_id.live.worker import Job
 from multirate_id.model.result import Result
 from multirate_id.report.summary import headline, log_lines
 from multirate_id.settings import IdentifierSettings
@@ -24,6 +23,7 @@ from multirate_id.signals.alignment import Aligned, Take, align
 from multirate_id.signals.buffers import Buffer
 from multirate_id.signals.names import by_topic
 from multirate_id.status import Level, Status
+from multirate_id.worker import Job
 
 CAPACITY = 1_000_000  # messages per topic, whatever the window
 CHECK_PERIOD = 0.5  # seconds between looks for a change of the plant

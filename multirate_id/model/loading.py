@@ -21,21 +21,28 @@ from multirate_id.settings import MAX_DELAY, MAX_PERIOD, MAX_RATE
 from multirate_id.signals.pattern import Pattern
 
 FORMAT = 4  # the newest; a model is written in the oldest format that can hold it
+REMEDY = "Give the model.json that `multirate-id identify` or the identifier wrote."
 
 
 def load(path: PathLike) -> Result:
     """Read a model.json, or the one in a folder."""
     if Path(path).expanduser().is_dir():
         path = Path(path, "model.json")
-    remedy = "Give the model.json that `multirate-id identify` or the identifier wrote."
     try:
-        content = json.loads(Path(path).expanduser().read_bytes())
+        return parse(Path(path).expanduser().read_bytes(), str(path))
+    except OSError as error:
+        raise ModelError(f"Cannot read {path}: {error.strerror}. {REMEDY}") from None
+
+
+def parse(text: str | bytes, path: str) -> Result:
+    """Read the text of a model.json. Raise a ModelError that names the `path` if it is none."""
+    remedy = REMEDY
+    try:
+        content = json.loads(text)
         if content["format"] > FORMAT:
             remedy = "Upgrade multirate_id."
             raise ValueError(f"it has format {content['format']}, and this release reads {FORMAT}")
         return _from_dict(content)
-    except OSError as error:
-        raise ModelError(f"Cannot read {path}: {error.strerror}. {remedy}") from None
     except (
         KeyError,
         TypeError,

@@ -63,6 +63,7 @@ class Checks:
     command_range: list[list[float]] = field(default_factory=list)  # [low, high] per input
     failed: list[str] = field(default_factory=list)  # the signals at fault; "" for the whole model
     variation: list[float] = field(default_factory=list)  # that each output's gain covers, a share
+    cyclic_fit: list[float] = field(default_factory=list)  # per output, of a base's cyclic centroid
 
 
 def is_bounded(centroid: Model, unstable_vertices: int, spread: float) -> bool:
@@ -139,6 +140,13 @@ class Result:
         if self.per_unit is None:
             return self
         return replace(self, schedules=(), per_unit=None, **self.per_unit._asdict())
+
+    @property
+    def own_channels(self) -> list[Channel]:
+        """The channels from input k to output k, per unit of any schedule, as a base has them."""
+        channels = {(each.input, each.output): each for each in (self.per_unit or self).channels}
+        pairs = zip(self.inputs, self.outputs, strict=False)
+        return [channels[pair] for pair in pairs if pair in channels]
 
     @property
     def dynamics(self) -> Model:
@@ -273,10 +281,14 @@ class Result:
             content["base"] = base_content(self.base)
         return {key: plain(value) for key, value in content.items()}
 
+    def as_json(self) -> str:
+        """Return the text of model.json, with a line for each key."""
+        lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in self.as_dict().items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
     def save(self, path: PathLike) -> None:
         """Write model.json, atomically."""
-        lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in self.as_dict().items())
-        write_atomically(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+        write_atomically(path, self.as_json().encode())
 
     def save_mat(self, path: PathLike) -> None:
         """Write a MATLAB file. Vertices are stacked along the third axis."""

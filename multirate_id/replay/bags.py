@@ -11,12 +11,12 @@ from multirate_id.base.bag_reading import NONE, is_tf, joints_in
 from multirate_id.base.frames import Frames
 from multirate_id.base.log import BETWEEN_RECORDINGS
 from multirate_id.base.reading import Showing
+from multirate_id.base.recorder import Recorder
 from multirate_id.base.roles import ODOMETRY_TYPE, Roles, roles_of, sources_in, sources_of
 from multirate_id.declaration import AUTO
-from multirate_id.fusion.feed import Feed
-from multirate_id.fusion.history import History
-from multirate_id.fusion.playing import Player
+from multirate_id.learning.learner import primary
 from multirate_id.replay.choices import Choices
+from multirate_id.replay.pipeline import Pipeline
 from multirate_id.sensors.finding import Offer, chosen_roles, find_roles, live_roles, odom_child
 
 if TYPE_CHECKING:  # it needs the packages for bags, and tables do not
@@ -25,21 +25,20 @@ if TYPE_CHECKING:  # it needs the packages for bags, and tables do not
 STATIC_WITHIN = 5.0  # seconds; ROS 1 repeats its static transforms on /tf
 
 
-def replay_bags(bags: Sequence[Bag], choices: Choices, showing: Showing) -> History:
-    """Play one bag after the other. The pose and what was learnt go on."""
+def replay_bags(bags: Sequence[Bag], choices: Choices, showing: Showing) -> Pipeline:
+    """Play one bag after the other."""
     offer = offer_of(bags[0])
     roles = choices.fused(_roles(offer, choices), list(offer.types), bags[0].name)
-    history, feed, begins = History(), None, 0.0
+    pipeline, begins = Pipeline(choices), 0.0
     for bag in bags:
-        feed = Feed(roles, choices.calibration, choices.settings, Frames(), feed)
-        playing = _Playing(bag, Player(feed, partial(history.add, feed)), choices, begins)
+        playing = _Playing(bag, roles, pipeline, choices, begins)
         with showing(bag.name) as advance:
             bag.read(
                 (), advance, playing.listeners([t for t, k in offer.types.items() if is_tf(k)])
             )
         playing.player.finish()
         begins = playing.last + BETWEEN_RECORDINGS
-    return history
+    return pipeline
 
 
 def offer_of(bag: Bag) -> Offer:
@@ -81,9 +80,14 @@ def _roles(offer: Offer, choices: Choices) -> Roles:
 class _Playing:
     """One bag, whose first message is at `begins`."""
 
-    def __init__(self, bag: Bag, player: Player, choices: Choices, begins: float) -> None:
-        self._bag, self.player, self._begins, self.last = bag, player, begins, begins
-        how = choices.how
+    def __init__(
+        self, bag: Bag, roles: Roles, pipeline: Pipeline, choices: Choices, begins: float
+    ) -> None:
+        self._bag, self._begins, self.last, how = bag, begins, begins, choices.how
+        self._frames = Frames()
+        self._recorder = Recorder(primary(roles) if choices.learns else {}, self._frames)
+        self.player = pipeline.begin(roles, self._recorder, bag.start - begins)
+        self.player.feed.context.frames = self._frames
         self._start, self._end = how.start, math.inf if how.end == AUTO else float(how.end)
 
     def listeners(self, transforms: Sequence[str]) -> list[tuple[str, Listener]]:
@@ -95,9 +99,10 @@ class _Playing:
 
     def _place(self, topic: str, message: Any, received: float) -> None:
         if topic.endswith("static") or received < self._bag.start + STATIC_WITHIN:
-            self.player.feed.context.frames.add(message, received)
+            self._frames.add(message, received)
 
     def _add(self, topic: str, message: Any, received: float) -> None:
         if self._start <= (time := received - self._bag.start) <= self._end:
             self.last = max(self.last, self._begins + time)
             self.player.add(topic, message, self.last)
+            self._recorder.add(topic, message, received)

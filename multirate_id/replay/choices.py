@@ -8,7 +8,7 @@ from multirate_id.base.roles import Roles, Source, roles_of, sources_in
 from multirate_id.errors import RecordingError, SettingsError, suggest
 from multirate_id.model.result import Result
 from multirate_id.sensors.finding import NO_BASE, shows_distance
-from multirate_id.settings import EstimatorSettings, RecordingSettings
+from multirate_id.settings import EstimatorSettings, IdentifierSettings, RecordingSettings
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,8 @@ class Choices:
     how: RecordingSettings = field(default_factory=RecordingSettings)
     topics: Mapping[str, Sequence[str]] = field(default_factory=dict)
     stated: Roles = field(default_factory=dict)
+    learning: IdentifierSettings = field(default_factory=IdentifierSettings)
+    learns: bool = True  # whether the learner runs beside the filter
 
     @property
     def calibrated(self) -> Mapping[str, str]:

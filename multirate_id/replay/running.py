@@ -1,18 +1,17 @@
 """A recording's replay, what is learnt of the robot by its end, and the drift beside a witness."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple, cast
 
-from multirate_id.base.calibration import Calibrated, calibrate, checked
-from multirate_id.base.log import SCAN, Log
-from multirate_id.base.reading import Showing, read_log, require_a_base, require_one_kind
-from multirate_id.base.roles import roles_of, sources_in
+from multirate_id.base.calibration import Calibrated, checked
+from multirate_id.base.log import Log
+from multirate_id.base.reading import Showing, read_log, require_one_kind
 from multirate_id.base.wheel_sizes import WheelSizes
 from multirate_id.errors import MultirateIdError, RecordingError
 from multirate_id.fusion.assessment import Assessment, scored
 from multirate_id.fusion.history import History
-from multirate_id.identification import Progress
+from multirate_id.model.result import Result
 from multirate_id.recordings import open_recordings
 from multirate_id.recordings.recording import Columns
 from multirate_id.replay.bags import replay_bags
@@ -32,48 +31,56 @@ class Replayed(NamedTuple):
     calibrated: Calibrated | None = None
     assessment: Assessment | None = None
     witness: str = ""
+    revisions: Sequence[tuple[float, Result]] = ()  # each with the time of its publication
 
 
 def fused(paths: Sequence[str], choices: Choices, showing: Showing) -> Replayed:
-    """Run the filter on recordings. Raise a MultirateIdError if they give no odometry."""
-    stated = tuple(choices.stated.values())
+    """Run the pipeline on recordings. Raise a MultirateIdError if they give no odometry."""
+    stated, log = tuple(choices.stated.values()), None
     first = open_recordings(paths if stated else paths[:1], choices.how, stated)[0]
     if isinstance(first, Columns):
         log = read_tables(paths, first.columns, choices, showing)
-        history = replay_log(log, first.name, first.columns, choices, showing)
-        replayed = Replayed(history, log.warnings + log.notes, log)
+        pipeline = replay_log(log, first.name, first.columns, choices, showing)
+        notes = log.warnings + log.notes
     else:
         require_one_kind(bags := open_recordings(paths, choices.how), tables=False)
-        history = replay_bags(cast("list[Bag]", bags), choices, showing)
-        replayed = Replayed(history, [note for bag in bags for note in bag.notes + bag.guesses])
-    if not history:
+        pipeline = replay_bags(cast("list[Bag]", bags), choices, showing)
+        notes = [note for bag in bags for note in bag.notes + bag.guesses]
+    if not pipeline.history:
+        pipeline.learner.close()
         raise RecordingError(
             f"{first.name} gives no odometry: no sensor of the distance has two usable samples. "
             "Check --start and --end. Wheels need --wheel-radius, and a lidar its transform."
         )
-    return replayed
+    pipeline.finish()
+    learner, calibrated = pipeline.learner, None
+    if learner.calibrated and learner.result:
+        calibrated = _with_result(learner.calibrated, learner.result)
+    elif choices.learns:
+        notes.append(f"Nothing was calibrated. {learner.status.message}")
+    return Replayed(pipeline.history, notes, log, calibrated, revisions=pipeline.revisions)
 
 
-def learnt(
-    replayed: Replayed, paths: Sequence[str], choices: Choices, showing: Showing, progress: Progress
+def judged(
+    replayed: Replayed, paths: Sequence[str], choices: Choices, showing: Showing
 ) -> Replayed:
-    """Add the calibration and the drift, as far as the recordings allow them."""
+    """Add the drift beside a witness, if the recordings have one."""
     sizes = WheelSizes(choices.settings.wheel_radius, choices.settings.wheel_separation)
-    try:
+    with suppress(MultirateIdError):  # as when there is nothing but an odometry
         is_table = replayed.log is not None
         log = replayed.log or read_log(
             paths, choices.how, choices.first_topics, choices.stated, showing
         )
-        roles = roles_of(each for each in sources_in(log.roles) if not choices.is_held_out(each))
         replayed = replayed._replace(log=log)
         if is_table or len(log.spans) == 1:  # or else the log has other times than the replay
-            progress("measuring the drift")
-            replayed = _assessed(replayed, log, sizes)
-        require_a_base(roles, "The recording", ())
-        log = replace(log, roles=roles, scans=log.scans if SCAN in roles else None)
-        return replayed._replace(calibrated=calibrate(log, progress=progress, wheels=sizes))
-    except MultirateIdError as error:
-        return replayed._replace(notes=[*replayed.notes, f"Nothing was calibrated. {error}"])
+            return _assessed(replayed, log, sizes)
+    return replayed
+
+
+def _with_result(calibrated: Calibrated, result: Result) -> Calibrated:
+    """Return a run with a later result. Its samples stay only beside a model that is of them."""
+    is_own = result.checks.samples == calibrated.result.checks.samples
+    return calibrated._replace(result=result, aligned=calibrated.aligned if is_own else None)
 
 
 def _assessed(replayed: Replayed, log: Log, sizes: WheelSizes) -> Replayed:

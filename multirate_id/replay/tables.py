@@ -1,17 +1,19 @@
 """A table's rows, given to the filter in the order of their times."""
 
-from collections.abc import Sequence
-from functools import partial
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from multirate_id.base.log import BETWEEN_RECORDINGS, Log
+from multirate_id.base.log import BETWEEN_RECORDINGS, SCAN, Log, Recorded
 from multirate_id.base.reading import Showing, read_log
-from multirate_id.base.roles import of_source
-from multirate_id.fusion.feed import Feed
-from multirate_id.fusion.history import History
-from multirate_id.fusion.playing import Player
+from multirate_id.base.roles import Roles, of_source
+from multirate_id.learning.learner import primary
+from multirate_id.numerics import Array
 from multirate_id.replay.choices import Choices
+from multirate_id.replay.pipeline import Pipeline
+from multirate_id.signals.buffers import Stream
 
 
 def read_tables(
@@ -27,18 +29,47 @@ def read_tables(
 
 def replay_log(
     log: Log, name: str, columns: Sequence[str], choices: Choices, showing: Showing
-) -> History:
-    """Play one run after the other. The pose and what was learnt go on."""
+) -> Pipeline:
+    """Play one run after the other."""
     roles = {r: n for r, n in log.roles.items() if n in log.signals and len(log.signals[n].times)}
     roles = choices.fused(roles, columns, name)
     times = np.unique(np.concatenate([log.signals[each].times for each in roles.values()]))
-    history, feed = History(), None
+    pipeline, source = Pipeline(choices), _Rows(log, primary(roles))
     with showing(name) as advance:
         for run in np.split(times, np.flatnonzero(np.diff(times) >= BETWEEN_RECORDINGS) + 1):
-            feed = Feed(roles, choices.calibration, choices.settings, earlier=feed)
-            player = Player(feed, partial(history.add, feed))
+            player = pipeline.begin(roles, source)
             player.play(
                 log, run[0], run[-1], lambda t: advance(int(np.searchsorted(times, t)), len(times))
             )
             player.finish()
-    return history
+    return pipeline
+
+
+class _Rows:
+    """A log's samples for the learner, as if they were still arriving."""
+
+    def __init__(self, log: Log, roles: Roles) -> None:
+        self._log, self._drained = log, -math.inf
+        self._names = [name for role, name in roles.items() if role != SCAN]
+        self._scans = None
+        if log.scans and SCAN in roles:
+            stamps = log.scan_times - log.shifts[roles[SCAN]]
+            self._scans = replace(log.scans, received=log.scan_times, stamps=stamps)
+
+    def drain(self, until: float) -> Recorded:
+        """Return those since the last call, up to this time."""
+        between, self._drained, streams, scans = (self._drained, until), until, [], None
+        for name in self._names:
+            times, values = self._log.signals[name]
+            rows = slice(*np.searchsorted(times, between, "right"))
+            if len(own := times[rows]):
+                stamps = own - self._log.shifts.get(name, math.nan)
+                streams.append(Stream(name, (name,), own, stamps, values[rows, None]))
+        if self._scans:
+            chosen = np.arange(*np.searchsorted(self._scans.received, between, "right"))
+            scans = self._scans.only(chosen) if len(chosen) else None
+        return Recorded(streams, until, scans)
+
+    def placements(self) -> Mapping[str, Array]:
+        """Return where tf put the sensors."""
+        return self._log.placements

@@ -60,8 +60,7 @@ def cyclic(result: Result) -> Figure:
         return Figure([])
     plots = [plot for (plot,) in steps(result).cells]
     times = plots[0].traces[0].x
-    ticks = np.round(times / result.centroid.dt).astype(int)
-    vertices = [vertex.step_response(ticks[-1] + 1)[ticks] for vertex in result.cyclic.vertices]
+    vertices = [_step_response_at(vertex, times) for vertex in result.cyclic.vertices]
     cells = []
     for channel, plot in zip(result.channels, plots, strict=False):
         i, j = result.outputs.index(channel.output), result.inputs.index(channel.input)
@@ -83,6 +82,13 @@ def cyclic(result: Result) -> Figure:
             ]
         )
     return Figure(cells, 2, (*KEY, ("one phase's estimate", Style.DASHED, MEASURED)))
+
+
+def _step_response_at(model: Model, times: Array) -> Array:
+    """Return it between the model's ticks too, since a base's cyclic stage has a slower clock."""
+    steps = model.step_response(round(times[-1] / model.dt) + 2).clip(-1e30, 1e30)
+    ticks = model.dt * np.arange(len(steps))
+    return np.apply_along_axis(lambda own: np.interp(times, ticks, own), 0, steps)
 
 
 def frequencies(result: Result, u: Array) -> Figure:

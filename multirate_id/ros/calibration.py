@@ -21,7 +21,6 @@ from multirate_id.calibration.plan import BOUNDS, Plan, require_bounds
 from multirate_id.calibration.stops import FaultError
 from multirate_id.errors import DoubtError, MultirateIdError, SettingsError
 from multirate_id.files import check_writable
-from multirate_id.live.worker import Job
 from multirate_id.ros.calibration_goal import Goal, conclude
 from multirate_id.ros.guards import DISCOVERY_PATIENCE, DrivingNode, Guards
 from multirate_id.ros.markers import markers
@@ -31,6 +30,7 @@ from multirate_id.ros.static_frames import static_frames
 from multirate_id.ros.survey import STEADY, Survey, resolved
 from multirate_id.settings import CalibrationSettings
 from multirate_id.status import Level, Status
+from multirate_id.worker import Job
 
 REPORT_EVERY = 5  # upkeeps
 WATCHED_FOR = 4.0  # seconds after a stop, in which the robot must be seen to slow down

@@ -10,9 +10,9 @@ from rclpy.task import Future
 from multirate_id.action import Calibrate
 from multirate_id.calibration.experiment import Experiment
 from multirate_id.calibration.folder import free_folder
-from multirate_id.live.worker import Job
 from multirate_id.model.base_figures import Finding
 from multirate_id.settings import CalibrationSettings
+from multirate_id.worker import Job
 
 
 @dataclass

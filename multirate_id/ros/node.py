@@ -22,11 +22,11 @@ from std_srvs.srv import Trigger
 
 from multirate_id.declaration import Group, Rule
 from multirate_id.errors import MultirateIdError, SettingsError
-from multirate_id.live.worker import Job
 from multirate_id.optional import blas_threads
 from multirate_id.ros.process import Parent, overrides
 from multirate_id.settings import NODE_PARAMETERS
 from multirate_id.status import Status
+from multirate_id.worker import Job
 
 SettingsT = TypeVar("SettingsT", bound=Group)
 ENDING = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1

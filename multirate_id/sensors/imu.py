@@ -10,7 +10,7 @@ from multirate_id.base.roles import IMU, Source
 from multirate_id.model.ranges import half_width
 from multirate_id.numerics import Array
 from multirate_id.planar import TURN, Pose
-from multirate_id.sensors.samples import Heading, Increment, RateErrors
+from multirate_id.sensors.samples import Correction, Heading, Increment, RateErrors
 from multirate_id.sensors.sensor import Context, Sensor, Values, all_finite, shrunk
 from multirate_id.sensors.steps import Freezing, Step, StepFilter, white_variance
 from multirate_id.sensors.tilt import Tilt
@@ -75,6 +75,14 @@ class Imu(Sensor):
         if math.isfinite(turned) and self.frozen_since > time:
             for step in self.steps.take(Step(start, time, Pose(0j, turned))):
                 yield from self._increment(step, by_gyro=by_gyro)
+
+    def correction(self, axis: int) -> Correction:
+        return Correction(self._scale, self.bias)
+
+    def is_read_like(self, other: Sensor) -> bool:
+        up = [other.value(f"up_{axis}") for axis in "xyz"]
+        is_upright = not (self._up and any(up)) or np.dot(up, self._up) > SQUARE
+        return bool(is_upright) and super().is_read_like(other)
 
     def _increment(self, step: Step, *, by_gyro: bool) -> Iterator[Increment]:
         """A gyro's rate is that of the middle of its interval."""

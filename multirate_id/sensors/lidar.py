@@ -15,7 +15,7 @@ from multirate_id.base.scans import SHORTEST_PERIOD, thinned
 from multirate_id.planar import AHEAD, SIDEWAYS, TURN, Pose, Twist
 from multirate_id.sensors.key_scan import Found, KeyScan
 from multirate_id.sensors.samples import Increment, Match, RateErrors
-from multirate_id.sensors.sensor import Context, Sensor, Values
+from multirate_id.sensors.sensor import Context, Sensor, Values, shrunk
 from multirate_id.sensors.steps import Step
 from multirate_id.sensors.sweep import Scan, SweepDirection
 
@@ -52,6 +52,7 @@ class Lidar(Sensor):
         self._sweep: SweepDirection | None = None
         self._best_overlap, self.path, self.is_sharp = 0.0, Pose(), False
         self.delay = 0.0  # beyond the usual or the calibrated one, as the filter learns it
+        self._calibrated_delay = self.figure("delay")  # a revision would count that twice
         self._move = Pose()  # between the last two scans
         self._last, self._began = Seen(-math.inf, Pose(), Pose()), math.inf
 
@@ -62,8 +63,8 @@ class Lidar(Sensor):
         self._began = min(self._began, time)
         points, phases, sweep = _contents(values)
         # The stamp should be of the first beam, and no scan arrives before its last.
-        usual = max(sweep - self.age, 0.0)
-        time += sweep / 2 - self.value("delay", usual) - self.delay
+        usual = self._calibrated_delay.value if self._calibrated_delay else max(sweep - self.age, 0)
+        time += sweep / 2 - usual - self.delay
         if time < self._last.time + SHORTEST_PERIOD or not (mounting := self._mounting()):
             return
         direction = self._sweep = self._sweep or SweepDirection(int(sweep > 0))
@@ -93,6 +94,10 @@ class Lidar(Sensor):
         self._last = Seen(time, found.pose, estimate)
         if is_key:
             self._start_key(scan, direction.best, Seen(time, Pose(), estimate))
+
+    def note_revision(self) -> None:
+        super().note_revision()
+        self._key = None  # it was placed by the earlier mounting
 
     def _located(self, points: Places, by_filter: Pose, by_own_motion: Pose) -> Found | None:
         """Match a scan. If it fits badly, the other sensors may have misled the guess."""
@@ -133,8 +138,16 @@ class Lidar(Sensor):
             self.hindrance = "It is tilted, so its scans do not show the motion on the floor."
             return None
         (place, yaw), upside_down = in_plane(np.eye(4) if placed is None else placed)
-        place = complex(self.value("x", place.real), self.value("y", place.imag))
-        return Pose(place, self.value("yaw", yaw)), bool(self.value("roll", upside_down))
+        stated = {"x": place.real, "y": place.imag, "yaw": yaw}
+        for name, value in stated.items():
+            if figure := self.figure(name):
+                off = figure.value - value
+                off = math.remainder(off, math.tau) if name == "yaw" else off
+                stated[name] = (
+                    figure.value if placed is None else shrunk(figure, figure.value - off)
+                )
+        mount = Pose(complex(stated["x"], stated["y"]), stated["yaw"])
+        return mount, bool(self.value("roll", upside_down))
 
 
 def _contents(values: Values) -> tuple[Places, Places, float]:

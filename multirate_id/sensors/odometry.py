@@ -10,7 +10,7 @@ from multirate_id.base.motion import AXES
 from multirate_id.base.roles import POSE, Source
 from multirate_id.model.ranges import half_width
 from multirate_id.planar import AHEAD, SIDEWAYS, TURN, Pose, Twist
-from multirate_id.sensors.samples import GATE, Bridge, Increment, RateErrors
+from multirate_id.sensors.samples import GATE, Bridge, Correction, Increment, RateErrors
 from multirate_id.sensors.sensor import Context, Sensor, Values, all_finite, shrunk
 from multirate_id.sensors.steps import FROZEN_FOR, Freezing, Step, StepFilter, white_variance
 
@@ -57,6 +57,13 @@ class Odometry(Sensor):
     def speed(self) -> float:
         """Its own last forward speed."""
         return self._scales[AHEAD] * self.steps.rates.vx
+
+    def correction(self, axis: int) -> Correction:
+        return Correction(self._scales[axis], veer=self._veer * (axis == TURN))
+
+    def is_read_like(self, other: Sensor) -> bool:
+        assert isinstance(other, Odometry)
+        return other.is_echo == self.is_echo and super().is_read_like(other)
 
     def _read_calibration(self, axis: int) -> None:
         usual, name = (OF_WHEELS if self.counts_wheels else OF_A_CAMERA)[axis], AXES[axis]

@@ -78,6 +78,14 @@ class Heading(NamedTuple):
 Sample = Increment | Bridge | Match | Fix | Heading
 
 
+class Correction(NamedTuple):
+    """The true rate is `scale` times the reading, less the `bias`, plus `veer` times the speed."""
+
+    scale: float = 1.0
+    bias: float = 0.0
+    veer: float = 0.0
+
+
 class RateErrors(NamedTuple):
     """How a sensor may err along one axis after its calibration, as standard deviations."""
 

@@ -16,7 +16,7 @@ from multirate_id.model.base_figures import BaseFigures
 from multirate_id.model.ranges import Range, half_width
 from multirate_id.numerics import Array
 from multirate_id.planar import Pose, Twist
-from multirate_id.sensors.samples import RateErrors, Sample
+from multirate_id.sensors.samples import Correction, RateErrors, Sample
 from multirate_id.signals.names import Signal
 
 Values = Mapping[str, Any]  # one message's, by the part of their role: "vx", "yaw" and so on
@@ -24,6 +24,7 @@ SILENT_AFTER, MISSED = 0.5, 3  # seconds and periods; both must have passed
 # Of a sensor's time beside the others', in seconds: as it is stamped, and once it is calibrated.
 STATED_TIMING, MEASURED_TIMING = 0.05, 0.015
 LEAST_SCALE = 0.003  # the deviation of a calibrated scale, since floors and tyres change
+SAME_UNIT = 2.5  # the factor within which two scales differ by an error, and not by a unit
 
 
 @dataclass
@@ -97,6 +98,21 @@ class Sensor(ABC):
     @abstractmethod
     def measure(self, time: float, values: Values) -> Iterable[Sample]:
         """Return the samples that one message completes."""
+
+    def correction(self, axis: int) -> Correction:
+        """Return what it applies to its readings of an axis."""
+        return Correction()
+
+    def is_read_like(self, other: Sensor) -> bool:
+        """Tell whether the filter can take up how the same sensor differs under other figures."""
+        ratios = (
+            other.correction(axis).scale / self.correction(axis).scale for axis in self.errors
+        )
+        return all(1 / SAME_UNIT < ratio < SAME_UNIT for ratio in ratios)
+
+    def note_revision(self) -> None:
+        """Note that the base's figures have changed."""
+        self.is_calibrated |= bool(of_source(self.context.base.figures, self.source.role))
 
     @property
     def timeout(self) -> float:

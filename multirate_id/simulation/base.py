@@ -51,7 +51,7 @@ class BaseDesign:
     unequal_radii: float = 0.0  # rad per metre that the body veers, and the wheels miss
     weak_motor: float = 0.0  # the same, where the wheels see it
     slip: float = 0.0  # the RMS share by which the body is randomly off the wheels
-    wiring: tuple[int, int] = (1, 1)  # -1 for a left or a right wheel that turns backwards
+    wiring: tuple[float, float] = (1, 1)  # -1 for a left or a right wheel that turns backwards
     track: float = 0.3  # metres
     sees_wiring: bool = False  # whether the encoders show how the wheels really turn
     reverse_limit: float = math.inf  # metres that it may back up; driving forwards restores them
@@ -124,6 +124,7 @@ class SimulatedBase:
         self._arriving = deque[tuple[float, Twist]]()
         self.time, self._slips, self._backed_up = 0.0, [0.0, 0.0, 0.0], 0.0
         self.carried: Twist | None = None  # the body's motion, whatever the wheels do
+        self.link_delay = 0.0  # seconds that each command takes to arrive
         self._linear, self._state = drive(STEP), np.zeros(4)
 
     @property
@@ -144,12 +145,16 @@ class SimulatedBase:
     def receive(self, command: Twist, at: float = 0.0) -> None:
         """Take a command now, or `at` a later time of its own."""
         if not (self.design.outranked or (self.design.drops_zeros and not any(command))):
-            self._arriving.append((max(at, self.time), command))
+            self._arriving.append((max(at, self.time) + self.link_delay, command))
 
     def load(self, factor: float) -> None:
         """Take on a payload that makes driving and turning so many times slower to respond."""
         for motor in (self._speed, self._turn):
             motor.response = replace(motor.response, lag=factor * motor.response.lag)
+
+    def weaken(self, left: float, right: float) -> None:
+        """Let each side's wheels turn at this share of their speed from now on."""
+        self.design = replace(self.design, wiring=(left, right), sees_wiring=True)
 
     def step(self) -> None:
         """Move on by STEP."""

@@ -23,7 +23,7 @@ from multirate_id.simulation.base import STEP, SimulatedBase
 from multirate_id.simulation.driving import driven
 from test.base.test_dynamics import PLAIN
 
-SEEN = PLAIN.changed("sensors", pose_period=0.05)
+SEEN = PLAIN.changed("sensors", pose_period=0.05).changed(slip=0.005)
 
 
 @cache

@@ -34,10 +34,11 @@ def variation_of(score: Score) -> Variation:
     if not (changes := np.cumsum(np.abs(slope)))[-1]:
         return Variation()
     block = np.minimum(count * changes / changes[-1], count - 1).astype(int)
-    columns = np.column_stack([response, slope, np.ones(len(slope))])
-    fits = [
-        np.linalg.lstsq(columns[block == k], score.errors[block == k], rcond=1e-6)[0][:2]
-        for k in range(count)
-    ]
-    gains, shifts = np.transpose(fits).reshape(2, STRETCHES, BLOCKS)
-    return Variation(COVERS * between_groups(gains), COVERS * between_groups(shifts))
+    columns = np.column_stack([response, slope])
+    ridge, fits, weights = np.diag(1e-9 * np.sum(columns**2, axis=0)), [], []
+    for own in (block == k for k in range(count)):
+        inverse = np.linalg.inv(columns[own].T @ columns[own] + ridge)
+        fits.append(inverse @ columns[own].T @ score.errors[own])
+        weights.append(1 / inverse.diagonal())
+    pairs = np.transpose([fits, weights], (2, 0, 1)).reshape(2, 2, STRETCHES, BLOCKS)
+    return Variation(*(COVERS * between_groups(values, weights=own) for values, own in pairs))

@@ -62,11 +62,13 @@ def misfit(checks: Checks, given: Prepared, i: int, score: Score) -> float:
     return error if may_cover and any(_of_residuals(checks, given, i, score)) else 0.0
 
 
-def is_good_enough(score: Score, least: float, *, is_bounded: bool) -> bool:
-    """Tell whether a FIT is high enough. The usual least counts on the output without its noise."""
-    return score.fit >= least or (
-        least == USUAL.min_fit and is_bounded and score.net_fit >= NET_FIT
-    )
+def is_good_enough(score: Score, least: float, result: Result) -> bool:
+    """Tell whether a FIT is high enough. The usual least counts on the output without its noise.
+
+    That allowance is only for a bounded model that none of its data contradicts.
+    """
+    is_allowed = least == USUAL.min_fit and result.bounded and not result.checks.left_out
+    return score.fit >= least or (is_allowed and score.net_fit >= NET_FIT)
 
 
 def _of_excitation(result: Result, given: Prepared, j: int) -> Iterator[str]:
@@ -108,7 +110,7 @@ def _of_score(result: Result, given: Prepared, i: int, score: Score) -> Iterator
     )
     unknown = {channel for channel, figure in result.unknown_figures if figure == "gain"}
     own = {channel for channel in result.channels if channel.output == name}
-    if not is_good_enough(score, least := given.settings.min_fit, is_bounded=result.bounded):
+    if not is_good_enough(score, least := given.settings.min_fit, result):
         kind = "training" if np.isnan(result.fit[i]) else "held-out"
         kind += " one-step" if result.checks.one_step else ""
         value = f"{score.fit:.0f}%," if score.fit > -WILD else "far"
@@ -152,9 +154,10 @@ def _shortages(result: Result, data: Data) -> Iterator[str]:
     scarce = sum(result.checks.samples) < AMPLE_SAMPLES * _parameters(result)
     poles = np.abs(result.centroid.poles())
     settles = (1 - poles[poles < 1 - 1e-7].max(initial=0)) * data.longest >= TIME_CONSTANTS
+    integrates = any(channel.integrators for channel in result.channels)
     if samples < FEWEST_SAMPLES * parameters:
         yield f"{counts}, too few to trust any score."
-    elif not settles and (scarce or not result.bounded):
+    elif (scarce and (integrates or not settles)) or not (settles or result.bounded):
         yield "The model has a mode that does not settle within the recording, as drift would give."
     elif result.checks.left_out and not result.bounded:
         yield "Part of the data contradicts the model, and the rest does not bound it."

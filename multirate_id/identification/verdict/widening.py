@@ -11,7 +11,7 @@ from multirate_id.identification.uncertainty.stretches import Variation
 from multirate_id.identification.verdict.bounding import Estimate
 from multirate_id.model import Model, Polytope
 from multirate_id.model.ranges import around, at_least, plus
-from multirate_id.model.step_figures import Channel
+from multirate_id.model.step_figures import Channel, settling_ticks
 from multirate_id.numerics import Array
 
 NEGLIGIBLE = 0.002  # as a share
@@ -22,23 +22,44 @@ def widened(
     estimate: Estimate, data: Data, outputs: Sequence[str], variations: Sequence[Variation]
 ) -> Estimate:
     """Return it with two more vertices for each output's gain, and for its lag, if they vary."""
-    model, by_output = estimate.model, dict(zip(outputs, variations, strict=True))
-    changes: list[Array] = []
-    for i, (name, variation) in enumerate(by_output.items()):
-        lags = [each.time_constant.value for each in estimate.channels if each.output == name]
-        quicker = variation.ticks / max(np.nanmax([model.dt, *lags]) / model.dt, 1.0)
-        changes += _changes(model, i, variation.gain, min(quicker, MOST_QUICKER))
-    if not changes:
+    model = estimate.model
+    further, channels = covering_variations(model, estimate.channels, outputs, variations)
+    if not further:
         return estimate
-    corners = (model.system_matrix + sign * change for change in changes for sign in (1, -1))
-    further = list(map(model.with_system_matrix, corners))
     spread = width.distances(further, model, width.recorded_commands(data)).max()
     return replace(
         estimate,
         polytope=Polytope([*estimate.polytope.vertices, *further]),
         spread=max(estimate.spread, float(spread)),
-        channels=tuple(_covering(c, by_output[c.output], model.dt) for c in estimate.channels),
+        channels=channels,
     )
+
+
+def covering_variations(
+    model: Model,
+    channels: Sequence[Channel],
+    outputs: Sequence[str],
+    variations: Sequence[Variation],
+) -> tuple[list[Model], tuple[Channel, ...]]:
+    """Return the vertices that cover each output's variation, and the channels' wider ranges."""
+    by_output, changes = dict(zip(outputs, variations, strict=True)), list[Array]()
+    for i, (name, variation) in enumerate(by_output.items()):
+        lags = [each.time_constant.value for each in channels if each.output == name]
+        quicker = variation.ticks and variation.ticks / _time_scale(model, i, lags)
+        changes += _changes(model, i, variation.gain, min(quicker, MOST_QUICKER))
+    corners = (model.system_matrix + sign * change for change in changes for sign in (1, -1))
+    wider = tuple(_covering(each, by_output[each.output], model.dt) for each in channels)
+    return list(map(model.with_system_matrix, corners)), wider
+
+
+def _time_scale(model: Model, output: int, lags: list[float]) -> float:
+    """Return an output's lag in ticks, or its impulse response's RMS time if that is longer."""
+    ticks = np.nanmax([model.dt, *lags]) / model.dt
+    if not model.is_stable():
+        return float(ticks)
+    steps = model.replace(input_delay=0, output_delay=0).step_response(settling_ticks(model))
+    energy = np.sum(np.diff(steps[:, output], axis=0, prepend=0.0) ** 2, axis=1) + 1e-300
+    return float(max(ticks, np.sqrt(np.average(np.arange(len(energy)) ** 2, weights=energy))))
 
 
 def _changes(model: Model, output: int, gain: float, quicker: float) -> Iterator[Array]:

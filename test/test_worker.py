@@ -3,7 +3,7 @@ from concurrent.futures import CancelledError
 
 import pytest
 
-from multirate_id.live.worker import Job
+from multirate_id.worker import Job
 
 
 def test_a_cancelled_job_stops_at_its_next_step():

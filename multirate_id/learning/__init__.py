@@ -1,0 +1,1 @@
+"""A base learnt from ordinary driving, for the identifier and for `replay`. Start at `learner`."""

@@ -9,6 +9,7 @@ find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/BaseModel.msg msg/Figure.msg msg/Remark.msg
   msg/CommandLimits.msg msg/LimitedModel.msg msg/OutputEstimate.msg msg/PolytopeModel.msg
   msg/SensorChannel.msg msg/SensorState.msg msg/SensorStates.msg
   msg/StateEstimate.msg msg/StateSpaceModel.msg msg/Vertex.msg action/Calibrate.action
@@ -16,7 +17,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
 
 install(DIRECTORY config examples launch DESTINATION share/${PROJECT_NAME} PATTERN "*.pyc" EXCLUDE)
 
-foreach(node calibration calibration_demo controller demo estimator excitation identifier sim_robot)
+foreach(node calibration calibration_demo controller dashboard demo estimator excitation identifier
+    learning_demo sim_robot)
   configure_file(cmake/node.in nodes/${node} @ONLY)
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/nodes/${node} DESTINATION lib/${PROJECT_NAME})
 endforeach()

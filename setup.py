@@ -13,7 +13,9 @@ setup(
     description=manifest.findtext("description"),
     license=manifest.findtext("license"),
     packages=find_packages(include=["multirate_id*"]),
-    package_data={"multirate_id": ["py.typed", "report/*.html", "report/plots.js"]},
+    package_data={
+        "multirate_id": ["py.typed", "report/*.html", "report/plots.js", "dashboard/*.html"]
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/multirate_id"]),
         ("share/multirate_id", ["package.xml"]),

@@ -2,3 +2,4 @@
 
 std_msgs/Header header
 SensorState[] sensors
+string[] warnings  # the codes of what is wrong now, such as slipping or sensors_disagree

@@ -235,6 +235,9 @@ class IdentifierSettings(AlignSettings, IdentifySettings, SensorSettings):
         "File that keeps a base's most telling driving with its model. Empty: beside `model_file`.",
         added=True,
     )
+    estimator: str = setting(
+        str, "estimator", "Node whose warnings mark samples as no evidence.", added=True
+    )
 
 
 @dataclass(frozen=True)
@@ -369,6 +372,21 @@ class ControllerSettings(Group):
 
 
 @dataclass(frozen=True)
+class DashboardSettings(Group):
+    """The `dashboard` node."""
+
+    identifier: str = setting(str, "multirate_id", "Node whose topics give the model.")
+    estimator: str = setting(str, "estimator", "Node whose topics give the estimates.")
+    address: str = setting(
+        str, "127.0.0.1", "To listen on. With 0.0.0.0, anyone on the network can see the page."
+    )
+    port: int = setting(int, 8750, "To listen on.", 1, 65_535)
+    hosts: tuple[str, ...] = setting(
+        str, (), "Names by which a browser may call this computer, beside its own."
+    )
+
+
+@dataclass(frozen=True)
 class WaveformSettings(Group):
     """Excitation signals. A list holds one value for all inputs, or one for each."""
 
@@ -493,13 +511,25 @@ class DemoSettings(RobotSettings):
     tracking_time: float = setting(float, 10.0, "Seconds of each tracking run.", 2, 3_600)
 
 
+@dataclass(frozen=True)
+class LearningDemoSettings(RobotSettings):
+    """The `learning_demo` node, a simulated robot that is driven as with a joystick."""
+
+    minutes: float = setting(
+        float, 10.0, "Of driving. From 5 on, it meets a payload and a gyro fault.", 0.2, 600
+    )
+    out: str = setting(str, "demo_output", "Folder for the model and its report.")
+
+
 NODE_PARAMETERS = {
     name
     for group in (
         IdentifierSettings,
         EstimatorSettings,
         ControllerSettings,
+        DashboardSettings,
         ExcitationSettings,
+        LearningDemoSettings,
         CalibrationSettings,
         DemoSettings,
     )

@@ -25,11 +25,13 @@ LAYERS = [
     {"recordings", "control"},
     {"base"},
     {"sensors"},
-    {"fusion", "learning"},
+    {"fusion"},
+    {"learning"},
     {"replay"},
     {"report"},
     {"live", "tuning"},
     {"calibration"},
+    {"dashboard"},
     {"ros", "cli", "__init__", "msg", "action"},
 ]
 STAGES = ["samples", "fitting", "cyclic", "uncertainty", "channels", "dense", "faults", "limits"]

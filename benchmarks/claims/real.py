@@ -4,6 +4,7 @@ No part may contradict another, no limit may be passed elsewhere, and a change m
 """
 
 import argparse
+import math
 import zlib
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -21,7 +22,7 @@ from multirate_id.base.log import Log
 from multirate_id.base.motion import Motion
 from multirate_id.errors import MultirateIdError
 from multirate_id.model.base_figures import NOTE, BaseFigures
-from multirate_id.model.ranges import half_width
+from multirate_id.model.ranges import half_width, shifted
 
 JUDGED = (
     *(".gain", ".dead_time", "x.rise_time", "y.rise_time", "z.rise_time", ".dead_band"),
@@ -74,7 +75,10 @@ def _reached(body: Motion) -> dict[str, float]:
 
 
 def contradictions(first: Figures, second: Figures) -> list[str]:
-    """Return the figures whose ranges do not overlap."""
+    """Return the figures whose ranges do not overlap. Yaws count within a whole turn."""
+    if "scan.yaw" in first and "scan.yaw" in second:
+        turns = round((first["scan.yaw"].value - second["scan.yaw"].value) / math.tau)
+        second = {**second, "scan.yaw": shifted(second["scan.yaw"], turns * math.tau)}
     return [
         f"{name} {a.value:.3g} ({a.low:.3g} to {a.high:.3g}), {b.value:.3g} ({b.low:.3g} to "
         f"{b.high:.3g})"

@@ -54,7 +54,7 @@ def watched() -> None:
     arrival = Inbox._arrival
 
     def timed(inbox: Inbox, info: Any) -> int:
-        received, running = arrival(inbox, info), nodes[0]._session._job is not None
+        received, running = arrival(inbox, info), nodes[0]._session.is_running
         latencies[running].append((time.time_ns() - received) / 1e6)
         return received
 

@@ -36,7 +36,7 @@ from multirate_id.model.ranges import (
 )
 from multirate_id.model.result import Result
 from multirate_id.model.single_commands import alone, figure
-from multirate_id.model.step_figures import Channel
+from multirate_id.model.step_figures import RISEN, Channel
 from multirate_id.pipeline import as_data
 
 TOPS = {"upper": "top", "lower": "top_negative"}
@@ -78,6 +78,7 @@ def enter_figures(
         sheet.figures |= {f"{axis}.{name}": each for name, each in achieved(gain, limits)}
         others = [each for each in log.commanded if each != axis and drive not in CARS]
         in_model = alone(result.actuators)[k]
+        _allow_for_unshown_ramp(axis, in_model, limits, commands_seen(fit), sheet)
         _allow_for_jerk(log, axis, others, checkup, in_model, channel, sheet)
         _allow_for_frictions_place(axis, in_model, result.checks.command_range[k], sheet)
         found[axis] = limits
@@ -186,6 +187,19 @@ def enter_times(axis: str, result: Result, channel: Channel, late: Range, sheet:
     dead = Range(dead.value, dead.low - tick, dead.high + tick + late.value / 2)
     sheet.enter(f"{axis}.dead_time", at_least(dead, 0.0))
     sheet.enter(f"{axis}.rise_time", at_least(rise, 0.0))
+
+
+def _allow_for_unshown_ramp(
+    axis: str, in_model: Limits, shown: Limits, commands: tuple[float, float], sheet: Sheet
+) -> None:
+    """A rate limit that is no figure may as well be lag, so the rise time's range covers it."""
+    if (
+        in_model.speed_up
+        and not shown.speed_up
+        and (rise := sheet.figures.get(f"{axis}.rise_time"))
+    ):
+        ramp = RISEN * max(map(abs, commands)) / 2 / in_model.speed_up
+        sheet.figures[f"{axis}.rise_time"] = covering(rise, rise.high + ramp)
 
 
 def _allow_for_jerk(

@@ -57,7 +57,8 @@ def known_scale(fit: Regression | None) -> Range | None:
     """Return the first coefficient, if the sensors agree and its range is narrow enough."""
     if not (fit and fit.agrees):
         return None
-    return _if_narrow(fit.coefficient(0, SCALE_FLOOR * abs(fit.values[0])))
+    scale = _if_narrow(fit.coefficient(0, SCALE_FLOOR * abs(fit.values[0])))
+    return scale and fit.undiluted(scale)
 
 
 def shifts_of(witness: Witness, motion: Motion) -> Shifts | None:
@@ -136,9 +137,9 @@ def _interpreted(fit: Regression, axes: list[str]) -> Shifts | None:
     forward, heading = _if_narrow(fit.figure(forward_scale, floor)), fit.figure(yaw, YAW_FLOOR)
     if not forward or half_width(heading) > WIDEST_YAW:
         return None
-    scales = {"vx": forward}
+    scales = {"vx": fit.undiluted(forward)}
     if "vy" in axes and (sideways := _if_narrow(fit.figure(sideways_scale, floor))):
-        scales["vy"] = sideways
+        scales["vy"] = fit.undiluted(sideways)
     places = {
         "x": fit.figure(lambda values: place(values).real, PLACE_FLOOR),
         "y": fit.figure(lambda values: place(values).imag, PLACE_FLOOR),

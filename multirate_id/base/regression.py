@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from multirate_id.base.motion import Travel, intervals, rms
-from multirate_id.model.ranges import Range, around
+from multirate_id.model.ranges import Range, around, covering
 from multirate_id.numerics import Array, Mask, between_groups
 
 DELAYS = np.linspace(-0.8, 0.8, 33)  # seconds, to start from
@@ -56,6 +56,14 @@ class Regression:
         pseudo_values = (BLOCKS - 1) * self.by_block @ slopes / nudge
         varies = between_groups(pseudo_values.reshape(STRETCHES, -1), SIGNIFICANCE)
         return around(value, math.hypot(factor * math.sqrt(max(variance, 0)), 2 * varies, least))
+
+    def undiluted(self, scale: Range) -> Range:
+        """Return a scale whose range reaches what it would be if all errors were the regressor's.
+
+        Those dilute a slope, so the truth lies between it and the reverse regression's (Frisch).
+        """
+        factor = 1 / (1 - self.unexplained**2)
+        return covering(scale, factor * scale.low, factor * scale.high)
 
     def delay(self, least: float = 0.0) -> Range:
         """Return the delay with its 95% range."""

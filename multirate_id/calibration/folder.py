@@ -53,16 +53,16 @@ def write_folder(
     written as they must be, and not as factors.
     """
     result = calibrated.result
-    distro, heading = distribution(distro)
+    release, heading = distribution(distro)
     assert result.base
     parameters: dict[str, bytes] = {}
     lines = [*remarks, *_on_the_model(calibrated)]
     if result.base.miswiring:
         lines.append("There are no parameters for a base that moves against its commands.")
     else:
-        parameters = _parameter_files(calibrated, Request(distro), heading, controller)
+        parameters = parameter_files(result, distro, controller)
         for file in owned:
-            lines += _tune_owned(result, Request(distro, raise_limits=raise_limits), file)
+            lines += _tune_owned(result, Request(release, raise_limits=raise_limits), file)
             parameters[file.path.name] = file.content
         lines.append(heading)
     text = "\n".join(textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in lines)
@@ -82,7 +82,7 @@ def listing(folder: Path) -> str:
 def _on_the_model(calibrated: Calibrated) -> list[str]:
     result = calibrated.result
     assert result.base
-    if not calibrated.aligned:
+    if not (calibrated.aligned or result.accepted):
         return ["There is no model of the dynamics.", *result.warnings, *calibrated.log.notes]
     warnings = [each for each in result.warnings if each not in result.base.miswiring]
     return [
@@ -91,11 +91,13 @@ def _on_the_model(calibrated: Calibrated) -> list[str]:
     ]
 
 
-def _parameter_files(
-    calibrated: Calibrated, request: Request, heading: str, controller: DriveController | None
+def parameter_files(
+    result: Result, distro: str, controller: DriveController | None = None
 ) -> dict[str, bytes]:
-    result = calibrated.result
+    """Return a base's tuned parameters for each consumer, by the file's name."""
     assert result.base
+    release, heading = distribution(distro)
+    request = Request(release)
     requests = dict.fromkeys(targets_for(result.base.drive), request)
     if controller and (own := controller_target(controller.drive)) in requests:
         requests[own] = request._replace(nodes=controller.nodes)

@@ -32,11 +32,11 @@ def revised(feed: Feed, result: Result) -> Feed:
     result = for_roles(result, feed.roles)
     assert result.base
     fresh = sensors_for(feed.roles, Context(result.base), feed.settings)
-    sizes = zip(WheelSizes.of(feed.context.base), WheelSizes.of(result.base), strict=True)
+    sizes = zip(_sizes(feed.result), _sizes(result), strict=True)
     pairs = list(zip(feed.sensors, fresh, strict=True))
     is_read_alike = all(own.is_read_like(other) for own, other in pairs)
     if is_read_alike and all(math.isclose(a, b, rel_tol=SAME_SIZE) for a, b in sizes):
-        feed.result, feed.context.base = result, result.base
+        feed.context.base = result.base  # `feed.result` stays what its sensors are corrected by
         feed.filter.response.adopt(result)
         for own, other in pairs:
             own.note_revision()
@@ -46,3 +46,7 @@ def revised(feed: Feed, result: Result) -> Feed:
     successor = Feed(feed.roles, result, settings, feed.context.frames, feed)
     successor.context.placements = feed.context.placements
     return successor
+
+
+def _sizes(result: Result | None) -> WheelSizes:
+    return WheelSizes.of(result.base) if result and result.base else WheelSizes()

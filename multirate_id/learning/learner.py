@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import wait
 from typing import NamedTuple, Protocol
 
@@ -12,6 +12,7 @@ from multirate_id.base.calibration import Calibrated
 from multirate_id.base.log import Recorded
 from multirate_id.base.roles import Roles, roles_of, sources_in
 from multirate_id.errors import MultirateIdError
+from multirate_id.fusion.integrity import SILENT
 from multirate_id.learning import comparing, conditions, runs
 from multirate_id.learning.adapting import adapted
 from multirate_id.learning.comparing import Origin, contradictions, figures_of, is_usable
@@ -31,6 +32,7 @@ AMPLE = 30.0  # seconds of evidence; a run on less counts only if the one before
 # proportion to the driving.
 EAGER, USUAL = 0.2, 0.5
 ON_TRIAL_FOR = 60.0  # seconds of driving
+DISTRUSTS_FOR = 60.0  # seconds; a warning that lasts longer is a fault to be named
 
 
 class Source(Protocol):
@@ -91,7 +93,8 @@ class Learner:
         self._origin = Origin.LEARNT
         self._job: Job[Calibrated] | None = None
         self._last_run: Calibrated | None = None
-        self._is_finishing = self._is_unconfirmed = False
+        self._is_finishing = self._is_unconfirmed = self._is_warned = False
+        self._distrusted = 0.0  # seconds in a row
         self._sliced, self._started = math.nan, -math.inf  # on the clock
         self._looked = self._taken = self._size = 0.0  # in seconds of driving
 
@@ -103,6 +106,11 @@ class Learner:
         on_trial = self._earlier.stretches if self._earlier and self._origin is Origin.GIVEN else []
         stretches = on_trial + self.store.stretches
         return Memory(self._own, stretches, self._conditions, self._source.placements())
+
+    @property
+    def evidence_since(self) -> float:
+        """The time of the oldest evidence."""
+        return min((each.start for each in self.store.stretches), default=0.0)
 
     @property
     def is_running(self) -> bool:
@@ -123,9 +131,13 @@ class Learner:
     def restore(self, memory: Memory) -> None:
         """Start from a calibration or from an earlier life. Its evidence is on trial."""
         self._conditions, self._origin = memory.conditions, Origin.GIVEN
+        self.status = Status(Level.OK, "Restored what was learnt before.")
         self._earlier = Earlier(memory.result, memory.stretches, self.store.driven)
         self._adopt(Lesson(memory.result, new_dynamics=True, restored=True))
-        self.status = Status(Level.OK, "Restored what was learnt before.")
+
+    def note_warnings(self, codes: Iterable[str]) -> None:
+        """Take the filter's present warnings. What comes during a passing one is no evidence."""
+        self._is_warned |= any(code != SILENT for code in codes)
 
     def step(self, now: float) -> None:
         """Keep what has come, look for a change, collect a finished run, and start one if due."""
@@ -173,9 +185,17 @@ class Learner:
         assert self._source
         recorded = self._source.drain(now)
         piece, self._sliced = Stretch(self._sliced, now, (*recorded.streams,), recorded.scans), now
-        if self.store.add(piece) and self.store.driven >= self._looked + LOOK_EVERY:
+        is_suspect, self._is_warned = self._is_warned and self._knows_the_sensors(), False
+        self._distrusted = self._distrusted + piece.seconds if is_suspect else 0.0
+        if 0 < self._distrusted < DISTRUSTS_FOR:
+            self.store.leave_out()
+        elif self.store.add(piece) and self.store.driven >= self._looked + LOOK_EVERY:
             self._looked = self.store.driven
             self._look_for_change()
+
+    def _knows_the_sensors(self) -> bool:
+        """Until then the filter may only warn for want of what is still to be learnt."""
+        return bool(self._own and self._own.base and self._size >= AMPLE)
 
     def _has_news(self) -> bool:
         is_settled = is_usable(self._own) and self._origin is not Origin.ADAPTED

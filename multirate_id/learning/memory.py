@@ -103,12 +103,12 @@ def _opened(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
 
 def _stretch(k: int, entry: list[Any], arrays: dict[str, Array]) -> Stretch:
     start, stop, topics = entry
-    streams = tuple(
-        Stream(topic, tuple(names), *(arrays[f"{k}.{j}.{name}"] for name in COLUMNS))  # type: ignore[arg-type]
-        for j, (topic, names) in enumerate(topics)
-    )
+    streams = []
+    for j, (topic, names) in enumerate(topics):
+        received, stamps, values = (arrays[f"{k}.{j}.{name}"] for name in COLUMNS)
+        streams.append(Stream(topic, tuple(names), received, stamps, values))
     parts: list[Any] = [arrays.get(f"{k}.scans.{each.name}") for each in fields(Scans)]
-    return Stretch(start, stop, streams, None if parts[0] is None else Scans(*parts))
+    return Stretch(start, stop, tuple(streams), None if parts[0] is None else Scans(*parts))
 
 
 def _unusable(path: Path, cause: object) -> ModelError:

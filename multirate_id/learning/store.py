@@ -64,6 +64,16 @@ class Store:
         self._resting.clear()
         return True
 
+    def leave_out(self) -> None:
+        """Pass over a slice that cannot be trusted, and take back the few in which that began."""
+        self._resting.clear()
+        for _ in range(min(BEFORE, len(self._open))):
+            self.driven -= self._open.pop().seconds
+            self.recent.pop()
+        self._kept += map(self._judged, joined(self._open))
+        self._open = []
+        self._make_room()
+
     def keep_last(self, seconds: float) -> list[Stretch]:
         """Keep only so much of the recent driving, and return the stretches from before it."""
         last = list(self.recent)

@@ -1,5 +1,6 @@
 """Where the identifier's models come from: a run on the buffered data, or its own file."""
 
+import os
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 
 from multirate_id.declaration import AUTO
 from multirate_id.errors import ModelError
+from multirate_id.folders.ownership import model_in
 from multirate_id.identification import Progress
 from multirate_id.live import continuity
 from multirate_id.live.continuity import Revision
@@ -80,6 +82,13 @@ def restore(settings: IdentifierSettings) -> Result | None:
     else:
         return result
     raise ModelError(f"'model_file' {settings.model_file} {cause}. Move it, or name another file.")
+
+
+def save(result: Result, path: Path) -> None:
+    """Write a model, but not over a file that holds none."""
+    if os.path.lexists(path) and not model_in(path):
+        raise ModelError(f"{path} holds no model, so it stays as it is. Move it.")
+    result.save(path)
 
 
 def own_file(settings: IdentifierSettings) -> Path | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import traceback
 from collections.abc import Callable
 from concurrent.futures import wait
@@ -10,12 +9,13 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from multirate_id.declaration import AUTO
 from multirate_id.errors import ModelError, MultirateIdError
-from multirate_id.folders.ownership import model_in
 from multirate_id.live import continuity, monitor, runs
 from multirate_id.live.continuity import Revision, Ruling
+from multirate_id.live.health import RECENT, topic_status
 from multirate_id.model.result import Result
 from multirate_id.report.summary import headline, log_lines
 from multirate_id.settings import IdentifierSettings
@@ -52,6 +52,15 @@ class Session:
         self._base = saved.base if saved else None  # a calibration's, which saving must not lose
         if saved:
             self._adopt(Revision(saved, 1, 1, restored=True))
+
+    @property
+    def is_running(self) -> bool:
+        """Whether a run is in progress."""
+        return bool(self._job)
+
+    def add(self, topic: str, message: Any, received: float) -> None:
+        """Keep a message. Raise SignalError if its type lacks a signal."""
+        self.buffers[topic].add(message, received)
 
     def restart(self) -> None:
         """Forget the data and the running job, but not the model."""
@@ -114,6 +123,14 @@ class Session:
             return True, "Started; an accepted model will be published."
         return False, self.last_run.message
 
+    def statuses(self, now: float) -> dict[str, Status]:
+        """Return the diagnostics of each topic, and of the model."""
+        found = {}
+        for topic, buffer in self.buffers.items():
+            status = topic_status(buffer.stream(now - 2 * RECENT), self.settings, now)
+            found[topic] = replace(status, values=status.values | {"buffered": len(buffer)})
+        return found | {"model": self.status()}
+
     def status(self) -> Status:
         """Return the diagnostics of the model."""
         level, parts = self.last_run.level, [self.last_run.message]
@@ -131,7 +148,7 @@ class Session:
             level, parts = Level.ERROR, [*parts, str(self._save_error)]
         values: dict[str, object] = {
             "runs": self._runs,
-            "running": bool(self._job),
+            "running": self.is_running,
             "run_seconds": round(self._seconds, 3),
         }
         values |= self.last_run.values
@@ -148,9 +165,7 @@ class Session:
     def save(self, path: Path) -> None:
         """Write the current model, with the base's figures if it began as a calibration."""
         assert self.current
-        if os.path.lexists(path) and not model_in(path):
-            raise ModelError(f"{path} holds no model, so it stays as it is. Move it.")
-        replace(self.current.result, base=self._base).save(path)
+        runs.save(replace(self.current.result, base=self._base), path)
 
     def _take(self, start: float) -> Take:
         for buffer in self.buffers.values():

@@ -32,8 +32,12 @@ class Pipeline:
         """
         earlier = self._player.feed if self._player else None
         result = earlier.result if earlier else self._choices.calibration
-        feed = Feed(roles, result, self._choices.settings, earlier=earlier)
+        feed = Feed(
+            roles, result, earlier.settings if earlier else self._choices.settings, earlier=earlier
+        )
         self._player, self._lead = Player(feed, self._keep, self._tick), lead
+        if earlier and self.learner.result:
+            self._revise(self.learner.result)
         if self._choices.learns:
             self.learner.listen(primary(roles), source)
         return self._player
@@ -45,6 +49,7 @@ class Pipeline:
     def _keep(self, estimate: Estimate) -> None:
         assert self._player
         self.history.add(self._player.feed, estimate)
+        self.learner.note_warnings(estimate.warnings)
 
     def _tick(self, time: float) -> None:
         self._time = time
@@ -52,5 +57,8 @@ class Pipeline:
 
     def _take(self, lesson: Lesson) -> None:
         self.revisions.append((self._time, lesson.result))
-        if self._player and not why_no_odometry(lesson.result):
-            self._player.feed = revised(self._player.feed, lesson.result)
+        self._revise(lesson.result)
+
+    def _revise(self, result: Result) -> None:
+        if self._player and not why_no_odometry(result):
+            self._player.feed = revised(self._player.feed, result)

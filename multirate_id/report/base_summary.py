@@ -72,11 +72,11 @@ SENSORS = {
     "witness": "speed",
 }
 OF_A_SENSOR = {
-    "vx_scale": "true distance over its own",
-    "vy_scale": "the same, sideways",
-    "wz_scale": "true turn over its own",
-    "scale": "true turn over its own",
-    "veer": "veer that it misses, rad/m",
+    "vx_scale": "distance scale",
+    "vy_scale": "sideways scale",
+    "wz_scale": "turn scale",
+    "scale": "turn scale",
+    "veer": "unseen veer, rad/m",
     "bias": "bias, rad/s",
     "delay": "delay, s",
     "window": "smoothed over, s",
@@ -154,6 +154,16 @@ def tables(base: BaseFigures) -> Iterator[Table]:
                 [title, *(cells.get(title, "") for cells in filled.values())] for title in titles
             ]
             yield Table(["", *filled], [row for row in rows if any(row[1:])])
+
+
+def title_of(name: str) -> str:
+    """Return a figure's name in words, as "odometry distance scale" for odometry.vx_scale."""
+    owner, _, part = name.partition(".")
+    if owner in AXES and part in OF_AN_AXIS:
+        return f"{AXES[owner].partition(',')[0]}: {OF_AN_AXIS[part]}"
+    if owner in SENSORS and part in OF_A_SENSOR:
+        return f"{SENSORS[owner]} {OF_A_SENSOR[part]}"
+    return OF_THE_BODY.get(name, name)
 
 
 def describe_findings(findings: Iterable[Finding]) -> str:

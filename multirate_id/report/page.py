@@ -21,7 +21,7 @@ from multirate_id.report import (
     replay,
     summary,
 )
-from multirate_id.report.plots import Plot
+from multirate_id.report.plots import Figure, Plot
 from multirate_id.signals.alignment import Aligned
 
 
@@ -50,14 +50,15 @@ def render(
     )
     with np.errstate(all="ignore"):
         parts = _of_model(result, aligned) if result and aligned else {}
-        parts |= _of_base(calibrated) if calibrated else {"base": None}
+        parts |= _of_base(result, calibrated) if result and result.base else {"base": None}
+        parts["responses"] = _responses(result) if result and not aligned else []
         parts["replay"] = replayed and replay.page_parts(replayed)
     return environment.get_template("page.html").render(
         parts,
         source=source,
         result=result,
         has_model=bool(aligned),
-        heading="h2" if calibrated else "h1",
+        heading="h2" if parts["base"] else "h1",
         library=library,
         script=Path(__file__).with_name("plots.js").read_text("utf-8"),
         plots=plots,
@@ -67,10 +68,17 @@ def render(
     )
 
 
-def _of_base(calibrated: Calibrated) -> dict[str, Any]:
-    base = calibrated.result.base
+def _responses(result: Result) -> list[Figure]:
+    """Return the figures that need no samples, of a model that has dynamics."""
+    if not result.accepted:
+        return []
+    return [model_figures.steps(result.unscheduled), model_figures.cyclic(result.unscheduled)]
+
+
+def _of_base(result: Result, calibrated: Calibrated | None) -> dict[str, Any]:
+    base = result.base
     assert base
-    path, on_fusion = base_figures.paths(calibrated)
+    path, on_fusion = base_figures.paths(calibrated) if calibrated else (Figure([]), [])
     return {
         "base": base,
         "outcome": base_summary.outcome(base),
@@ -79,7 +87,7 @@ def _of_base(calibrated: Calibrated) -> dict[str, Any]:
         "tables": list(base_summary.tables(base)),
         "path": path,
         "on_fusion": on_fusion,
-        "scans": base_figures.scans(calibrated),
+        "scans": base_figures.scans(calibrated) if calibrated else Figure([]),
     }
 
 

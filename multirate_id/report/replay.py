@@ -118,23 +118,23 @@ def _paths(replayed: Replayed) -> Figure:
     history, assessment, log = replayed.history, replayed.assessment, replayed.log
     own, drawn = history.path, []
     if stated := log and log.path("odometry"):
-        drawn.append(("the base's odometry", _laid_over(stated, own), Style.DASHED, LEFT_OUT))
+        drawn.append(("the base's odometry", laid_over(stated, own), Style.DASHED, LEFT_OUT))
     if assessment and assessment.witness:
-        drawn.append(("the witness", _laid_over(assessment.witness, own), Style.LINE, MEASURED))
+        drawn.append(("the witness", laid_over(assessment.witness, own), Style.LINE, MEASURED))
     drawn.append(("fused", own.places, Style.LINE, BY_CHANCE))
-    cells = [[_map("From the start", drawn)]]
+    cells = [[map_of("From the start", drawn)]]
     in_map = history.column("map_x") + 1j * history.column("map_y")
     if np.isfinite(in_map).any():
         placed = [("fused", in_map, Style.LINE, BY_CHANCE)]
         kinds = {each.last.sensor.source.kind for each in history.sensors.values()}
         if log and "pose" not in kinds and len(fixes := fixes_of(log)[1]):
             placed.insert(0, ("the GPS's fixes", fixes, Style.DOTS, MODEL))
-        cells.append([_map("In the map", placed)])
+        cells.append([map_of("In the map", placed)])
         drawn += placed
     return Figure(cells, len(cells), tuple(dict.fromkeys((n, s, c) for n, _, s, c in drawn)))
 
 
-def _laid_over(path: Path, own: Path) -> Array:
+def laid_over(path: Path, own: Path) -> Array:
     """Return a path's places, moved so that it meets the other where both have begun."""
     start = max(path.times[0], own.times[0])
     (place, yaw), (to, facing) = (
@@ -144,9 +144,10 @@ def _laid_over(path: Path, own: Path) -> Array:
     return np.asarray(to + (path.places[path.times >= start] - place) * np.exp(1j * (facing - yaw)))
 
 
-def _map(title: str, drawn: list[tuple[str, Array, Style, str]]) -> Plot:
+def map_of(title: str, drawn: list[tuple[str, Array, Style, str]], height: int = HEIGHT) -> Plot:
+    """Draw named paths to scale."""
     traces = [Trace(_few(p.real), _few(p.imag), style, colour) for _, p, style, colour in drawn]
-    return Plot(title, traces, "x, m", "y, m", HEIGHT, to_scale=True)
+    return Plot(title, traces, "x, m", "y, m", height, to_scale=True)
 
 
 def _deviations(history: History) -> Figure:

@@ -1,5 +1,6 @@
 """Models to messages and back."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +11,14 @@ from numpy.typing import ArrayLike
 
 from multirate_id.control.design import Plant
 from multirate_id.errors import ModelError
+from multirate_id.identification import width
 from multirate_id.live.continuity import Revision
 from multirate_id.model import Model, Noise, Polytope
 from multirate_id.model.actuators import LIMITS, Actuators, Limits, Schedule
 from multirate_id.model.ranges import Range
-from multirate_id.model.result import unknown_warnings
+from multirate_id.model.result import Checks, Result, unknown_warnings
 from multirate_id.model.single_commands import alike_both_ways, alone
+from multirate_id.model.step_figures import channels_of
 from multirate_id.msg import (
     CommandLimits,
     LimitedModel,
@@ -54,6 +57,34 @@ def polytope_to_msg(revision: Revision, now: float) -> PolytopeModel:
         confidence=result.confidence,
         vertices=[Vertex(**_matrices(vertex)) for vertex in result.polytope.vertices],
     )
+
+
+def cyclic_to_msg(revision: Revision, now: float) -> PolytopeModel:
+    """Return the `~/cyclic` message: the paper's centroid and M vertices, on their own clock."""
+    result, cyclic = revision.result, revision.result.cyclic
+    assert cyclic
+    count, faster = len(cyclic.vertices), result.centroid.dt / cyclic.centroid.dt
+    pattern, fit = result.pattern, result.checks.cyclic_fit or [np.nan] * len(result.outputs)
+    if faster != 1:
+        periods = tuple(math.gcd(max(round(faster * p), 1), count) for p in pattern.periods)
+        pattern = Pattern(periods, (0,) * len(periods), pattern.mismatch)
+    own = replace(
+        result.unscheduled,
+        polytope=cyclic,
+        method="cyclic",
+        confidence=0.0,
+        fit=np.array(fit),
+        noise=Noise(np.zeros(cyclic.centroid.A.shape), result.noise.measurement),
+        pattern=pattern,
+        warnings=[],
+        channels=(),
+    )
+    message = polytope_to_msg(
+        Revision(own, revision.number, revision.number, window=revision.window), now
+    )
+    message.centroid.pattern_length = count
+    message.centroid.pattern = np.resize(pattern.V, (count, len(fit))).ravel().tolist()
+    return message
 
 
 def limits_to_msg(revision: Revision, now: float) -> LimitedModel:
@@ -106,6 +137,36 @@ def plant_from_msg(message: LimitedModel) -> Plant:
         actuators_from_msg(message),
         np.array(recorded or [[np.nan] * 2] * centroid.input_count),
     )
+
+
+def result_from_limits(message: LimitedModel) -> Result:
+    """Return as much of a Result as a `~/limits` message holds. It has no base, and no checks."""
+    centroid, plant = message.dynamics.centroid, plant_from_msg(message)
+    inputs, outputs = plant.actuators.inputs, plant.actuators.outputs
+    commands = np.random.default_rng(0).normal(size=(40, len(inputs))).repeat(25, axis=0)
+    checks = Checks(
+        command_range=plant.recorded.tolist(),
+        unstable_vertices=width.unstable_vertices(plant.polytope),
+        spread=width.spread(plant.polytope, commands),
+    )
+    result = Result(
+        polytope=plant.polytope,
+        method=centroid.method,
+        cyclic=None,
+        fit=np.array(centroid.fit),
+        accepted=centroid.accepted,
+        warnings=list(centroid.warnings),
+        noise=plant.noise,
+        pattern=plant.pattern,
+        inputs=inputs,
+        outputs=outputs,
+        turns=tuple(centroid.output_turn),
+        confidence=message.dynamics.confidence,
+        checks=checks,
+        channels=channels_of(plant.polytope, inputs, outputs),
+        limits=plant.actuators.limits,
+    )
+    return result.with_schedules(plant.actuators.schedules)
 
 
 def twist_to_msg(outputs: OutputEstimate, covariance: Array) -> Any:

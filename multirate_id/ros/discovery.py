@@ -1,7 +1,7 @@
 """What a running robot offers to fuse."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -9,14 +9,21 @@ from rclpy.node import Node
 from rclpy.subscription import Subscription
 
 from multirate_id.base.frames import Frames
-from multirate_id.base.roles import ODOMETRY_TYPE, plain_type
+from multirate_id.base.roles import ODOMETRY_TYPE, Roles, plain_type, sources_in
 from multirate_id.base.wheels import JOINTS_TYPE
 from multirate_id.errors import SignalError
+from multirate_id.model.result import Result
 from multirate_id.ros.inbox import Polled, check_topics, message_class, take_waiting
 from multirate_id.ros.qos import GLIMPSE
-from multirate_id.sensors.finding import SENSOR_TYPES, Offer, odom_child
+from multirate_id.sensors.finding import SENSOR_TYPES, Offer, find_roles, live_roles, odom_child
 
 FILTERS = re.compile(r"[eu]kf|navsat|fuse_|fixed_lag")  # in the name of a node
+EAGER_FOR = 30  # upkeeps in which the graph is read at each; later at every tenth
+
+
+def is_time_to_look(upkeeps: int) -> bool:
+    """Tell whether a node should read the graph in this upkeep."""
+    return upkeeps < EAGER_FOR or upkeeps % 10 == 0
 
 
 class Discovery:
@@ -33,6 +40,21 @@ class Discovery:
         self._filtered: set[str] = set()
         self._glimpses: dict[str, Subscription] = {}
         self._moving = Frames()
+
+    def roles(self, calibration: Result | None, without: Sequence[str]) -> Roles:
+        """Return the base's signals, with a calibration's in their roles.
+
+        Raises:
+            SettingsError: There are several bases, or a named topic is no sensor.
+        """
+        node = self._node
+        without = [*without, *map(node.resolve_topic_name, without)]
+        calibrated = calibration.base.signals if calibration and calibration.base else {}
+        known = sources_in(live_roles(calibrated))
+        remapped = {node.resolve_topic_name(each.topic): each for each in known}
+        offer = self.offer(remapped)
+        without += [s.topic for t, s in remapped.items() if s.is_witness and t not in offer.types]
+        return find_roles(offer.except_for(remapped), calibrated, self.named, without)
 
     def offer(self, expected: Container[str] = ()) -> Offer:
         """Return all that has been seen so far. The `expected` topics may be anywhere too."""

@@ -5,10 +5,13 @@ from pathlib import Path
 from multirate_id.errors import ModelError, MultirateIdError
 from multirate_id.fusion.assessment import why_not_live
 from multirate_id.model.loading import load
-from multirate_id.msg import LimitedModel
+from multirate_id.msg import BaseModel, LimitedModel
+from multirate_id.ros.base_messages import result_from_msg
 from multirate_id.ros.fused_odometry import FusedOdometry
+from multirate_id.ros.inbox import check_topics
 from multirate_id.ros.models import follow_models
 from multirate_id.ros.node import SettingsNode, run
+from multirate_id.ros.qos import LATCHED
 from multirate_id.ros.state_estimates import StateEstimates
 from multirate_id.settings import EstimatorSettings
 from multirate_id.status import Level, Status
@@ -27,6 +30,8 @@ class Estimator(SettingsNode[EstimatorSettings]):
         self._odometry: FusedOdometry | None = None
         self._no_odometry: dict[str, Status] = {}
         self._start_odometry()
+        check_topics(self, [base := f"{settings.identifier}/base"])
+        self._base = self.create_subscription(BaseModel, base, self._on_base, LATCHED)
         follow_models(
             self, self._on_model, settings.identifier, settings.model_file, vertices=False
         )
@@ -70,10 +75,27 @@ class Estimator(SettingsNode[EstimatorSettings]):
             self.get_logger().error(words)
             self._no_odometry = {"odometry": Status(Level.ERROR, words)}
 
+    @property
+    def _is_of_a_base(self) -> bool:
+        """Whether its models come from a calibration, or from an identifier that found a base."""
+        return bool(self.settings.model_file or self.count_publishers(self._base.topic_name))
+
+    def _on_base(self, message: BaseModel) -> None:
+        try:
+            result = result_from_msg(message)
+        except ModelError as error:
+            self.get_logger().error(f"Ignoring what the identifier has learnt: {error}")
+            return
+        if self._odometry and result and not why_not_live(result):
+            self._odometry.learn(result)
+
     def _on_model(self, message: LimitedModel) -> None:
         self._waiting_model = None
-        is_calibrated = self._odometry and self.settings.model_file
-        if is_calibrated and not (self._states.is_wanted or self._states.is_running):
+        if (
+            self._odometry
+            and self._is_of_a_base
+            and not (self._states.is_wanted or self._states.is_running)
+        ):
             self._waiting_model = message
             return
         try:
@@ -87,7 +109,7 @@ class Estimator(SettingsNode[EstimatorSettings]):
         if not (self._odometry.has_base or self.settings.publish_tf):  # as on any other machine
             return self._states.statuses()
         of_states = self._states.statuses() if self._states.is_running else {}
-        if self.settings.model_file:
+        if self._is_of_a_base:
             return of_states | self._odometry.statuses()
         return self._odometry.statuses() | of_states
 

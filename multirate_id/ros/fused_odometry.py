@@ -5,25 +5,23 @@ from contextlib import suppress
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
-from multirate_id.base.roles import sources_in
 from multirate_id.errors import SettingsError, SignalError
 from multirate_id.fusion.feed import Feed, period_of
 from multirate_id.fusion.health import health_of, statuses
+from multirate_id.fusion.revising import revised
 from multirate_id.live.thinning import Thinning
 from multirate_id.model.result import Result
 from multirate_id.msg import SensorStates
-from multirate_id.ros.discovery import Discovery
+from multirate_id.ros.discovery import Discovery, is_time_to_look
 from multirate_id.ros.inbox import Inbox, check_topics
 from multirate_id.ros.node import SettingsNode
 from multirate_id.ros.odometry_outputs import OdometryOutputs
 from multirate_id.ros.pace import Pace
 from multirate_id.ros.pose_messages import located_from_msg, sensor_msg
 from multirate_id.ros.static_frames import static_frames
-from multirate_id.sensors.finding import NO_BASE, TF, find_roles, live_roles, shows_distance
+from multirate_id.sensors.finding import NO_BASE, TF, shows_distance
 from multirate_id.settings import EstimatorSettings
 from multirate_id.status import Level, Status
-
-EAGER_FOR = 30  # upkeeps in which the graph is read at each; later at every tenth
 
 
 class FusedOdometry:
@@ -36,6 +34,8 @@ class FusedOdometry:
         self._outputs, self._thinning = OdometryOutputs(node, self._static), Thinning()
         self._sensors = node.create_publisher(SensorStates, "~/sensors", 10)
         self._feed: Feed | None = None
+        self._learnt: Result | None = None  # the identifier's latest
+        self._is_feed_outdated = False
         self._tf = node.resolve_topic_name("tf")
         self._inbox, self._ticked = Inbox(node, {}, polled=True), 0.0
         self._is_simulated, self._steady = node.get_parameter("use_sim_time").value, 0.0
@@ -53,20 +53,27 @@ class FusedOdometry:
     def adopt(self, result: Result) -> None:
         """Go on from the present pose with another calibration."""
         self._pace.close()
-        self._result = result
+        self._result, self._learnt, self._is_feed_outdated = result, None, True
         self._find()
         self._pace = Pace(self._node, period_of(result, self._node.settings), self._tick)
+
+    def learn(self, result: Result) -> None:
+        """Take what the identifier has learnt, without a jump."""
+        with self._pace.lock:
+            self._learnt = result
+            self._feed = self._feed and revised(self._feed, result)
 
     def upkeep(self) -> None:
         """Look for sensors, subscribe to them, and say how they are doing."""
         node = self._node
         self._pace.check()
         with self._pace.lock:
-            if node.upkeeps < EAGER_FOR or node.upkeeps % 10 == 0:
+            if is_time_to_look(node.upkeeps):
                 self._find()
             self._inbox.discover()
             if self._feed and node.upkeeps % 2 and self._sensors.get_subscription_count():
                 message = SensorStates(sensors=list(map(sensor_msg, health_of(self._feed))))
+                message.warnings = list(self._feed.last.warnings) if self._feed.last else []
                 message.header.stamp = node.get_clock().now().to_msg()
                 self._sensors.publish(message)
 
@@ -85,27 +92,26 @@ class FusedOdometry:
         self._inbox.close()
 
     def _find(self) -> None:
-        node, feed, result = self._node, self._feed, self._result
-        without = [*node.settings.without, *map(node.resolve_topic_name, node.settings.without)]
-        if node.settings.publish_tf:  # it would hear itself
-            without += TF, self._tf
-        calibrated = result.base.signals if result and result.base else {}
-        known = sources_in(live_roles(calibrated))
-        remapped = {node.resolve_topic_name(each.topic): each for each in known}
-        offer = self._discovery.offer(remapped)
-        without += [s.topic for t, s in remapped.items() if s.is_witness and t not in offer.types]
+        node, feed = self._node, self._feed
+        own = (TF, self._tf) if node.settings.publish_tf else ()  # it would hear itself
         try:
-            roles = find_roles(
-                offer.except_for(remapped), calibrated, self._discovery.named, without
-            )
+            roles = self._discovery.roles(self._result, [*node.settings.without, *own])
         except SettingsError as error:
             self._problem = Status(Level.ERROR, str(error))
             return
-        if not shows_distance(roles) or (feed and roles == feed.roles and result is feed.result):
+        goes_on = feed if not self._is_feed_outdated else None
+        if not shows_distance(roles) or (goes_on and roles == goes_on.roles):
             return
-        self._feed = Feed(roles, result, node.settings, self._static, feed)
+        result, settings = (
+            (goes_on.result, goes_on.settings) if goes_on else (self._result, node.settings)
+        )
+        self._feed = self._with_the_learnt(Feed(roles, result, settings, self._static, feed))
+        self._is_feed_outdated = False
         self._inbox.listen_to(self._feed.topics)
         node.get_logger().info(f"Fusing {', '.join(each.name for each in self._feed.sensors)}.")
+
+    def _with_the_learnt(self, feed: Feed) -> Feed:
+        return revised(feed, self._learnt) if self._learnt else feed
 
     def _tick(self) -> None:
         if not (feed := self._feed):
@@ -139,7 +145,8 @@ class FusedOdometry:
     def _reset(self) -> tuple[bool, str]:
         with self._pace.lock:
             feed = self._running()
-            self._feed = Feed(feed.roles, feed.result, feed.settings, self._static)
+            fresh = Feed(feed.roles, feed.result, feed.settings, self._static)
+            self._feed = self._with_the_learnt(fresh)
             self._feed.context.datum = feed.context.datum
         return True, "The pose is zero, and what the filter had learnt is forgotten."
 

@@ -1,6 +1,5 @@
 """The `identifier` node: topics in, centroid and polytope out."""
 
-import os
 import signal
 import sys
 import threading
@@ -13,8 +12,9 @@ from multirate_id.errors import DataError, SignalError
 from multirate_id.files import write_beside_others
 from multirate_id.folders.ownership import OF_A_MODEL
 from multirate_id.folders.replacing import check_folder
+from multirate_id.live.base_session import BaseSession
 from multirate_id.live.continuity import Revision
-from multirate_id.live.health import RECENT, topic_status
+from multirate_id.live.health import RECENT
 from multirate_id.live.runs import own_file
 from multirate_id.live.session import Session
 from multirate_id.msg import LimitedModel, PolytopeModel, StateSpaceModel
@@ -22,9 +22,11 @@ from multirate_id.optional import blas_threads
 from multirate_id.report.files import write
 from multirate_id.report.page import render
 from multirate_id.report.summary import describe, log_lines
-from multirate_id.ros.conversions import limits_to_msg, polytope_to_msg
+from multirate_id.ros.conversions import cyclic_to_msg, limits_to_msg, polytope_to_msg
+from multirate_id.ros.found_base import FoundBase
 from multirate_id.ros.inbox import Inbox
 from multirate_id.ros.node import SettingsNode, run
+from multirate_id.ros.process import ros_home
 from multirate_id.ros.qos import LATCHED
 from multirate_id.settings import IdentifierSettings
 from multirate_id.signals.names import by_topic
@@ -36,7 +38,15 @@ REPORT_PERIOD = 0.5  # on either clock, so that a fast replay is reported as clo
 PAUSED_AFTER = 1.0
 JUMP = 0.05
 GIL_TURN = 0.001  # the longest that the worker keeps a callback waiting, per turn
-FIXED = ("inputs", "outputs", "control_rate", "model_file", "blas_threads")
+FIXED: tuple[str, ...] = (
+    "inputs",
+    "outputs",
+    "control_rate",
+    "model_file",
+    "blas_threads",
+    "evidence_file",
+)
+FIXED += ("sensors", "without", "estimator")
 
 
 class Identifier(SettingsNode[IdentifierSettings]):
@@ -53,8 +63,15 @@ class Identifier(SettingsNode[IdentifierSettings]):
         self._limits = self.create_publisher(LimitedModel, "~/limits", LATCHED)
         self._centroid = self.create_publisher(StateSpaceModel, "~/centroid", LATCHED)
         self._polytope = self.create_publisher(PolytopeModel, "~/polytope", LATCHED)
-        self._inbox = Inbox(self, by_topic(self.settings.signals))
-        self._session, self._lock = Session(self.settings, self._publish), threading.Lock()
+        self._cyclic = self.create_publisher(PolytopeModel, "~/cyclic", LATCHED)
+        self._inbox, self._lock = Inbox(self, by_topic(self.settings.signals)), threading.Lock()
+        self._session: Session | BaseSession
+        self._base: FoundBase | None = None
+        if self.settings.signals:
+            self._session = Session(self.settings, self._publish)
+        else:
+            self._base = FoundBase(self, self._inbox, self._publish, self._cyclic)
+            self._session = self._base.session
         self.serve("identify", self._identify)
         self.serve("reset", self._reset)
         self.serve("save", self._save, slow=True)
@@ -67,6 +84,11 @@ class Identifier(SettingsNode[IdentifierSettings]):
         self._intake.start()
 
     def upkeep(self) -> None:
+        if self._base and self._lock.acquire(blocking=False):  # the executor must not wait
+            try:
+                self._base.find()
+            finally:
+                self._lock.release()
         self._inbox.discover()
 
     def reconfigure(self, settings: IdentifierSettings) -> None:
@@ -108,8 +130,7 @@ class Identifier(SettingsNode[IdentifierSettings]):
 
     def _save(self) -> tuple[bool, str]:
         name = self.get_fully_qualified_name()[1:].replace("/", ".")
-        home = Path(os.environ.get("ROS_HOME", "~/.ros")).expanduser()
-        path = own_file(self.settings) or home / f"{name}.model.json"
+        path = own_file(self.settings) or ros_home() / f"{name}.model.json"
         with self._lock:
             current, findings = self._session.current, self._session.findings
             if not current:
@@ -127,6 +148,8 @@ class Identifier(SettingsNode[IdentifierSettings]):
         message = polytope_to_msg(revision, now)
         self._polytope.publish(message)
         self._centroid.publish(message.centroid)
+        if revision.result.cyclic and not self._base:
+            self._cyclic.publish(cyclic_to_msg(revision, now))
         for line in log_lines(revision.result):
             self.get_logger().info(f"Revision {revision.number}, {line}")
 
@@ -140,9 +163,9 @@ class Identifier(SettingsNode[IdentifierSettings]):
                 self._stop.wait(REPORT_PERIOD)
 
     def _take(self) -> None:
-        arrived = list(self._inbox.take())
-        now, wall = self._inbox.now(), time.monotonic()
         with self._lock:
+            arrived = list(self._inbox.take())
+            now, wall = self._inbox.now(), time.monotonic()
             if now < self._time - JUMP:
                 self._session.restart()
                 self._jumped = wall
@@ -153,7 +176,7 @@ class Identifier(SettingsNode[IdentifierSettings]):
             for topic, message, received in arrived:
                 try:
                     if 0 < received <= now + JUMP:  # else it is from before a jump
-                        self._session.buffers[topic].add(message, received)
+                        self._session.add(topic, message, received)
                 except SignalError as error:
                     self._unreadable[topic] = Status(Level.ERROR, str(error))
             if now > 0:
@@ -169,14 +192,12 @@ class Identifier(SettingsNode[IdentifierSettings]):
         return wall - self._advanced >= max(PAUSED_AFTER, self._inbox.longest_step())
 
     def _statuses(self, now: float, wall: float) -> dict[str, Status]:
-        statuses, faults = {}, self._inbox.awaited() | self._unreadable | self._inbox.faults
-        self._unreadable = {}
-        for topic, buffer in self._session.buffers.items():
-            status = faults.get(topic) or topic_status(
-                buffer.stream(now - 2 * RECENT), self.settings, now
-            )
-            counts = {"received": self._inbox.counts[topic], "buffered": len(buffer)}
-            statuses[topic] = replace(status, values=status.values | counts)
+        statuses = self._base.statuses(now) if self._base else self._session.statuses(now)
+        faults, self._unreadable = self._inbox.awaited() | self._unreadable | self._inbox.faults, {}
+        for topic in self._inbox.topics:
+            own = statuses.get(topic, Status(Level.OK, f"{topic} is subscribed."))
+            values = own.values | {"received": self._inbox.counts[topic]}
+            statuses[topic] = replace(faults.get(topic, own), values=values)
         statuses["clock"] = Status(Level.OK, "The clock runs.")
         if not now:
             statuses["clock"] = Status(
@@ -190,7 +211,7 @@ class Identifier(SettingsNode[IdentifierSettings]):
             statuses["clock"] = Status(Level.WARN, "The clock jumped back; the buffers were reset.")
         elif ignored := self.ignored_clock():
             statuses["clock"] = Status(Level.WARN, ignored)
-        return statuses | {"model": self._session.status()}
+        return statuses
 
     def _log(self, statuses: dict[str, Status]) -> None:
         """Log a status when its wording changes; figures alone change all the time."""

@@ -104,6 +104,11 @@ class Inbox:
             self._sim_clock = SimClock()
             self._listen("/clock", "rosgraph_msgs/msg/Clock", self._readings)
 
+    @property
+    def topics(self) -> list[str]:
+        """Those that it listens to."""
+        return list(self._topics)
+
     def discover(self) -> None:
         """Subscribe to each topic that has a publisher of a type with the wanted fields."""
         thorough = time.monotonic() > self._rechecked + RECHECK

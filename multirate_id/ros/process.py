@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from pathlib import Path
 from typing import Any
 
 LAUNCHER = "MULTIRATE_ID_LAUNCHER"  # environment variable: the launch's process id
@@ -39,3 +40,8 @@ class Parent:
         except OSError as error:
             return isinstance(error, ProcessLookupError)
         return False
+
+
+def ros_home() -> Path:
+    """Return the folder in which ROS keeps a user's files."""
+    return Path(os.environ.get("ROS_HOME", "~/.ros")).expanduser()

@@ -1,6 +1,8 @@
 """The `sim_robot` node: a simulated base with noisy sensors at different rates."""
 
 import math
+from collections.abc import Iterable
+from typing import TypeVar
 
 from multirate_id.planar import Twist
 from multirate_id.ros.inbox import Inbox
@@ -9,22 +11,24 @@ from multirate_id.ros.sim_topics import SimTopics
 from multirate_id.settings import RobotSettings
 from multirate_id.simulation.base import STEP, SimulatedBase
 from multirate_id.simulation.choice import configured
-from multirate_id.simulation.sensors import Sensors
+from multirate_id.simulation.room import Room
+from multirate_id.simulation.sensors import Reading, Sensors
 
 POLL = 0.005  # seconds
 CLOCK_JUMP = 5.0  # seconds ahead; a shorter stall is caught up with
+RobotT = TypeVar("RobotT", bound=RobotSettings)
 
 
-class SimRobot(SettingsNode[RobotSettings]):
+class SimulatedRobot(SettingsNode[RobotT]):
     """Takes `cmd_vel`, and publishes `odom`, `imu` and, with a lidar, `scan`."""
 
     changeable = ("motor_gain", "noise")
 
-    def __init__(self) -> None:
-        super().__init__("sim_robot", RobotSettings)
+    def __init__(self, name: str, group: type[RobotT], room: Room | None = None) -> None:
+        super().__init__(name, group)
         settings, robot = self.settings, configured(self.settings)
-        self._base = SimulatedBase(robot.base, settings.seed)
-        self._sensors = Sensors(self._base, robot.sensors, robot.room, settings.seed)
+        self.base = SimulatedBase(robot.base, settings.seed)
+        self._sensors = Sensors(self.base, robot.sensors, room or robot.room, settings.seed)
         self._topics = SimTopics(self, self._sensors)
         if robot.has_tf:
             self._topics.publish_places()
@@ -34,8 +38,8 @@ class SimRobot(SettingsNode[RobotSettings]):
         self._inbox.expect("cmd_vel", f"geometry_msgs/msg/{kind}")
         self.create_timer(POLL, self._advance)
 
-    def reconfigure(self, settings: RobotSettings) -> None:
-        self._base.design, before, self.settings = (
+    def reconfigure(self, settings: RobotT) -> None:
+        self.base.design, before, self.settings = (
             configured(settings).base,
             self.settings,
             settings,
@@ -43,8 +47,12 @@ class SimRobot(SettingsNode[RobotSettings]):
         if settings.motor_gain != before.motor_gain:
             self._pass_on(self.now())
 
+    def spoilt(self, readings: Iterable[Reading]) -> Iterable[Reading]:
+        """Return the readings as they are published."""
+        return readings
+
     def _advance(self) -> None:
-        now, base = self.now(), self._base
+        now, base = self.now(), self.base
         if not -STEP < now - self._origin - base.time < CLOCK_JUMP:
             self._origin = now - base.time
         self._inbox.fetch()
@@ -56,12 +64,12 @@ class SimRobot(SettingsNode[RobotSettings]):
                 self._pass_on(min(received, now))
         while self._origin + base.time + STEP <= now + 1e-6:
             base.step()
-            self._topics.publish(self._sensors.read(self._origin + base.time))
+            self._topics.publish(self.spoilt(self._sensors.read(self._origin + base.time)))
 
     def _pass_on(self, time: float) -> None:
         at = time - self._origin + self.settings.dead_time
-        self._base.receive(self._told.scaled(self.settings.motor_gain), at)
+        self.base.receive(self._told.scaled(self.settings.motor_gain), at)
 
 
 if __name__ == "__main__":
-    raise SystemExit(run(SimRobot))
+    raise SystemExit(run(lambda: SimulatedRobot("sim_robot", RobotSettings)))

@@ -82,7 +82,7 @@ def test_a_demo_that_tracks_no_better_fails(probe, drive_result, tmp_path):
 @pytest.mark.alone
 def test_the_demo_closes_the_loop(root, tmp_path, declared_only):
     printed = subprocess.run(
-        [root / "scripts/demo", tmp_path],
+        [root / "scripts/demo", "--control", tmp_path],
         capture_output=True,
         text=True,
         timeout=400,

@@ -40,7 +40,7 @@ setup(
     ],
     extras_require={
         "ardupilot": ["pymavlink"],
-        "control": ["clarabel", "control", "cvxpy"],
+        "control": ["clarabel", "control", "cvxpy", "osqp>=1"],
         "px4": ["pyulog"],
         "wpilib": ["robotpy-wpiutil<2027"],  # 2027 moves the log reader to another package
     },

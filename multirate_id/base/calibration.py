@@ -55,13 +55,13 @@ def calibrate(
     `rate` is the model's, in Hz. The `wheels` count only where a base has no odometry.
     A `command_timeout` is in seconds, with 0 for a base that holds its command; else it is found.
 
-    A base that is still being learnt has `known` figures, which stand unless the log shows them
+    A base that is still being learnt has `known` scales, which stand unless the log shows them
     anew. Its model then leaves out the axes that are not yet known.
     """
-    sheet = Sheet(dict(known or {}), list(recorded.findings))
+    sheet = Sheet({}, list(recorded.findings))
     progress("checking the sensors")
     log = _with_an_odometry(recorded, wheels, sheet)
-    checkup = check_sensors(log, sheet)
+    checkup = check_sensors(log, sheet, known)
     if not checkup.saw_motion:
         raise ExcitationError(_why_nothing_moves(log, sheet))
     timeout = _enter_timeout(log, checkup, command_timeout, sheet)

@@ -1,5 +1,6 @@
 """The sensors checked against one another. This needs motion, but no excitation."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from multirate_id.base import outputs, scales
@@ -64,8 +65,11 @@ class Checkup:
         return any(shows_motion(travel, axis) for axis, travel in seen)
 
 
-def check_sensors(log: Log, sheet: Sheet) -> Checkup:
-    """Measure each sensor's errors, and choose the best one of each axis."""
+def check_sensors(log: Log, sheet: Sheet, known: Mapping[str, Range] | None = None) -> Checkup:
+    """Measure each sensor's errors, and choose the best one of each axis.
+
+    `known` scales of the odometry's distances count where the log shows none.
+    """
     odometry = odometry_of(log, sheet)
     candidates = witnesses(log, sheet)
     gyro = gyro_of(log, _other_turns(log, odometry, candidates), odometry, sheet)
@@ -91,6 +95,7 @@ def check_sensors(log: Log, sheet: Sheet) -> Checkup:
     compared.time_twist()
     compared.scale_distances(witnessed)
     has_gps = compared.scale_by_gps()
+    sheet.figures = {**(known or {}), **sheet.figures}
     gyro_scale = scales.gyro_scale(gyro, witnessed, sheet) if gyro else ONE
     compared.scale_turns(witnessed, gyro_scale)
 

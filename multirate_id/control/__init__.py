@@ -5,6 +5,7 @@ from multirate_id.control.design import Design, Plant, design_controller
 from multirate_id.control.designer import Designer
 from multirate_id.control.kalman import Estimate, MultirateKalmanFilter
 from multirate_id.control.loop import check_loop, delay_margin
+from multirate_id.control.predictive.mpc import RobustMPC
 from multirate_id.control.robust import RobustGain, centroid_gain, robust_gain
 from multirate_id.control.waveforms import Excitation
 
@@ -17,6 +18,7 @@ __all__ = [
     "MultirateKalmanFilter",
     "Plant",
     "RobustGain",
+    "RobustMPC",
     "centroid_gain",
     "check_loop",
     "delay_margin",

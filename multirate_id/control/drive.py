@@ -1,11 +1,13 @@
 """From the effect that a linear law asks for to the command that has it, within all limits."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from multirate_id.errors import SettingsError
 from multirate_id.model.actuators import Actuators, rate_limited
+from multirate_id.model.shared_limits import MECANUM
 from multirate_id.numerics import Array
 from multirate_id.settings import ControllerSettings
 
@@ -70,9 +72,30 @@ class Drive:
         """The size of a large command."""
         return np.maximum(self.upper - self.neutral, self.neutral - self.lower)
 
+    @cached_property
+    def wheels(self) -> Array:
+        """The matrix from the commands to each shared wheel's speed, as a share of its top."""
+        shared, inputs = self.actuators.shared, self.actuators.inputs
+        if not (shared and shared.wheel_top and shared.half_track):
+            return np.zeros((0, len(inputs)))
+        signs = MECANUM if shared.sideways else np.array([[1, 0, -1], [1, 0, 1]])
+        places = [
+            [name == each for each in inputs]
+            for name in (shared.speed, shared.sideways, shared.turn)
+        ]
+        return np.asarray(signs * [1, 1, shared.half_track] @ places / shared.wheel_top)
+
+    def excess(self, effect: Array, last: Array, outputs: Array) -> float:
+        """Return the factor, 1 at least, by which an effect overtaxes a command or a wheel."""
+        wanted = effect / self.factors(last, outputs)
+        wanted += np.sign(wanted) * self._friction
+        ends = np.where(wanted > 0, self.upper, self.lower)
+        shares = np.divide(wanted, ends, out=np.zeros(len(ends)), where=ends != 0)
+        return float(max(1.0, *shares, *np.abs(self.wheels @ wanted)))
+
     def toward(self, effect: Array, last: Array, outputs: Array) -> Array:
         """Return the command nearest to that with this effect, one tick after the `last`."""
-        wanted = effect / self._factors(last, outputs)
+        wanted = effect / self.factors(last, outputs)
         wanted += np.sign(wanted) * self._friction
         rows = zip(
             wanted.clip(self.lower, self.upper), last, self.speed_up, self.slow_down, strict=True
@@ -86,8 +109,11 @@ class Drive:
 
     def effect(self, command: Array, outputs: Array) -> Array:
         """Return what a command within the bounds does to the linear dynamics."""
-        left = command - command.clip(-self._friction, self._friction)
-        return left * self._factors(command, outputs)
+        return self.less_friction(command) * self.factors(command, outputs)
+
+    def less_friction(self, command: Array) -> Array:
+        """Return what friction leaves of a command."""
+        return command - command.clip(-self._friction, self._friction)
 
     def pulsed(self, command: Array, owed: Array) -> tuple[Array, Array]:
         """Turn a command within a dead band into pulses. Return this tick's, and what is owed."""
@@ -105,7 +131,8 @@ class Drive:
     def _friction(self) -> Array:
         return np.array([each.friction or 0.0 for each in self.actuators.limits])
 
-    def _factors(self, command: Array, outputs: Array) -> Array:
+    def factors(self, command: Array, outputs: Array) -> Array:
+        """Return what schedules and drag multiply each command by."""
         actuators = self.actuators
         factors = actuators.factors(command, outputs)
         for (j, _), each in zip(actuators.scheduled(), actuators.schedules, strict=True):

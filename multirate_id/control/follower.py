@@ -55,7 +55,14 @@ class Follower:
             at_rest: Array = np.zeros(len(self._tracked))
             if gain.model.is_stable():
                 at_rest = self._at_rest(drive.effect(drive.neutral, self._goal))
-            self.watchdog = Watchdog(design, design.plant, seen.state, at_rest)
+            self.watchdog = Watchdog(
+                design.plant,
+                drive,
+                tracked=gain.tracked,
+                margin=design.margin,
+                state=seen.state,
+                at_rest=at_rest,
+            )
 
     def step(self, reference: Array, seen: Observation | None) -> Array:
         """Return the next tick's command. Without an observation, the last correction is held."""

@@ -75,6 +75,7 @@ class MultirateKalmanFilter:
         gate: A lone sample this many standard deviations from its prediction is a spike.
         x0, P0: The model's initial state and its covariance; by default nearly unknown.
         actuators: The limits and schedules before the model, which is then `result.dynamics`.
+        known: How many of the model's last states are known to start at 0, as disturbances may.
     """
 
     def __init__(
@@ -88,8 +89,9 @@ class MultirateKalmanFilter:
         x0: ArrayLike | None = None,
         P0: ArrayLike | None = None,
         actuators: Actuators | None = None,
+        known: int = 0,
     ) -> None:
-        self._drift, self._gate = output_drift, gate
+        self._drift, self._gate, self._known = output_drift, gate, known
         self._ticks: deque[_Tick] = deque(maxlen=history + 1)
         self._adopt(model, noise, actuators)
         n = model.order
@@ -182,7 +184,7 @@ class MultirateKalmanFilter:
             * np.diag(noise.measurement).max()
             / max(np.square(model.C).sum(axis=1).max(), 1e-30)
         )
-        P = np.diag((np.arange(size) < model.order) * width)
+        P = np.diag((np.arange(size) < model.order - self._known) * width)
         lines = np.repeat(1e4 * np.diag(noise.measurement), model.output_delay)
         P[model.order : self._line_states, model.order : self._line_states] = np.diag(lines)
         commands = np.tile(model.input_offset, (int(model.input_delay.max()) + 1, 1))

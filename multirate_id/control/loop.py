@@ -1,5 +1,7 @@
 """The whole loop at every vertex: plant, multirate filter, gain, and the command's latency."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from multirate_id.control.kalman import filter_system
@@ -14,10 +16,20 @@ SETTLING_TICKS = 4_000  # after which the filter's gains repeat with the pattern
 STRIDE = 1.25  # from one latency to the next, in the search for the first unstable one
 
 
+class IncrementalGain(NamedTuple):
+    """The law u = `keeps` @ (the last u) - K x, of the `model`'s state with its delays."""
+
+    model: Model
+    K: Array
+    keeps: Array
+
+
 class Loop:
     """A gain behind the filter on its own model, whose gains have settled."""
 
-    def __init__(self, gain: RobustGain, noise: Noise, pattern: Pattern, drift: float) -> None:
+    def __init__(
+        self, gain: RobustGain | IncrementalGain, noise: Noise, pattern: Pattern, drift: float
+    ) -> None:
         self._gain = gain
         self._observer, Q = filter_system(gain.model, noise, drift)
         seen = np.tile(pattern.V, (SETTLING_TICKS // pattern.M + 1, 1))
@@ -31,13 +43,16 @@ class Loop:
         gain, observer = self._gain, self._observer
         model, true = gain.model, plant.replace(input_delay=0).with_delay_states()
         depths = np.maximum(plant.input_delay, model.input_delay) + latency
-        tracked = [*gain.tracked] * gain.integral
+        tracked = [*gain.tracked] * gain.integral if isinstance(gain, RobustGain) else []
+        depths = depths.clip(int(isinstance(gain, IncrementalGain)))
         # The state: the plant's, the filter's, the integrals, and each input's past commands.
         edges = np.cumsum([true.order, observer.order, len(tracked), *depths])
         x, estimate, integrals, *pasts = np.split(np.eye(edges[-1]), edges[:-1])
         lines = (past[latency:][:d] for past, d in zip(pasts, model.input_delay, strict=True))
         known = estimate[: model.order + model.output_delay.sum()]
         commands = -gain.K @ np.vstack([known, *lines, integrals])
+        if isinstance(gain, IncrementalGain):
+            commands += gain.keeps @ np.array([past[0] for past in pasts])
         history = [np.vstack(pair) for pair in zip(commands, pasts, strict=True)]
         acting, assumed = (
             np.array([rows[latency + d] for rows, d in zip(history, each.input_delay, strict=True)])

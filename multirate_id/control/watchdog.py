@@ -2,10 +2,12 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
-from multirate_id.control.design import Design, Plant, large_responses
+from multirate_id.control.design import Plant, large_responses
+from multirate_id.control.drive import Drive
 from multirate_id.numerics import Array
 
 FAR = 3.0  # the factor by which a motion may be larger or smaller than any prediction
@@ -22,20 +24,29 @@ class Watchdog:
     An output that integrates is judged by its change. An unstable plant has no such prediction.
     """
 
-    def __init__(self, design: Design, plant: Plant, state: Array, at_rest: Array) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        drive: Drive,
+        *,
+        tracked: Sequence[int],
+        margin: float,
+        state: Array,
+        at_rest: Array,
+    ) -> None:
         vertices = [each.with_delay_states() for each in plant.polytope.vertices]
         self._A, self._B, self._C, self._D = (
             np.array([getattr(each, name) for each in vertices]) for name in "ABCD"
         )
-        self._model, self._dt = plant.polytope.centroid, design.drive.dt
-        self._tracked = tracked = [*design.feedback.tracked]
+        self._model, self._dt = plant.polytope.centroid, drive.dt
+        self._tracked = tracked = [*tracked]
         self._names = [plant.actuators.outputs[i] for i in tracked]
         self._x = np.tile(state, (len(vertices), 1))[..., None]
-        self._at_rest, self._large = at_rest, large_responses(plant, design.drive)[tracked]
+        self._at_rest, self._large = at_rest, large_responses(plant, drive)[tracked]
         self._noise = NOISES * np.sqrt(np.diag(plant.noise.measurement))[tracked]
         self._integrates = not self._model.is_stable()
         # Commands and estimates may each be late by the margin.
-        self._late = math.ceil(2 * design.margin / self._dt)
+        self._late = math.ceil(2 * margin / self._dt)
         ticks = self._late + round((OLDEST + 2 * SPAN) / self._dt)
         self._predicted = deque[Array](maxlen=ticks)  # each (vertices and the goal, tracked)
         self._measured = deque[Array](maxlen=round(SPAN / self._dt) + 1)

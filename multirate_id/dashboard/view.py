@@ -75,6 +75,7 @@ def verdict_of(seen: Snapshot, identifier: str, estimator: str) -> Verdict:
         return Verdict("idle", "No robot yet", [search.message])
     base = seen.result.base if seen.result else None
     findings = [each for each in base.findings if each.severity != NOTE] if base else []
+    findings.sort(key=lambda each: each.severity != FAULT)
     troubles = sorted(_troubles(seen, identifier), key=lambda each: -each.level)
     lines = list(dict.fromkeys([each.message for each in troubles] + [f.message for f in findings]))
     lines = [line for line in lines if not any(line in each != line for each in lines)]

@@ -154,15 +154,18 @@ def _material(result: Result, recent: _Recent, fit: _Fit, error: float) -> Chang
     if not IGNORES < gains.diagonal().min() <= gains.diagonal().max() < 1 / IGNORES:
         return None
     is_material = count == 2 and abs(gains[1, 0]) > LEAST_VEER + margins[1, 0]
+    is_shown = np.zeros(count, dtype=bool)
     for k, channel in enumerate(result.own_channels):
         later = fit.trial.delay + (fit.trial.lag - 1) * lag_of(result, k)
         width = half_width(channel.gain) / abs(channel.gain.value)
-        is_material |= abs(gains[k, k] - 1) > LEAST_GAIN + math.hypot(width, margins[k, k])
+        is_shown[k] = abs(gains[k, k] - 1) > LEAST_GAIN + math.hypot(width, margins[k, k])
         is_material |= abs(later) > LEAST_TIME + half_width(channel.rise_time)
-    # An axis that has hardly moved since may have changed as much as the others.
-    widths = np.minimum(margins.diagonal(), max(np.abs(gains.diagonal() - 1).max(), LEAST_GAIN))
-    seconds = float(recent.ages[fit.first])
-    return Change(gains, widths, fit.trial.delay, fit.trial.lag, seconds) if is_material else None
+    if not (is_material or is_shown.any()):
+        return None
+    # An axis whose change is not yet clear may have changed as much as another.
+    own, margins = gains.diagonal(), np.minimum(margins.diagonal(), LEAST_GAIN)
+    widths = np.where(is_shown, margins, np.maximum(margins, np.ptp(own) + np.median(margins)))
+    return Change(gains, widths, fit.trial.delay, fit.trial.lag, float(recent.ages[fit.first]))
 
 
 def _settling(result: Result) -> int:

@@ -14,7 +14,7 @@ from multirate_id.base.roles import Roles, roles_of, sources_in
 from multirate_id.errors import MultirateIdError
 from multirate_id.fusion.integrity import SILENT
 from multirate_id.learning import comparing, conditions, runs
-from multirate_id.learning.adapting import adapted
+from multirate_id.learning.adapting import adapted, describe
 from multirate_id.learning.comparing import Origin, contradictions, figures_of, is_usable
 from multirate_id.learning.memory import Memory
 from multirate_id.learning.store import Store
@@ -219,8 +219,8 @@ class Learner:
             self._earlier = Earlier(own, stretches, self.store.driven, was_left=True)
         self._taken, self._size = self.store.driven - self.store.seconds, 0.0
         self._origin, self._last_run = Origin.ADAPTED, None
+        self.status = Status(Level.OK, describe(own, change))
         self._adopt(Lesson(adapted(own, change), new_dynamics=True, robot_changed=True))
-        self.status = Status(Level.OK, "Followed a change of the robot.")
 
     def _collect(self) -> None:
         assert self._job
@@ -241,7 +241,7 @@ class Learner:
         new, own, before, self._last_run = calibrated.result, self._own, self._last_run, calibrated
         is_ample = self._size >= AMPLE or self._is_finishing
         if not (is_ample or comparing.confirms(new, before and before.result)):
-            self.status = Status(self.status.level, "Waiting for more driving to bear a run out.")
+            self.status = Status(self.status.level, "More driving must confirm the last run.")
             self._is_unconfirmed = True
             return
         if self._origin is Origin.LEARNT:

@@ -16,6 +16,10 @@ MOST_PAIRS = 16
 WIDEST = 1.0  # times the centroid's range, by which a band may widen the picture on each side
 POWERFUL = 0.002  # the share of a command's variance that an octave needs to count as driven
 KEY = ("model", Style.LINE, MODEL), ("what the data also allows", Style.BAND, MODEL)
+CYCLIC_KEY = (
+    ("cyclic centroid", Style.LINE, MEASURED),
+    ("one phase's estimate", Style.DASHED, LEFT_OUT),
+)
 
 
 def _responses(
@@ -61,27 +65,31 @@ def cyclic(result: Result) -> Figure:
     plots = [plot for (plot,) in steps(result).cells]
     times = plots[0].traces[0].x
     vertices = [_step_response_at(vertex, times) for vertex in result.cyclic.vertices]
-    cells = []
+    centroid, cells = _step_response_at(result.cyclic.centroid, times), []
+    # A base's cyclic stage is given the commands as they were sent.
+    sees_limits = result.checks.cyclic_fit and not result.actuators.linear
     for channel, plot in zip(result.channels, plots, strict=False):
         i, j = result.outputs.index(channel.output), result.inputs.index(channel.input)
         low, high = span_of(plot.traces[1].y, WIDEST / 2)
         own = [
             np.where((low < v[:, i, j]) & (v[:, i, j] < high), v[:, i, j], np.nan) for v in vertices
         ]
-        traces = [Trace(times, response, Style.DASHED, MEASURED) for response in own] + plot.traces
+        traces = [Trace(times, response, Style.DASHED, LEFT_OUT) for response in own]
+        traces += [Trace(times, centroid[:, i, j], Style.LINE, MEASURED), *plot.traces]
         leaving = sum(np.isnan(response).any() for response in own)
         remark = f"{leaving} of the {len(own)} estimates leave the picture." if leaving else ""
+        remark += " The cyclic estimates take the robot's limits for lag." * bool(sees_limits)
         cells.append(
             [
                 replace(
                     plot,
                     traces=traces,
                     y_range=span_of(np.array(own + [plot.traces[1].y])),
-                    remark=remark,
+                    remark=remark.strip(),
                 )
             ]
         )
-    return Figure(cells, 2, (*KEY, ("one phase's estimate", Style.DASHED, MEASURED)))
+    return Figure(cells, 2, (*KEY, *CYCLIC_KEY))
 
 
 def _step_response_at(model: Model, times: Array) -> Array:

@@ -10,14 +10,14 @@ from multirate_id.numerics import Array, runs
 from multirate_id.report.data_figures import span_of
 from multirate_id.report.plots import FAINT, Limits, Plot, Style, Trace
 
-WIDTH, LEFT, RIGHT, TOP, BOTTOM = 420, 46, 10, 8, 34  # in the picture's own units
+LEFT, RIGHT, TOP, BOTTOM = 46, 10, 8, 34  # in the picture's own units
 MOST_POINTS, TICKS = 600, 5
 Place = Callable[[Array], Array]  # from an axis's values to the picture's units
 
 
-def svg(plot: Plot) -> str:
+def svg(plot: Plot, whole_width: int) -> str:
     """Return a plot with linear axes, but for its title and its remark."""
-    width, height = WIDTH - LEFT - RIGHT, plot.height - TOP - BOTTOM
+    width, height = whole_width - LEFT - RIGHT, plot.height - TOP - BOTTOM
     xs, ys = _ranges(plot, width / height)
 
     def across(x: Array) -> Array:
@@ -26,7 +26,7 @@ def svg(plot: Plot) -> str:
     def up(y: Array) -> Array:
         return TOP + height * (ys[1] - y) / (ys[1] - ys[0])
 
-    parts = [f'<svg viewBox="0 0 {WIDTH} {plot.height}" role="img">']
+    parts = [f'<svg viewBox="0 0 {whole_width} {plot.height}" role="img">']
     for value, x in zip(ticks := _ticks(xs), across(ticks), strict=True):
         parts.append(f'<path class="grid" d="M{x:.1f} {TOP}v{height}"/>')
         parts.append(_text(x, TOP + height + 14, f"{value:g}", "middle"))

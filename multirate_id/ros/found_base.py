@@ -63,7 +63,8 @@ class FoundBase:
 
     def statuses(self, now: float) -> dict[str, Status]:
         """Return the session's diagnostics, or why it has no base."""
-        return self.session.statuses(now) | ({"base": self._problem} if self._problem else {})
+        found = self.session.statuses(now) if self.session.roles else {}
+        return found | ({"base": self._problem} if self._problem else {})
 
     def _on_sensors(self, message: SensorStates) -> None:
         self.session.learner.note_warnings(message.warnings)

@@ -70,9 +70,10 @@ def test_its_commands_let_the_cyclic_stage_work_on_a_linear_base(tmp_path):
         BARE.changed("speed", **free).changed("turn", **free), tmp_path, max_speed=0.6, max_turn=1
     )
     result = mid.load(tmp_path / "model.json")
-    assert len(result.cyclic.vertices) == result.pattern.M == 2
-    steps = (model.step_response(50) for model in (result.cyclic.centroid, result.centroid))
-    assert next(steps) == pytest.approx(next(steps), abs=0.15)
+    assert len(result.cyclic.vertices) == 3
+    cyclic, refined = result.cyclic.centroid, result.centroid
+    steps = refined.step_response(50)[:: round(cyclic.dt / refined.dt)]
+    assert cyclic.step_response(len(steps)) == pytest.approx(steps, abs=0.15)
     assert "one phase&#39;s estimate" in (tmp_path / "report.html").read_text()
 
 

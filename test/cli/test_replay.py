@@ -63,8 +63,10 @@ def test_a_held_out_witness_judges_it_and_what_it_learnt_helps(cli, bag_of, reco
     assert status == 0 and "with no warning" in printed and "was itself fused" in printed
     assert ",".join(rows_in(cold)[0]) == f"{HEADER},map_x,map_y,map_yaw,map_std"
     assert np.loadtxt(cold / "odometry.tum").shape == (len(rows_in(cold)), 8)
-    (revision,) = map(json.loads, (cold / "revisions.jsonl").read_text().splitlines())
-    assert revision["time"] == pytest.approx(20, abs=0.1) and "base" in revision
+    revisions = list(map(json.loads, (cold / "revisions.jsonl").read_text().splitlines()))
+    assert revisions[-1].pop("time") == pytest.approx(20, abs=0.1) and revisions[0]["time"] >= 10
+    assert revisions[-1]["base"] == json.loads((cold / "model.json").read_text())["base"]
+    assert revisions[-1]["bounded"] and revisions[-1]["cyclic"]
     assert all(w in (cold / "report.html").read_text() for w in ("The sensors", "The model"))
 
     flags = "--calibration", cold, "--without", "/mocap/pose", "--out", warm

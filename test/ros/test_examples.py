@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from std_msgs.msg import Bool
 
+import multirate_id as mid
 from benchmarks.shared.ros_drive import PATIENCE, RosDrive
 from multirate_id import MultirateIdError
 from multirate_id.ros import LATCHED, MultirateSynchronizer
@@ -94,6 +95,17 @@ def test_the_demo_closes_the_loop(root, tmp_path, declared_only):
     assert min(map(float, fits)) >= 90
     assert float(re.search(r"([\d.]+)x smaller", printed.stdout)[1]) >= 3
     assert (tmp_path / "tracking.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_demo_learns_a_base_with_no_configuration(root, tmp_path, declared_only):
+    command = [root / "scripts/demo", tmp_path]
+    printed = subprocess.run(
+        command, capture_output=True, text=True, timeout=400, env=declared_only
+    )
+    print(printed.stdout, printed.stderr, *map(Path.read_text, tmp_path.glob("*/*.log")))
+    assert printed.returncode == 0 and "The response" in (tmp_path / "learnt.html").read_text()
+    figures = mid.load(tmp_path / "learnt.json").base.figures
+    assert figures["vx.top"].value == pytest.approx(0.8, abs=0.04)
 
 
 def test_the_cpp_listing_reads_row_major(root, tmp_path):

@@ -44,7 +44,7 @@ run(Identifier)
 @pytest.mark.parametrize(
     ("spec", "cause"),
     [
-        (Spec("identifier"), "'inputs' is empty"),
+        (Spec("identifier", {"outputs": ["odom:twist.twist.linear.x"]}), "'inputs' is empty"),
         (identifier(window=-1), "'window' is -1"),
         (identifier(windw=5), "Did you mean 'window'"),
         (identifier(outputs=["odom"]), "topic:field"),

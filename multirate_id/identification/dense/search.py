@@ -71,7 +71,8 @@ class DenseSearch:
     def evident(self) -> DenseFit | None:
         """The refined cyclic centroid of the evident order, if it leaves only noise.
 
-        States that stand in for a dead time are quick, or the response begins late.
+        States that stand in for a dead time are quick, or else a model with that dead time is
+        as good with a state less.
         """
         if not self.cyclic or self._output_error or not (order := self.cyclic.evident_order):
             return None
@@ -80,7 +81,11 @@ class DenseSearch:
         except CyclicError:
             return None
         fit = self._fit(centroid) if centroid.poles().real.min() > QUICK else None
-        return fit if fit and is_final(fit) and len(self._first_delays) == 1 else None
+        if not (fit and is_final(fit)):
+            return None
+        late = (each for each in self._first_delays if each.inputs.any() or each.outputs.any())
+        rivals = (self._fit(self._impulse.realise(max(order - 1, 1), *each)) for each in late)
+        return fit if all(not each or beats(fit, each) for each in rivals) else None
 
     def _without_useless_states(self, fit: DenseFit) -> DenseFit:
         """Drop one or two states for as long as the held-out loss does not rise."""

@@ -66,6 +66,11 @@ def identify_aligned(
     )
 
 
+def used_ticks(result: Result, aligned: Aligned) -> Mask:
+    """Mark the ticks of a result's own data that were not left out."""
+    return ~_marked(as_data(aligned), result.checks.left_out)[:, 0]
+
+
 def model_outputs(result: Result, data: Data, ignore: Sequence[Sequence[int]] = ()) -> Array:
     """Return a model's outputs (N, l) on data, with no regard to the samples of `ignore`'s ticks.
 

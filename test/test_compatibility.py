@@ -94,6 +94,11 @@ def test_a_file_of_format_3_keeps_its_meaning():
     assert result.simulate(np.tile([-0.5, 0.0], (60, 1)))[-1, 0] == pytest.approx(-0.25, abs=0.03)
 
 
+def test_a_file_of_format_4_keeps_its_meaning():
+    result = mid.load(SAMPLES / "format4/model.json")
+    assert result.simulate(np.tile([0.6, 0.6, 0.0], (200, 1)))[-1] == pytest.approx([0.4, 0.4, 0], abs=1e-3)
+
+
 @each("*/recording.csv")
 def test_a_calibrations_recording_still_gives_its_model(path, cli, tmp_path):
     released = mid.load(path.with_name("model.json"))

@@ -37,12 +37,13 @@ from multirate_id.model.ranges import (
 from multirate_id.model.result import Result
 from multirate_id.model.single_commands import alone, figure
 from multirate_id.model.step_figures import RISEN, Channel
-from multirate_id.pipeline import as_data
+from multirate_id.pipeline import as_data, used_ticks
 
 TOPS = {"upper": "top", "lower": "top_negative"}
 GAIN_OFF = 3.0  # slip or a wrong radius explain a gain within this factor of 1
 OBEYS = 0.1  # by which a gain's range may miss 1
 ONE_LEVEL = 1.25  # the factor within which held commands are of one size
+SELDOM = 0.25  # of the driving
 TIMED_TO = 0.5  # of a sensor's period; a few steps all meet its samples alike
 
 
@@ -107,8 +108,9 @@ def _through_zero(slope: Range, fit: AxisFit) -> Range:
 
 def commands_seen(fit: AxisFit) -> tuple[float, float]:
     """Return the commands over which an axis's figures hold: not beyond a top that is no figure."""
-    result, _, k = fit
-    (low, high), shown = result.checks.command_range[k], result.limit_figures[k]
+    result, aligned, k = fit
+    told = as_data(aligned).u[used_ticks(result, aligned), k]
+    low, high, shown = float(told.min()), float(told.max()), result.limit_figures[k]
     in_model = alone(result.actuators)[k]
     if shown.lower is None and in_model.lower is not None:
         low = max(low, in_model.lower)
@@ -145,12 +147,13 @@ def _enter_gain(axis: str, slope: Range, fit: AxisFit, sheet: Sheet) -> bool:
     by_wheels = quotient(gain, sheet.figures.get(f"odometry.{axis}_scale", ONE))
     is_a_speed = 1 / GAIN_OFF < by_wheels.value < GAIN_OFF
     wheel = sheet.figures.pop("wheel.top", None) if axis == "vx" else None
-    level = _only_level(Observed.of(result, as_data(aligned), k))
-    if level and is_a_speed and by_wheels.value < 1 - OBEYS:
+    observed = Observed.of(result, as_data(aligned), k)
+    told = _only_level(observed) or _mostly_too_much(observed, in_model)
+    if told and is_a_speed and by_wheels.value < 1 - OBEYS:
         sheet.note(
             "one_command_level",
-            f"The {NAMES[axis]} was only ever told to be {level:.2g}, and it fell short of that. A "
-            "low gain and a top speed look alike there, so neither is given. Hold other sizes too.",
+            f"The {NAMES[axis]} was {told}, and it fell short of that. A low gain and a top speed "
+            "look alike there, so neither is given. Hold other sizes too.",
         )
         return False
     sheet.enter(f"{axis}.gain", gain)
@@ -165,14 +168,22 @@ def _enter_gain(axis: str, slope: Range, fit: AxisFit, sheet: Sheet) -> bool:
     return True
 
 
-def _only_level(observed: Observed | None) -> float:
-    """Return the size of the commands that were held, if they had only one; or else 0."""
+def _mostly_too_much(observed: Observed | None, limits: Limits) -> str:
+    """Say so if the commands were seldom within the top speeds, where alone the gain shows."""
+    told = observed.command[np.abs(observed.command) > ACTIVE * observed.size] if observed else []
+    is_seldom = len(told) and np.mean(limits.target(np.array(told)) == told) < SELDOM
+    return "mostly told to be more than it can" if is_seldom else ""
+
+
+def _only_level(observed: Observed | None) -> str:
+    """Say so if the commands that were held had only one size."""
     if not observed:
-        return 0.0
+        return ""
     sizes = np.abs(observed.command)
     least, most = observed.extremes(sizes, observed.window, lags=0.0)
     held = least[(least > ACTIVE * sizes.max()) & (most < ONE_LEVEL * least)]
-    return float(held.max()) if len(held) and held.max() < ONE_LEVEL * held.min() else 0.0
+    is_one = len(held) and held.max() < ONE_LEVEL * held.min()
+    return f"only ever told to be {held.max():.2g}" if is_one else ""
 
 
 def enter_times(axis: str, result: Result, channel: Channel, late: Range, sheet: Sheet) -> None:

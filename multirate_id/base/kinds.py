@@ -106,10 +106,12 @@ def _moves_sideways(commanded: Motion, checkup: Checkup) -> bool:
 
 
 def _ignores_turns_at_rest(speed: Array, turn: Array, told: Array) -> bool:
-    """Tell whether the body turns, but not when it is told to while it stands."""
+    """Tell whether the body turns as it is told, but not while it stands."""
     stands = np.abs(speed) < STANDING * np.abs(speed).max(initial=0)
     tried = stands & (np.abs(told) > rms(told) / 2)
     if tried.sum() <= 4 or not told[~stands].any():
+        return False
+    if _correlation(turn[~stands], told[~stands]) < ALIKE:  # it ignores them anywhere
         return False
     at_rest, moving = (rms(turn[each]) / rms(told[each]) for each in (tried, ~stands))
     return at_rest < 0.1 * moving

@@ -13,7 +13,7 @@ from multirate_id.model import Model, Polytope
 from multirate_id.model.actuators import Actuators
 from multirate_id.model.result import Result
 from multirate_id.numerics import Array
-from multirate_id.pipeline import as_data, model_outputs
+from multirate_id.pipeline import as_data, model_outputs, used_ticks
 from multirate_id.signals.alignment import Aligned
 
 SHORTEST_TICK, LONGEST_TICK = 0.09, 0.21  # seconds; a hand or a planner says little new within less
@@ -27,9 +27,7 @@ def with_second_opinion(result: Result, aligned: Aligned, log: Log) -> Result:
 
     Input k of the `result` must be the command of its output k.
     """
-    whole, used = as_data(aligned), np.ones(sum(len(s.u) for s in aligned.segments), dtype=bool)
-    for start, stop in result.checks.left_out:
-        used[start:stop] = False
+    whole, used = as_data(aligned), used_ticks(result, aligned)
     ideal = Actuators.ideal(result.inputs, result.outputs)
     data = whole.behind(replace(ideal, schedules=result.schedules)).only(used)
     refined = np.where(

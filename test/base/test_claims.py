@@ -1,5 +1,6 @@
 """A figure needs evidence in the samples, and a check is green only if it has run."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -203,3 +204,22 @@ def test_a_public_recording_gives_only_what_it_shows(name, data):
     assert base.drive == drive and all(map(base.has, codes))
     assert all(holds(base.figures[figure], truth) for figure, truth in known.items())
     assert base.figures.keys().isdisjoint(lacking)
+
+
+def test_turns_that_follow_no_command_show_no_car():
+    steps, rng = [(0.3, 0.5), (0, 1), (0.2, -0.5), (0, -1)] * 4, np.random.default_rng(0)
+    log = under(PLAIN.changed("sensors", imu=None), steps)
+    log = replace(log, roles={r: n for r, n in log.roles.items() if r.endswith(("vx", "wz"))})
+    speeds = log.signals[log.roles["odometry.vx"]].values
+    wobble = 0.2 * speeds * rng.normal(size=len(speeds) // 20 + 1).repeat(20)[: len(speeds)]
+    assert (
+        calibrate(with_values(log, ("odometry.wz",), lambda _: wobble)).result.base.drive != "car"
+    )
+
+
+@pytest.mark.parametrize("mostly", [3.0, 10.0])
+def test_commands_that_are_mostly_too_large_give_no_low_gain(mostly):
+    rng = np.random.default_rng(1)
+    steps = [(speed, 0) for speed in mostly * rng.uniform(-1, 1, 40)]
+    gain = calibrate(under(PLAIN, steps, 1.0)).result.base.figures.get("vx.gain")
+    assert not gain or holds(gain, 1.0, 0.02)

@@ -206,13 +206,17 @@ def _result(
     spreads = np.array([y[mask].std() for y, mask in zip(given.raw.y.T, seen, strict=True)])
     fit = np.array([score.fit for score in held_out] or [np.nan] * len(training))
     training_fit = [score.fit for score in training]
+    # A limit on one of two equal commands would make them look independent.
+    as_sent = replace(data, u=given.as_sent.u[:, given.moving])
     checks = replace(
         checks,
         training_fit=training_fit,
         ceiling=[score.ceiling for score in training],
         held_out=[list(run) for run in runs(data.in_use())] if held_out else [],
         excitation=(activity.sweeps(data) @ given.place).tolist(),
-        independence=(activity.independence(data) @ given.place).tolist(),
+        independence=(
+            np.minimum(*map(activity.independence, (data, as_sent))) @ given.place
+        ).tolist(),
         spectrum=spectrum.octaves(given.raw.u[data.in_use()]).tolist(),
         unstable_vertices=width.unstable_vertices(fields["polytope"]),
         one_step=not can_simulate(fields["polytope"].centroid, data.longest),

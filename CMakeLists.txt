@@ -22,7 +22,8 @@ foreach(node calibration calibration_demo controller dashboard demo estimator ex
   configure_file(cmake/node.in nodes/${node} @ONLY)
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/nodes/${node} DESTINATION lib/${PROJECT_NAME})
 endforeach()
-install(PROGRAMS examples/robust_controller.py examples/synchronizer.py DESTINATION lib/${PROJECT_NAME})
+install(PROGRAMS examples/path_follower.py examples/robust_controller.py examples/synchronizer.py
+  DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS cmake/multirate-id DESTINATION bin)
 
 if(BUILD_TESTING)

@@ -372,6 +372,15 @@ class ControllerSettings(Group):
 
 
 @dataclass(frozen=True)
+class PathFollowerSettings(Group):
+    """The example `path_follower.py`."""
+
+    speed: float = setting(float, 0.2, "To drive at, in m/s.", 0.01, 100)
+    max_speed: float = setting(float, 0.4, "Largest speed to command, in m/s.", 0, 100)
+    max_turn: float = setting(float, 1.0, "Largest yaw rate to command, in rad/s.", 0, 100)
+
+
+@dataclass(frozen=True)
 class DashboardSettings(Group):
     """The `dashboard` node."""
 
@@ -527,6 +536,7 @@ NODE_PARAMETERS = {
         IdentifierSettings,
         EstimatorSettings,
         ControllerSettings,
+        PathFollowerSettings,
         DashboardSettings,
         ExcitationSettings,
         LearningDemoSettings,

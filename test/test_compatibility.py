@@ -96,7 +96,9 @@ def test_a_file_of_format_3_keeps_its_meaning():
 
 def test_a_file_of_format_4_keeps_its_meaning():
     result = mid.load(SAMPLES / "format4/model.json")
-    assert result.simulate(np.tile([0.6, 0.6, 0.0], (200, 1)))[-1] == pytest.approx([0.4, 0.4, 0], abs=1e-3)
+    assert result.simulate(np.tile([0.6, 0.6, 0.0], (200, 1)))[-1] == pytest.approx(
+        [0.4, 0.4, 0], abs=1e-3
+    )
 
 
 @each("*/recording.csv")

@@ -96,15 +96,21 @@ def sources_of(robot: Robot) -> list[str]:
 
 
 def learnt(
-    sent: Iterable[Sent], sources: Iterable[str], memory: Memory | None = None
+    sent: Iterable[Sent],
+    sources: Iterable[str],
+    memory: Memory | None = None,
+    take: Callable[[Lesson], None] = lambda lesson: None,
 ) -> tuple[Lessons, Learner]:
     """Give the messages to a learner, and return what it publishes, by the seconds driven."""
     offer = Offer({f"/{name}": (TYPES | OTHER_TYPES)[name] for name in sources})
     roles = find_roles(offer, {}, list(offer.types), ())
     lessons, frames, now = Lessons(), Frames(), EPOCH
-    learner = Learner(
-        IdentifierSettings(), lambda each: lessons.append((now - EPOCH, each)), is_recording=True
-    )
+
+    def publish(lesson: Lesson) -> None:
+        lessons.append((now - EPOCH, lesson))
+        take(lesson)
+
+    learner = Learner(IdentifierSettings(), publish, is_recording=True)
     learner.listen(roles, recorder := Recorder(roles, frames))
     if memory:
         learner.restore(memory)

@@ -170,8 +170,10 @@ def _enter_gain(axis: str, slope: Range, fit: AxisFit, sheet: Sheet) -> bool:
 
 def _mostly_too_much(observed: Observed | None, limits: Limits) -> str:
     """Say so if the commands were seldom within the top speeds, where alone the gain shows."""
-    told = observed.command[np.abs(observed.command) > ACTIVE * observed.size] if observed else []
-    is_seldom = len(told) and np.mean(limits.target(np.array(told)) == told) < SELDOM
+    if not observed:
+        return ""
+    told = observed.command[np.abs(observed.command) > ACTIVE * observed.size]
+    is_seldom = len(told) and np.mean(limits.target(told) == told) < SELDOM
     return "mostly told to be more than it can" if is_seldom else ""
 
 

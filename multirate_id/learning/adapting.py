@@ -33,15 +33,6 @@ class Change(NamedTuple):
     seconds: float  # of driving since
 
 
-def axes_of(result: Result) -> list[str]:
-    """Return the axis of each of a base's inputs."""
-    assert result.base
-    roles = {name: role for role, name in result.base.signals.items()}
-    found = [roles.get(name, "").removeprefix("command.") for name in result.inputs]
-    found = ["wz" if each == "steering" else each for each in found]
-    return found if all(found) else [*result.base.commands]  # a tricycle's inputs are worked out
-
-
 def lag_of(result: Result, input: int) -> float:
     """Return an axis's lag in seconds, with that of its ramp on a step of the usual size."""
     ramp = result.limits[input].speed_up or (result.shared and result.shared.speed_up) or np.inf
@@ -66,7 +57,7 @@ def slowed(result: Result, factor: float) -> Result:
 def adapted(result: Result, change: Change) -> Result:
     """Return the model after a change, with ranges wide enough for so little data."""
     assert result.base
-    gains, axes = change.gains.copy(), axes_of(result)
+    gains, axes = change.gains.copy(), result.axes
     if result.schedules:  # a car's turn already follows its speed
         gains[-1, -1] /= gains[0, 0]
     change, plain = change._replace(gains=gains), slowed(result, change.lag).unscheduled
@@ -121,7 +112,7 @@ def describe(result: Result, change: Change) -> str:
 
 
 def _of_the_gains(result: Result, change: Change) -> Iterator[str]:
-    gains, axes = change.gains, axes_of(result)
+    gains, axes = change.gains, result.axes
     loss = 1 - gains[0, 0]
     if axes == ["vx", "wz"] and abs(gains[1, 0]) > NOTICEABLE and abs(loss) > NOTICEABLE / 2:
         veers_left = gains[1, 0] * result.own_channels[1].gain.value > 0  # a gyro may be negated
@@ -187,7 +178,7 @@ def _changed_base(result: Result, change: Change) -> BaseFigures:
     """Return the figures that still hold. Limits stay only if nothing but the delay has changed."""
     assert result.base
     figures, limits = dict(result.base.figures), dict(result.base.command_limits)
-    for k, axis in enumerate(axes_of(result)):
+    for k, axis in enumerate(result.axes):
         gain = around(change.gains[k, k], max(change.widths[k], LEAST_WIDTH))
         timed_to = _timed_to(result, k, change)
         slower = (change.lag - 1) * result.own_channels[k].time_constant.value

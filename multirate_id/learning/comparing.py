@@ -8,7 +8,7 @@ import numpy as np
 
 from multirate_id.base.motion import AXES
 from multirate_id.identification import Variation
-from multirate_id.learning.adapting import CHANGED, axes_of, widened
+from multirate_id.learning.adapting import CHANGED, widened
 from multirate_id.model.base_figures import BaseFigures
 from multirate_id.model.ranges import Range, covering, half_width
 from multirate_id.model.result import Result
@@ -89,7 +89,7 @@ def variations_of(result: Result, apart: dict[str, float]) -> list[Variation]:
             apart.get(f"{axis}.gain", 0.0) / gains.get(f"{axis}.gain", 1.0),
             apart.get(f"{axis}.rise_time", 0.0) / result.centroid.dt,
         )
-        for axis in axes_of(result)
+        for axis in result.axes
     ]
 
 
@@ -97,7 +97,7 @@ def replaces(new: Result, current: Result | None, origin: Origin) -> bool:
     """Tell whether a run's dynamics take the place of the current ones, which have this origin."""
     if not (current and is_usable(current)):
         return new.accepted or not (current and current.accepted)
-    if not (is_usable(new) and {*axes_of(new)} >= {*axes_of(current)}):
+    if not (is_usable(new) and {*new.axes} >= {*current.axes}):
         return False
     before, after = (figures_of(each, OF_THE_RESPONSE) for each in (current, new))
     if contradictions(before, after):

@@ -142,6 +142,15 @@ class Result:
         return replace(self, schedules=(), per_unit=None, **self.per_unit._asdict())
 
     @property
+    def axes(self) -> list[str]:
+        """The axis of each of a base's inputs: "vx", "vy" or "wz". Other models have none."""
+        if not self.base:
+            return []
+        roles = {name: role.removeprefix("command.") for role, name in self.base.signals.items()}
+        found = [roles.get(name, "").replace("steering", "wz") for name in self.inputs]
+        return found if all(found) else [*self.base.commands]  # a tricycle's inputs are worked out
+
+    @property
     def own_channels(self) -> list[Channel]:
         """The channels from input k to output k, per unit of any schedule, as a base has them."""
         channels = {(each.input, each.output): each for each in (self.per_unit or self).channels}

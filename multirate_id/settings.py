@@ -369,6 +369,23 @@ class ControllerSettings(Group):
         0,
         1_000,
     )
+    anticipate: bool = setting(
+        bool, True, "Extrapolate a steadily changing reference by the dead time."
+    )
+    stopping_distance: float = setting(
+        float, 0.0, "Metres to stop within, for Nav2's `speed_limit`. 0: publish none.", 0, 1_000
+    )
+    nav2_max_speed: float = setting(
+        float, 0.0, "Nav2's own top speed in m/s, which that limit must not raise.", 0, 100
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.stopping_distance and not self.nav2_max_speed:
+            raise SettingsError(
+                "'stopping_distance' needs 'nav2_max_speed', such as MPPI's vx_max. Nav2 would "
+                "take a higher limit for a higher top speed."
+            )
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,16 @@ SOURCES, SPEED, TICK = ("command", "odometry", "imu"), 0.35, 2  # the last in st
 LEARNT_FOR, DRIVEN_FOR = 60.0, 30.0  # seconds
 CHANGES_AT, JUDGED_FROM, ENDS_AT = 30.0, 60.0, 90.0  # the same, of a drive with a change
 LOOKAHEADS = 0.15, 0.25, 0.4, 0.6  # metres
+
+
+def make_heavy(gazebo: Gazebo) -> None:
+    """Add a payload, and a speed loop with the lag that such a mass gives it."""
+    gazebo.add_payload()
+    gazebo.lag = 0.4
+
+
 CONDITIONS: dict[str, Callable[[Gazebo], None]] = {
+    "heavy": make_heavy,
     "payload": Gazebo.add_payload,
     "delay": lambda gazebo: setattr(gazebo, "delay", 0.3),
     "weak motor": lambda gazebo: setattr(gazebo, "left_motor", 0.7),
@@ -198,7 +207,7 @@ def main() -> None:
     """Print both tables. Each cell has the RMS error in cm, and the speed in m/s."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=range(401, 406))
-    parser.add_argument("--steady", nargs="*", default=["payload", "delay"])
+    parser.add_argument("--steady", nargs="*", default=["heavy", "delay"])
     parser.add_argument("--changes", nargs="*", default=["payload", "weak motor", "delay"])
     options = parser.parse_args()
     parts = (

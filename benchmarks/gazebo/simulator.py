@@ -53,6 +53,7 @@ class Gazebo:
         self.fitted = ["odometry", "joints", *sensors]
         self.time, self.pose, self.height, self.velocity = 0.0, Pose(), 0.0, Twist()
         self.delay, self.left_motor = 0.0, 1.0  # of the commands in s; its share of its speed
+        self.lag, self._goal, self._lagged = 0.0, np.zeros(3), np.zeros(3)  # of a speed loop, in s
         self._arriving = deque[tuple[float, Twist]]()
         self._changes: list[str] = []
         self._readings: list[Reading] = []
@@ -99,7 +100,9 @@ class Gazebo:
         """Move on by STEP."""
         command = None
         while self._arriving and self._arriving[0][0] < self.time + STEP / 2:
-            command = tuple(self._weakened(self._arriving.popleft()[1]))
+            self._goal = np.array(command := tuple(self._weakened(self._arriving.popleft()[1])))
+        self._lagged += (self._goal - self._lagged) * STEP / (self.lag + STEP)
+        command = tuple(self._lagged.tolist()) if self.lag else command
         try:
             self._connection.send((round(STEP / worlds.PHYSICS_STEP), command, self._changes))
             messages, (place, angles) = self._connection.recv()

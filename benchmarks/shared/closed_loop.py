@@ -72,7 +72,9 @@ class Rig:
             self.outputs.append(y)
             self._u = self.commands[max(k - self.command_ticks, 0)]
             self.filter.revise(0, u=self._u)
-            limited, self._ramps = actuators.limited(self._u[None], dt, self._ramps)
+            limited, self._ramps = actuators.limited(
+                actuators.within_shared(self._u[None], dt), dt, self._ramps
+            )
             acting = self.strength * limited[0] * actuators.factors(self._u, y)
             self._x = full.A @ self._x + full.B @ acting
         return np.array(self.commands[first:]), np.array(self.outputs[first:])

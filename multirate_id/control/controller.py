@@ -16,6 +16,7 @@ from multirate_id.numerics import Array
 from multirate_id.settings import ControllerSettings
 
 RECOVERY = 1.0  # seconds without a fault before it drives again, so that it does not stutter
+FIRST_START = 0.2  # the same, before it has ever driven
 RESUMES = 0.75  # of the delay margin, which the estimates must stay within meanwhile
 BRIDGE = 10.0  # seconds for which it drives without feedback, if no estimate suits its design
 NO_REFERENCE = "There is no reference."
@@ -51,7 +52,8 @@ class Controller:
         self._follower: Follower | None = None
         self._reference = Reference(np.zeros(0), -math.inf)
         self._stamp = self._faulted = self._fed_back = self._commanded = -math.inf
-        self._fault, self._neutrals = "", 0
+        self._fault, self._neutrals, self._has_driven = "", 0, False
+        self._recovery = FIRST_START
         self._neutral: Array = np.zeros(0)
         self._surprise, self._asked = "", -math.inf  # the latter is when it was last asked to move
 
@@ -108,6 +110,7 @@ class Controller:
     def fault(self, now: float, why: str) -> Array | None:
         """Stop, and stay stopped until there has been no fault for a second."""
         self._faulted, self._fault = now, why
+        self._recovery = RECOVERY if self._has_driven else FIRST_START
         return self.stop(why if self.design else self.reason)
 
     def stop(self, why: str = "Stopped on request.") -> Array | None:
@@ -152,7 +155,7 @@ class Controller:
             return self.stop(self._surprise)
         if why := self._doubt(design, now, seen):
             return self.fault(now, why)
-        if 0 <= now - self._faulted < RECOVERY:
+        if 0 <= now - self._faulted < max(self._recovery, 2 * dt):
             if age > RESUMES * design.margin:  # on the edge, it would stop and go
                 self._faulted = now
             return self.stop(self._fault)
@@ -189,7 +192,7 @@ class Controller:
 
     def _taking_over(self, design: Design, seen: Observation) -> Follower:
         self._commanded = self._commanded if self._follower else -math.inf
-        return Follower(design, self.settings.authority, seen, self._follower)
+        return Follower(design, self.settings, seen, self._follower)
 
     def _drive(self, follower: Follower, now: float, seen: Observation | None) -> Array | None:
         """Estimates may come in bursts, but the model and the rate limits keep to the clock."""
@@ -204,7 +207,7 @@ class Controller:
             return self.fault(now, "The command is not finite.")
         if command is not None and self._fallback:
             self._fallback.sent(command)
-        self.reason = ""
+        self.reason, self._has_driven = "", True
         return command
 
     def _doubt(self, design: Design, now: float, seen: Observation) -> str:

@@ -73,8 +73,15 @@ def tracked_outputs(plant: Plant, settings: ControllerSettings) -> tuple[int, ..
     return tuple(chosen.tolist()) if len(outputs) > model.B.shape[1] else tuple(range(len(outputs)))
 
 
-def design_controller(plant: Plant, settings: ControllerSettings) -> Design:
+def design_controller(
+    plant: Plant, settings: ControllerSettings, *, certify: bool = True
+) -> Design:
     """Return the quickest design that bears the settings' delay margin at every vertex.
+
+    Args:
+        plant: As from `Plant.of(result)`.
+        settings: The bounds, the delay margin and the tracked outputs.
+        certify: Also seek a proof for the plants between the vertices, which takes seconds.
 
     Raises:
         DesignError: There is none; the message says why.
@@ -96,7 +103,9 @@ def design_controller(plant: Plant, settings: ControllerSettings) -> Design:
             "integral": True,
             "integral_weight": weights[[*tracked]] * (quickest / GENTLER**k) ** 2,
         }
-        for gain in _candidates(plant, options, settings.output_drift, RESERVE * ticks):
+        for gain in _candidates(
+            plant, options, settings.output_drift, RESERVE * ticks, certify=certify
+        ):
             loop = Loop(gain, plant.noise, plant.pattern, settings.output_drift)
             latencies = RESERVE * ticks, *range(ticks + 1)
             if all(loop.radius(v, each) < 1 for each in latencies for v in polytope.vertices):
@@ -114,13 +123,13 @@ def large_responses(plant: Plant, drive: Drive) -> Array:
 
 
 def _candidates(
-    plant: Plant, options: dict[str, Any], drift: float, latency: int
+    plant: Plant, options: dict[str, Any], drift: float, latency: int, *, certify: bool
 ) -> Iterator[RobustGain]:
     """Yield the certified gain and the centroid's, unless the quick one shows it to be too bold."""
     plain = centroid_gain(plant.polytope, **options)
     if Loop(plain, plant.noise, plant.pattern, drift).radius(plain.model, latency) >= 1:
         return
-    if not plain.certified and plain.K.shape[1] <= MOST_CERTIFIED:
+    if certify and not plain.certified and plain.K.shape[1] <= MOST_CERTIFIED:
         with suppress(DesignError):  # no solver, or no common Lyapunov matrix
             yield robust_gain(plant.polytope, **options)
     yield plain

@@ -10,6 +10,7 @@ from multirate_id.model.actuators import Actuators, rate_limited
 from multirate_id.model.shared_limits import MECANUM
 from multirate_id.numerics import Array
 from multirate_id.settings import ControllerSettings
+from multirate_id.signals.names import twist_field
 
 WIDER = 2.0  # times the recorded range, where no limit is known
 SWEEP = 1.0  # seconds for the whole range, where no rate is known
@@ -85,13 +86,29 @@ class Drive:
         ]
         return np.asarray(signs * [1, 1, shared.half_track] @ places / shared.wheel_top)
 
-    def excess(self, effect: Array, last: Array, outputs: Array) -> float:
-        """Return the factor, 1 at least, by which an effect overtaxes a command or a wheel."""
-        wanted = effect / self.factors(last, outputs)
-        wanted += np.sign(wanted) * self._friction
-        ends = np.where(wanted > 0, self.upper, self.lower)
-        shares = np.divide(wanted, ends, out=np.zeros(len(ends)), where=ends != 0)
-        return float(max(1.0, *shares, *np.abs(self.wheels @ wanted)))
+    @cached_property
+    def takes_a_twist(self) -> bool:
+        """Whether the commands are a base's speeds and yaw rate, whose ratio is its curvature."""
+        fields = {twist_field(name) for name in self.actuators.inputs}
+        is_plain = not (self.actuators.schedules or self.neutral.any() or "" in fields)
+        return is_plain and {"linear.x", "angular.z"} <= fields
+
+    def reachable_share(self, effect: Array, extra: Array, last: Array, outputs: Array) -> float:
+        """Return the share of an effect that the commands and the wheels allow, beside an extra."""
+        factors, axes = self.factors(last, outputs), np.eye(len(last))
+        wanted = effect / factors
+        besides = extra / factors + np.sign(wanted) * self._friction
+        # Each row gives the share of one bound that a command uses.
+        ends = [
+            axis / end
+            for side in (self.lower, self.upper)
+            for axis, end in zip(axes, side, strict=True)
+            if end
+        ]
+        rows = np.vstack([*ends, self.wheels, -self.wheels])
+        used, left = rows @ wanted, (1 - rows @ besides).clip(0)
+        is_over = used > left
+        return float(np.min(left[is_over] / used[is_over], initial=1.0))
 
     def toward(self, effect: Array, last: Array, outputs: Array) -> Array:
         """Return the command nearest to that with this effect, one tick after the `last`."""

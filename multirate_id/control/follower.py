@@ -11,11 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multirate_id.control.anticipation import Anticipation
 from multirate_id.control.design import Design
 from multirate_id.control.watchdog import Watchdog
+from multirate_id.model import Model
 from multirate_id.numerics import Array
+from multirate_id.settings import ControllerSettings
 
 UNWINDING = 0.05  # seconds in which the integrals give up what the limits refuse
+HEADROOM = 1.1  # on feedback's share of the bounds, so that it can still act at those
+LOAD_OVER = 0.5  # seconds over which that share is averaged
 AT_REST = 1e-3  # of a large command; a model that needs less has stopped
 
 
@@ -31,13 +36,23 @@ class Follower:
     """One design at work. It goes on from the robot's motion, and from any `earlier` follower."""
 
     def __init__(
-        self, design: Design, authority: float, seen: Observation, earlier: Follower | None = None
+        self,
+        design: Design,
+        settings: ControllerSettings,
+        seen: Observation,
+        earlier: Follower | None = None,
     ) -> None:
         gain, drive = design.feedback, design.drive
-        self.design, self.saturated = design, False
+        self.design, self.saturated, self._is_slowed = design, False, False
         self._model, self._tracked = gain.model.with_delay_states(), [*gain.tracked]
         # A plant that does not come to rest by itself needs feedback at any reference.
-        self._authority = authority * gain.model.is_stable()
+        self._authority = settings.authority * gain.model.is_stable()
+        self._keeps_curvature = drive.takes_a_twist and gain.model.is_stable()
+        dead_ticks = _dead_ticks(gain.model)[self._tracked] * settings.anticipate
+        self._anticipation: Anticipation = (
+            earlier._anticipation if earlier else Anticipation(dead_ticks, drive.dt)
+        )
+        self._anticipation.ticks = dead_ticks
         self._K, self._integral_gain = np.hsplit(gain.K, [self._model.order])
         self._unwind = np.linalg.pinv(self._integral_gain)
         self._outputs = seen.outputs
@@ -49,6 +64,7 @@ class Follower:
         self._past = deque([(self._x, self._goal)], maxlen=int(design.margin / drive.dt) + 3)
         self._integrals = np.zeros(len(self._tracked))
         self._correction = np.zeros(len(drive.neutral))
+        self._load: Array = earlier._load if earlier else np.zeros(len(drive.neutral))
         self._inherits = earlier is not None
         self.watchdog = None
         if design.plant and Watchdog.suits(design.plant):
@@ -67,7 +83,7 @@ class Follower:
     def step(self, reference: Array, seen: Observation | None) -> Array:
         """Return the next tick's command. Without an observation, the last correction is held."""
         drive, before = self.design.drive, self._command
-        planned, room = self._advance_model(reference)
+        planned, room = self._advance_model(self._reachable(self._anticipation.predict(reference)))
         self._outputs = seen.outputs if seen else self._goal
         proportional = None
         if seen:
@@ -88,11 +104,24 @@ class Follower:
             refused = planned + self._correction - drive.effect(self._command, self._outputs)
             self._integrals += self._unwind @ refused * min(drive.dt / UNWINDING, 1)
         at_bounds = (self._command <= drive.lower) | (self._command >= drive.upper)
-        self.saturated = bool((at_bounds & (self._command != drive.neutral)).any())
+        self.saturated = self._is_slowed or bool(
+            (at_bounds & (self._command != drive.neutral)).any()
+        )
         if self.watchdog:
             self.watchdog.predict(drive.effect(self._command, self._outputs), self._goal)
         sent, self._owed = drive.pulsed(self._command, self._owed)
         return sent
+
+    def _reachable(self, reference: Array) -> Array:
+        """Slow a twist on all axes alike, if a command or a wheel would saturate."""
+        if not self._keeps_curvature:
+            return reference
+        steady = self.design.lead.steady(reference)[1]
+        drive = self.design.drive
+        self._load += (self._correction - self._load) * min(drive.dt / LOAD_OVER, 1)
+        share = drive.reachable_share(steady, HEADROOM * self._load, self._command, self._outputs)
+        self._is_slowed = share < 1
+        return share * reference
 
     def _advance_model(self, reference: Array) -> tuple[Array, Array]:
         """Return the effect of the model's command, and how much feedback may add to it."""
@@ -119,3 +148,10 @@ class Follower:
         model = self.design.lead.model
         steady = model.frequency_response(0.0)[0].real
         return (steady @ (neutral - model.input_offset) + model.output_offset)[self._tracked]
+
+
+def _dead_ticks(model: Model) -> Array:
+    """Return each output's dead time, which is that of the command that moves it most."""
+    moved = np.abs(model.step_response(int(model.dead_time.max()) + round(1 / model.dt) + 2))
+    strongest = moved.max(axis=0).argmax(axis=1)
+    return np.asarray(model.output_delay + model.input_delay[strongest], dtype=float)

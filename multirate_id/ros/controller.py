@@ -2,21 +2,27 @@
 
 import time
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 from std_msgs.msg import Bool
 
-from multirate_id.control import Controller, Designer
+from multirate_id.control import Controller, Designer, Plant, design_controller
 from multirate_id.control.controller import NO_REFERENCE
 from multirate_id.errors import DesignError, MultirateIdError, SettingsError
+from multirate_id.model.loading import load
 from multirate_id.model.result import NOT_KNOWN
-from multirate_id.msg import LimitedModel, OutputEstimate, StateEstimate
+from multirate_id.model.shared_limits import SharedLimits
+from multirate_id.msg import BaseModel, LimitedModel, OutputEstimate, StateEstimate
 from multirate_id.numerics import Array
+from multirate_id.ros.base_messages import result_from_msg
 from multirate_id.ros.conversions import plant_from_msg, robot_has_changed
 from multirate_id.ros.inbox import check_topics
 from multirate_id.ros.models import follow_models
 from multirate_id.ros.node import SettingsNode, run
 from multirate_id.ros.qos import LATCHED
+from multirate_id.ros.speed_limit import SpeedLimit
 from multirate_id.ros.wiring import Wiring
 from multirate_id.settings import ControllerSettings
 from multirate_id.signals.names import header_stamp
@@ -33,6 +39,7 @@ class ControllerNode(SettingsNode[ControllerSettings]):
     def __init__(self) -> None:
         super().__init__("controller", ControllerSettings)
         settings = self.settings
+        self._speed_limit = SpeedLimit(self) if settings.stopping_distance else None
         self._controller, self._designer = Controller(settings), Designer()
         self._wiring: Wiring | None = None
         self._ready = self.create_publisher(Bool, "~/ready", LATCHED)
@@ -40,8 +47,13 @@ class ControllerNode(SettingsNode[ControllerSettings]):
         self._design: object = None
         self._signals: object = None  # of the last model
         self._logged = ""
+        self._model: LimitedModel | None = None
+        self._wheels: SharedLimits | None = None  # which `~/limits` has no place for
+        if settings.model_file and Path(settings.model_file).expanduser().exists():
+            self._wheels = load(settings.model_file).shared
         state, outputs = (f"{settings.estimator}/{name}" for name in ("state", "outputs"))
-        check_topics(self, [state, outputs])
+        check_topics(self, [state, outputs, base := f"{settings.identifier}/base"])
+        self.create_subscription(BaseModel, base, self._on_base, LATCHED)
         follow_models(self, self._on_model, settings.identifier, settings.model_file)
         self.create_subscription(OutputEstimate, outputs, self._on_outputs, 1)
         self.create_subscription(StateEstimate, state, self._on_state, 1)
@@ -61,6 +73,11 @@ class ControllerNode(SettingsNode[ControllerSettings]):
             self._ready.publish(Bool(data=bool(design)))
             if design:
                 self.get_logger().info(design.proof)
+            if design and self._speed_limit:
+                self._speed_limit.adopt(design)
+        if self._speed_limit and self.upkeeps % 10 == 0:
+            self._speed_limit.publish()
+            self.report({"speed limit": self._speed_limit.status})
         status = self._status()
         wording = "".join(c for c in status.message if not c.isdigit())
         if wording != self._logged:
@@ -77,19 +94,18 @@ class ControllerNode(SettingsNode[ControllerSettings]):
             self._wiring.commands.flush()
         self._designer.close()
 
+    def _on_base(self, message: BaseModel) -> None:
+        with suppress(MultirateIdError):  # the estimator reports a damaged message
+            if (result := result_from_msg(message)) and result.shared != self._wheels:
+                self._wheels = result.shared
+                if self._model:
+                    self._on_model(self._model)
+
     def _on_model(self, message: LimitedModel) -> None:
-        centroid = message.dynamics.centroid
+        centroid, self._model = message.dynamics.centroid, message
+        task = None
         try:
-            if unknown := [warning for warning in centroid.warnings if NOT_KNOWN in warning]:
-                raise DesignError(unknown[0])
-            if centroid.restored and not centroid.accepted:
-                raise DesignError("The model in 'model_file' failed its checks; make another.")
-            plant = plant_from_msg(message)
-            self._wiring = wiring = self._wiring or Wiring(self, plant)
-            if wiring.inputs != plant.actuators.inputs:
-                raise SettingsError("The model has other commands now; restart the controller.")
-            # Noise may favour another sensor in a later model, but the references stay.
-            pending = self._designer.submit(plant, replace(self.settings, tracked=wiring.tracked))
+            pending = self._designer.submit(*(task := self._task(message)))
         except MultirateIdError as error:
             pending = Future()
             pending.set_exception(error)
@@ -101,6 +117,27 @@ class ControllerNode(SettingsNode[ControllerSettings]):
             basis_changed=centroid.basis_changed,
             robot_changed=robot_has_changed(centroid) or before != self._signals,
         )
+        if task and not self._controller.design:  # the robot need not wait for a certificate
+            with suppress(MultirateIdError):  # the designer will say why
+                design = design_controller(*task, certify=False)
+                self._controller.adopt(design, centroid.basis_revision)
+
+    def _task(self, message: LimitedModel) -> tuple[Plant, ControllerSettings]:
+        """Return what to design for, or raise MultirateIdError if the model is none to drive on."""
+        centroid = message.dynamics.centroid
+        if unknown := [warning for warning in centroid.warnings if NOT_KNOWN in warning]:
+            raise DesignError(unknown[0])
+        if centroid.restored and not centroid.accepted:
+            raise DesignError("The model in 'model_file' failed its checks; make another.")
+        plant = plant_from_msg(message)
+        self._wiring = wiring = self._wiring or Wiring(self, plant)
+        if wiring.inputs != plant.actuators.inputs:
+            raise SettingsError("The model has other commands now; restart the controller.")
+        wheels = self._wheels
+        if wheels and {wheels.speed, wheels.turn, wheels.sideways} <= {*wiring.inputs, None}:
+            plant = plant._replace(actuators=replace(plant.actuators, shared=wheels.without_torque))
+        # Noise may favour another sensor in a later model, but the references stay.
+        return plant, replace(self.settings, tracked=wiring.tracked)
 
     def _on_outputs(self, message: OutputEstimate) -> None:
         tracked = self._wiring.tracked if self._wiring else ()
@@ -128,7 +165,11 @@ class ControllerNode(SettingsNode[ControllerSettings]):
         if controller.warning:
             return Status(Level.WARN, f"Driving. {controller.warning}", values)
         if controller.saturated:
-            return Status(Level.WARN, "Driving, at 'min_command' or 'max_command'.", values)
+            return Status(
+                Level.WARN,
+                "Driving, at 'min_command' or 'max_command', or at a wheel's top speed.",
+                values,
+            )
         return Status(Level.OK, "Driving.", values)
 
 

@@ -13,6 +13,8 @@ from multirate_id.control.controller import RECOVERY, REPEATS
 from multirate_id.control.predictive.design import PredictiveDesign
 from multirate_id.control.predictive.mpc import RobustMPC
 from multirate_id.control.predictive.route import Route
+from multirate_id.control.predictive.sideslip import SideslipEstimator
+from multirate_id.control.predictive.steering import Agility, steered
 from multirate_id.control.watchdog import Watchdog
 from multirate_id.errors import DesignError
 from multirate_id.model.result import Result
@@ -23,7 +25,7 @@ MARGIN = 0.15  # seconds by which an estimate may be old
 FARTHEST, STEEPEST = 0.5, 1.0  # metres and rad off the path, beyond which it stops
 ARRIVED = 0.01  # metres before the end
 RESERVE, BRAKING = 0.7, 0.4  # the share of its bounds that a path may use; and m/s² at most
-SETTLING = 0.5  # seconds, beyond the robot's own lag
+RAMP_AS_LAG = 0.2  # of the time that the yaw rate takes to reach its top
 NO_PATH = "There is no path."
 
 
@@ -32,6 +34,35 @@ class Prepared(NamedTuple):
 
     result: Result
     design: PredictiveDesign
+
+
+class Body(NamedTuple):
+    """From a model's outputs, which are as its sensors read, to the body's motion."""
+
+    scales: Array
+    at_rest: Array
+
+    @classmethod
+    def of(cls, result: Result) -> Body:
+        """Take a base's model."""
+        assert result.base
+        model, figures = result.centroid, result.base.figures
+        scales = [
+            figures[f"{axis}.gain"].value / each.gain.value if f"{axis}.gain" in figures else 1.0
+            for axis, each in zip(result.axes, result.own_channels, strict=True)
+        ]
+        steady = model.frequency_response(0.0)[0].real
+        return cls(np.array(scales), model.output_offset - steady @ model.input_offset)
+
+    def twists(self, outputs: Array) -> Array:
+        """Return the speed and the yaw rate (..., 2)."""
+        return np.asarray(((outputs - self.at_rest) * self.scales)[..., [0, -1]])
+
+    def outputs(self, twists: Array) -> Array:
+        """Return the outputs (N, l) at these speeds and yaw rates, with no sideways speed."""
+        rates = np.zeros((len(twists), len(self.scales)))
+        rates[:, [0, -1]] = twists
+        return np.asarray(rates / self.scales + self.at_rest)
 
 
 class PathFollower:
@@ -53,12 +84,12 @@ class PathFollower:
         _require_a_base(result)
         largest = np.array([max_turn if axis == "wz" else max_speed for axis in result.axes])
         self.mpc, self._speed = RobustMPC(result, -largest, largest), speed
-        self.result, self.reason = result, NO_PATH
+        self.result, self._body, self.reason = result, Body.of(result), NO_PATH
         self._route: Route | None = None
         self._watchdog: Watchdog | None = None
         self._along: float | None = None
         self._samples = self._taken = self._fed = np.full(len(result.outputs), -np.inf)
-        self._pose, self._located = Pose(), -math.inf
+        self._pose, self._located, self._slipping = Pose(), -math.inf, SideslipEstimator()
         self._heard = self._faulted = -math.inf
         self._fault, self._neutrals = "", 0
 
@@ -72,18 +103,17 @@ class PathFollower:
     def adopt(self, prepared: Prepared) -> None:
         """Go on with that revision, without a jump."""
         self.mpc.switch(prepared.design)
-        self.result, self._watchdog = prepared.result, None
+        self.result, self._body, self._watchdog = prepared.result, Body.of(prepared.result), None
 
     def follow(self, places: ArrayLike) -> None:
         """Take a path as x + iy, in the poses' frame. Raise SettingsError if it is none."""
         self.cancel(NO_PATH)
-        drive, scales = self.mpc.design.drive, self._scales()
-        gains = np.abs(scales * [each.gain.value for each in self.result.own_channels])
-        tops = (
-            RESERVE * gains * np.minimum(drive.upper, np.append(drive.upper[:-1], -drive.lower[-1]))
-        )
+        drive = self.mpc.design.drive
+        gains = np.abs(self._body.scales * [each.gain.value for each in self.result.own_channels])
+        speed = min(self._speed, gains[0] * drive.upper[0])
+        turn = RESERVE * gains[-1] * min(drive.upper[-1], -drive.lower[-1])
         braking = min(RESERVE * gains[0] * drive.slow_down[0], BRAKING)
-        self._route = Route(places, min(self._speed, tops[0] / RESERVE), tops[-1], braking)
+        self._route = Route(places, speed, turn, braking)
 
     def cancel(self, why: str) -> None:
         """Stop, and stay stopped until the next path."""
@@ -96,6 +126,8 @@ class PathFollower:
     def locate(self, stamp: float, pose: Pose) -> None:
         """Take the robot's pose."""
         self._located, self._pose = stamp, pose
+        if np.isfinite([pose.place, pose.yaw]).all():
+            self._slipping.add(pose, float(self._body.twists(self.mpc.outputs)[1]))
 
     def observe(self, stamp: float, measured: Sequence[float], ages: Sequence[float]) -> None:
         """Take each output's last sample, and its age at this time."""
@@ -108,7 +140,11 @@ class PathFollower:
             np.where(is_new, self._samples, np.nan),
             np.where(is_new, self._taken, self._fed),
         )
-        if why := self._doubt(now):
+        why = self._doubt(now)
+        if why and min(self._located, self._heard) == -math.inf:  # it has not begun
+            self.reason = why if self._route else self.reason
+            return None
+        if why:
             self.fault(now, why)
         is_recovering = 0 <= now - self._faulted < RECOVERY
         if self._route and is_recovering:
@@ -131,51 +167,27 @@ class PathFollower:
             return "An estimate is not finite."
         return ""
 
-    def _scales(self) -> Array:
-        """Return the body's rate per unit of each output."""
-        assert self.result.base
-        figures, channels = self.result.base.figures, self.result.own_channels
-        pairs = zip(self.result.axes, channels, strict=True)
-        return np.array(
-            [
-                figures[f"{a}.gain"].value / c.gain.value if f"{a}.gain" in figures else 1.0
-                for a, c in pairs
-            ]
-        )
-
     def _reference(self, route: Route) -> Array | None:
         """Return the outputs' preview. At the path's end, or far from it, cancel the path."""
-        offset, scales, model = (
-            route.offset(self._pose, self._along),
-            self._scales(),
-            self.result.centroid,
-        )
+        offset = route.offset(self._pose, self._along)
         self._along = offset.along
-        if (
-            abs(offset.aside) > FARTHEST
-            or abs(offset.heading) > STEEPEST
-            or offset.along < -FARTHEST
-        ):
+        if max(abs(offset.aside), -offset.along) > FARTHEST or abs(offset.heading) > STEEPEST:
             self.cancel("The robot is too far from the path, or does not face along it.")
-        elif offset.along > route.length - ARRIVED:
-            self.cancel("The robot has arrived.")
-        if not self._route:
             return None
-        at_rest = model.output_offset - model.frequency_response(0.0)[0].real @ model.input_offset
-        count = int(self.mpc.design.prediction.ticks[-1]) + 1
-        predicted = self.mpc.predicted[np.minimum(np.arange(count), len(self.mpc.predicted) - 1)]
-        turn = self.result.own_channels[-1]
-        lag = turn.time_constant.value
-        twists = route.preview(
-            offset,
-            ((predicted - at_rest) * scales)[:, [0, -1]],
-            model.dt,
-            turn.dead_time.value + lag / 2,
-            SETTLING + lag,
-        )
-        reference = np.zeros((count, len(scales)))
-        reference[:, [0, -1]] = twists
-        return np.asarray(reference / scales + at_rest)
+        if offset.along > route.length - ARRIVED:
+            self.cancel("The robot has arrived.")
+            return None
+        mpc, body = self.mpc, self._body
+        count = int(mpc.design.prediction.ticks[-1]) + 1
+        outputs = np.vstack([mpc.outputs, mpc.predicted[1:]])
+        expected = body.twists(outputs[np.minimum(np.arange(count), len(outputs) - 1)])
+        slip, dt = self._slipping.slip, self.result.centroid.dt
+        return body.outputs(steered(route, offset, slip, self._agility(), expected, dt))
+
+    def _agility(self) -> Agility:
+        turn, drive = self.result.own_channels[-1], self.mpc.design.drive
+        ramp = drive.reach[-1] / min(drive.speed_up[-1], drive.slow_down[-1])
+        return Agility(turn.dead_time.value, turn.time_constant.value + RAMP_AS_LAG * ramp)
 
     def _surprise(self, now: float, command: Array) -> str:
         """Say how the robot has long contradicted every vertex; nothing if it has not."""

@@ -1,4 +1,4 @@
-"""A path as a smooth curve, and the twists that keep a robot on it."""
+"""A path as a smooth curve, with a speed for each place."""
 
 from __future__ import annotations
 
@@ -16,8 +16,6 @@ from multirate_id.planar import Pose
 
 SPACING, SMOOTHED = 0.02, 0.06  # metres: between its points, and the deviation that rounds corners
 LONGEST, SEARCHED = 10_000.0, 1.0  # metres: of a path, and ahead of the last place on it
-STEP = 0.05  # seconds, of the preview
-STEEPEST = 0.8  # rad at which the robot may head for the path
 
 
 class Offset(NamedTuple):
@@ -48,7 +46,7 @@ class Route:
         squares = np.minimum(speed, turn / (np.abs(self._curvatures) + 1e-9)) ** 2
         squares[-1], room = 0.0, 2 * braking * self._way
         self._speeds = np.sqrt((np.minimum.accumulate((squares + room)[::-1])[::-1] - room).clip(0))
-        self.length = float(self._way[-1])
+        self.length, self.speed = float(self._way[-1]), speed
 
     def offset(self, pose: Pose, earlier: float | None = None) -> Offset:
         """Return that from its nearest point: of all, or of those just after an `earlier` one."""
@@ -62,31 +60,10 @@ class Route:
         heading = pose.yaw - self._headings[k] - self._curvatures[k] * shift.real
         return Offset(self._way[k] + shift.real, shift.imag, math.remainder(heading, math.tau))
 
-    def preview(
-        self, offset: Offset, expected: Array, dt: float, committed: float, settling: float
-    ) -> Array:
-        """Return the speed and the yaw rate (ticks, 2) that follow it, from now on.
+    def curvature_at(self, alongs: Array) -> Array:
+        """Return the curvatures, so many metres along it."""
+        return np.asarray(np.interp(alongs, self._way, self._curvatures))
 
-        Args:
-            offset: The robot's.
-            expected: Those two as the robot is going to have them, for as many ticks.
-            dt: The length of a tick.
-            committed: Seconds for which no command can change the yaw rate any more.
-            settling: The time constant with which an offset should die out.
-        """
-        (along, aside, heading), rows = offset, []
-        times = np.arange(0.0, len(expected) * dt + STEP, STEP)
-        ticks = dt * np.arange(len(expected))
-        speeds, turns = (np.interp(times + STEP / 2, ticks, each).tolist() for each in expected.T)
-        for time, speed, turn in zip(times.tolist(), speeds, turns, strict=True):
-            middle = along + speed * STEP / 2
-            curvature = float(np.interp(middle, self._way, self._curvatures))
-            allowed = float(np.interp(middle, self._way, self._speeds))
-            reach = settling * max(abs(speed), self._speeds.max() / 2)
-            approach = min(max(aside / (2 * reach), -STEEPEST), STEEPEST)
-            wanted = speed * (curvature - 2 * (heading + approach) / reach)
-            rows.append((allowed, wanted))
-            along += STEP * speed * math.cos(heading)
-            aside += STEP * speed * math.sin(heading)
-            heading += STEP * ((turn if time < committed else wanted) - curvature * speed)
-        return np.column_stack([np.interp(ticks, times + STEP / 2, c) for c in np.transpose(rows)])
+    def speed_at(self, alongs: Array) -> Array:
+        """Return the speeds to drive at, likewise."""
+        return np.asarray(np.interp(alongs, self._way, self._speeds))

@@ -1,0 +1,79 @@
+"""The speeds and yaw rates that keep a robot on its route, as a least-squares problem."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from multirate_id.control.predictive.route import Offset, Route
+from multirate_id.control.predictive.sideslip import Sideslip
+from multirate_id.numerics import Array
+
+SETTLING = 0.3  # seconds in which an offset dies out, beyond the robot's own
+STEPS, SETTLINGS = 60, 7.0  # of the plan: how many, and how long they last in settling times
+STEEPEST = 0.8  # rad at which the robot may head for the route
+DAMPING = 0.5  # the weight of the course's error
+
+
+class Agility(NamedTuple):
+    """Seconds: before a command has any effect on the yaw rate, and then until it has most."""
+
+    dead_time: float
+    lag: float
+
+
+def steered(
+    route: Route, offset: Offset, slip: Sideslip, agility: Agility, expected: Array, dt: float
+) -> Array:
+    """Return the speed and the yaw rate (ticks, 2) that follow a route, from now on.
+
+    The yaw rates minimise the squared offsets ahead, in a model that is linear about the route.
+
+    Args:
+        route, offset, slip, agility: The route, and the robot's.
+        expected: The speed and the yaw rate as the robot is going to have them, for as many ticks.
+        dt: The length of a tick.
+    """
+    settling = SETTLING + agility.lag + agility.dead_time / 2
+    ticks, step = dt * np.arange(len(expected)), SETTLINGS * settling / STEPS
+    times = step * np.arange(STEPS)
+    speeds, turns = (np.interp(times, ticks, each) for each in expected.T)
+    integral = step * (np.tri(STEPS) - np.eye(STEPS) / 2 - np.eye(1, STEPS) / 2)  # by trapezoids
+    alongs = offset.along + integral @ speeds
+    curvatures = route.curvature_at(alongs)
+    nominal = curvatures * speeds
+    reach = settling * max(np.abs(speeds).max(), route.speed / 2)  # metres
+
+    # Each quantity is `of_turns @ yaw rates + given`.
+    heading = _Linear(integral, offset.heading - integral @ nominal)
+    aside = _Linear(
+        integral @ (speeds[:, None] * integral) + slip.lever * integral + slip.sway * np.eye(STEPS),
+        np.clip(offset.aside, -2 * STEEPEST * reach, 2 * STEEPEST * reach)
+        + integral @ (speeds * (heading.given + slip.angle))
+        - slip.sway * turns[0],
+    )
+    course = _Linear(integral, heading.given + slip.angle + slip.lever * curvatures)
+    excess = _Linear(np.eye(STEPS), -nominal)
+    change = _Linear(np.diff(np.eye(STEPS), axis=0) / step, np.zeros(STEPS - 1))
+    costs = [
+        (1.0, aside),
+        (DAMPING * reach, course),
+        (reach * settling, excess),
+        (reach * settling * agility.lag, change),
+    ]
+    planned = _least_squares(costs, turns[times <= agility.dead_time])
+    allowed = route.speed_at(alongs + step * speeds / 2)
+    return np.column_stack([np.interp(ticks, times, each) for each in (allowed, planned)])
+
+
+class _Linear(NamedTuple):
+    of_turns: Array
+    given: Array
+
+
+def _least_squares(costs: list[tuple[float, _Linear]], committed: Array) -> Array:
+    """Return the yaw rates with the least weighted squares. The first are already committed."""
+    matrix = np.vstack([weight * each.of_turns for weight, each in costs])
+    given = np.concatenate([weight * each.given for weight, each in costs])
+    fixed, free = np.hsplit(matrix, [len(committed)])
+    best = np.linalg.solve(free.T @ free, -free.T @ (given + fixed @ committed))
+    return np.append(committed, best)

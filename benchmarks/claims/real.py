@@ -141,7 +141,7 @@ def report(trials: dict[str, Trials]) -> None:
                 count("pairs of crops that contradict", name, contradictions(a, b))
         for part in (whole, *crops):
             for words, is_passed in passed(part.base, whole.reached):
-                count("limits that are passed elsewhere", name, [words] * is_passed)
+                count("limits that are passed elsewhere", name, [words] * bool(is_passed))
         for change, faults in changes:
             count("changes that are not followed", f"{name}, {change}", faults)
     for one, other in combinations(trials, 2):

@@ -12,7 +12,8 @@ from geometry_msgs.msg import Twist, TwistStamped
 from multirate_id.msg import OutputEstimate
 from std_msgs.msg import Bool
 
-from benchmarks.shared.ros_drive import RosDrive
+from benchmarks.shared.ros_drive import PATIENCE, RosDrive
+from benchmarks.stack.processes import missing
 from multirate_id.model.actuators import Limits
 from multirate_id.model.ranges import Range
 from multirate_id.ros import LATCHED
@@ -135,3 +136,9 @@ def test_it_does_not_drive_on_a_figure_that_is_not_known(figure, probe, drive_re
     replace(drive_result, **changes[figure]).save(path := tmp_path / "model.json")
     with started(Spec("controller", {"model_file": str(path)})):
         wait_for(probe.says("control", f"no usable design. The {figure}", WARN, "controller"))
+
+
+@pytest.mark.skipif(not missing("nav2_msgs"), reason="Nav2 is sourced; test_stack.py uses it")
+def test_a_speed_limit_says_that_it_needs_nav2():
+    with started(Spec("controller", {"stopping_distance": 0.5, "nav2_max_speed": 0.5})) as process:
+        assert process.wait(PATIENCE) == 2 and "needs the package nav2_msgs" in process.output

@@ -209,3 +209,12 @@ velocity_smoother:
     assert {name: each.value for name, each in theirs.items()} == {n: ours.get(n) for n in theirs}
     assert theirs["max_velocity"].value == [0.6, 0, 2] and theirs["max_accel"].value == [0.8, 0, 3]
     assert theirs["max_accel"].type_ == Parameter.Type.DOUBLE_ARRAY
+
+
+@needs(*NAV2, "ros2launch")
+def test_nav2_obeys_the_speed_limit_of_a_stopping_distance():
+    from benchmarks.stack.controlled import stopping
+
+    free, limited = stopping(5.0), stopping(0.15)
+    assert free.limit == 0.5 and free.distance > 0.15
+    assert limited.speed == pytest.approx(limited.limit, rel=0.1) and limited.distance <= 0.15

@@ -151,7 +151,7 @@ class PathFollower:
             self.reason = self._fault
         elif self._route and (reference := self._reference(self._route)) is not None:
             command = self.mpc.step(samples, reference)
-            if why := self._surprise(now, command):
+            if why := self._surprise(now, command, reference[0]):
                 self.cancel(why)
                 return self.mpc.design.drive.neutral
             self.reason, self._neutrals = self.mpc.status, REPEATS
@@ -189,7 +189,7 @@ class PathFollower:
         ramp = drive.reach[-1] / min(drive.speed_up[-1], drive.slow_down[-1])
         return Agility(turn.dead_time.value, turn.time_constant.value + RAMP_AS_LAG * ramp)
 
-    def _surprise(self, now: float, command: Array) -> str:
+    def _surprise(self, now: float, command: Array, wanted: Array) -> str:
         """Say how the robot has long contradicted every vertex; nothing if it has not."""
         plant, drive = self.mpc.design.plant, self.mpc.design.drive
         effect = drive.effect(command, self.mpc.outputs)
@@ -203,7 +203,7 @@ class PathFollower:
             self._watchdog = Watchdog(
                 plant, drive, tracked=outputs, margin=MARGIN, state=state, at_rest=at_rest
             )
-        self._watchdog.predict(effect, self.mpc.predicted[0])
+        self._watchdog.predict(effect, wanted)
         return self._watchdog.surprise(now, self._samples, now - self._taken)
 
 

@@ -19,5 +19,8 @@ def on_topics(result: Result, beginnings: Mapping[str, str]) -> Result:
         result,
         inputs=tuple(map(renamed, result.inputs)),
         outputs=tuple(map(renamed, result.outputs)),
+        channels=tuple(
+            replace(c, input=renamed(c.input), output=renamed(c.output)) for c in result.channels
+        ),
         base=replace(result.base, signals=signals),
     )

@@ -20,7 +20,7 @@ from benchmarks.fusion.navigation import DRIVEN, Relayed, cell, launched, nav2_o
 from benchmarks.fusion.topics import on_topics
 from benchmarks.harness import run, show
 from benchmarks.stack.bases import MEDIUM, calibrated
-from benchmarks.stack.courses import Score
+from benchmarks.stack.courses import Course, Score, traced
 from benchmarks.stack.navigator import follow_path, stock_file, tuned_file
 from benchmarks.stack.processes import missing, running, spinning, wait_for
 from multirate_id.model.result import Result
@@ -88,7 +88,11 @@ def laps(domain: int, variant: str) -> list[list[Score]]:
 
 def stopping(distance: float) -> Stop:
     """Drive with this `stopping_distance`, and take Nav2's commands away at full speed."""
-    file, limits, marks = stock_file(), list[Any](), list[int]()
+    file, limits, marks = (
+        tuned_file(calibration(), stock_file(), raised=False),
+        list[Any](),
+        list[int](),
+    )
     settings = {"stopping_distance": distance, "nav2_max_speed": follow_path(file)["vx_max"]}
     with spinning() as node:
         base = Relayed(node, MEDIUM, controlled=True)
@@ -98,13 +102,10 @@ def stopping(distance: float) -> Stop:
             base.is_halted = True
             marks.append(len(base.positions))
 
-        file["controller_server"]["ros__parameters"]["progress_checker"][
-            "movement_time_allowance"
-        ] = 5.0
         with our_nodes(base, settings), nav2_on(base, file, fused=True) as nav2:
             time.sleep(2.0)  # for the limit to be repeated
-            Timer(8.0, halt).start()
-            nav2.drive(DRIVEN[0], 0)
+            Timer(7.0, halt).start()
+            nav2.drive(Course(traced((8.0, 0))), 0)
     steps = np.abs(np.diff(base.positions))
     speed = float(steps[marks[0] - round(1 / STEP) : marks[0]].sum())
     return Stop(limits[-1].speed_limit, speed, float(steps[marks[0] :].sum()))

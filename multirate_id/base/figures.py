@@ -195,6 +195,8 @@ def enter_times(axis: str, result: Result, channel: Channel, late: Range, sheet:
     period = result.pattern.periods[result.outputs.index(channel.output)] * result.centroid.dt
     earlier = plus(scaled(late, -1), around(0.0, TIMED_TO * period))
     rise, dead = (plus(time, earlier) for time in (channel.rise_time, channel.dead_time))
+    if rise.value < -TIMED_TO * period:  # no sensor is later than its whole response
+        rise, dead = covering(rise, channel.rise_time.high), covering(dead, channel.dead_time.high)
     # A sensor's smoothing that is too brief to measure passes for lag, at the dead time's cost.
     tick = result.centroid.dt / 2
     dead = Range(dead.value, dead.low - tick, dead.high + tick + late.value / 2)

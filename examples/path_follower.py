@@ -7,24 +7,16 @@ the map, remap `estimator/odometry` to `estimator/global`. An empty path stops t
 """
 
 import math
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from multirate_id.msg import BaseModel, OutputEstimate
 from nav_msgs.msg import Odometry, Path
 
-from multirate_id.control.predictive.path_follower import NO_PATH, PathFollower, Prepared
-from multirate_id.errors import MultirateIdError
-from multirate_id.model.result import Result
-from multirate_id.planar import Pose
-from multirate_id.ros import LATCHED
-from multirate_id.ros.base_messages import result_from_msg
-from multirate_id.ros.commands import Commands
-from multirate_id.ros.node import SettingsNode, run
+from multirate_id import MultirateIdError, Result
+from multirate_id.control import PathFollower, Pose
+from multirate_id.ros import LATCHED, Commands, SettingsNode, result_from_msg, run
 from multirate_id.settings import PathFollowerSettings
-from multirate_id.signals.names import header_stamp
-from multirate_id.status import Level, Status
-from multirate_id.worker import Job
 
 
 class PathFollowerNode(SettingsNode[PathFollowerSettings]):
@@ -34,7 +26,8 @@ class PathFollowerNode(SettingsNode[PathFollowerSettings]):
         super().__init__("path_follower", PathFollowerSettings)
         self.follower: PathFollower | None = None
         self.commands: Commands | None = None
-        self.designing: Future[Prepared] | None = None
+        self.designing: Future[Any] | None = None
+        self.designer = ThreadPoolExecutor(1)
         self.frame, self.said, self.waiting = "", "", "There is no model yet."
         self.latest: Result | None = None
         self.create_subscription(BaseModel, "multirate_id/base", self.on_base, LATCHED)
@@ -48,7 +41,7 @@ class PathFollowerNode(SettingsNode[PathFollowerSettings]):
         try:
             self.latest = result = result_from_msg(message)
             if result and follower:  # a design takes longer than a tick
-                self.designing = Job(lambda progress: follower.prepare(result)).future
+                self.designing = self.designer.submit(follower.prepare, result)
             elif result:
                 self.follower = PathFollower(
                     result, settings.speed, settings.max_speed, settings.max_turn
@@ -64,18 +57,18 @@ class PathFollowerNode(SettingsNode[PathFollowerSettings]):
         if tuple(message.names) != follower.result.outputs or any(message.stale):
             follower.fault(self.now(), "A sensor is stale, or the estimates are of other signals.")
         else:
-            follower.observe(header_stamp(message), message.measured, message.age)
+            follower.observe(stamp_of(message), message.measured, message.age)
 
     def on_odometry(self, message: Odometry) -> None:
         self.frame, pose = message.header.frame_id, message.pose.pose
         if self.follower:
             yaw = 2 * math.atan2(pose.orientation.z, pose.orientation.w)
-            self.follower.locate(header_stamp(message), Pose(place_of(pose), yaw))
+            self.follower.locate(stamp_of(message), Pose(place_of(pose), yaw))
 
     def on_path(self, path: Path) -> None:
         if not (follower := self.follower):
             return
-        follower.cancel(NO_PATH)
+        follower.cancel()
         if path.poses and path.header.frame_id != self.frame:
             follower.cancel(f"The path is in '{path.header.frame_id}', and not in '{self.frame}'.")
         elif path.poses:
@@ -91,7 +84,7 @@ class PathFollowerNode(SettingsNode[PathFollowerSettings]):
         if (command := self.follower.step(self.now())) is not None:
             self.commands.publish(command.tolist())
 
-    def take_over(self, follower: PathFollower, design: Future[Prepared]) -> None:
+    def take_over(self, follower: PathFollower, design: Future[Any]) -> None:
         """Without a design for a new model the last one stays, unless the robot has changed."""
         self.designing = None
         try:
@@ -107,8 +100,6 @@ class PathFollowerNode(SettingsNode[PathFollowerSettings]):
         words = f"Stopped. {reason}" if reason else "Driving."
         if words != self.said:
             self.get_logger().info(words)
-        if words != self.said or self.upkeeps % 10 == 0:
-            self.report({"control": Status(Level.OK, words)})
         self.said = words
 
     def close(self) -> None:
@@ -117,6 +108,10 @@ class PathFollowerNode(SettingsNode[PathFollowerSettings]):
             while (neutral := self.follower.step(self.now())) is not None:
                 self.commands.publish(neutral.tolist())
             self.commands.flush()
+
+
+def stamp_of(message: Any) -> float:
+    return float(message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec)
 
 
 def place_of(pose: Any) -> complex:

@@ -6,7 +6,7 @@ from launch.actions import OpaqueFunction
 
 from launch import LaunchDescription
 from multirate_id.ros.launching import argument, existing, node, switches
-from multirate_id.ros.process import ros_home
+from multirate_id.ros.support.process import ros_home
 
 ARGUMENTS = {
     "namespace": ("", "The robot's."),

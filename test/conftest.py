@@ -72,7 +72,7 @@ def root():
 @pytest.fixture(scope="session")
 def drive_result():
     import multirate_id as mid
-    from benchmarks.shared.plants import on_drive
+    from rigs.plants import on_drive
 
     names = (
         ("cmd_vel:linear.x", "cmd_vel:angular.z"),
@@ -120,7 +120,7 @@ def cli(capsys):
 
 @pytest.fixture(scope="session")
 def bag(tmp_path_factory):
-    from benchmarks.shared.bags import write_drive_bag
+    from rigs.bags import write_drive_bag
 
     return write_drive_bag(tmp_path_factory.mktemp("bags") / "drive", seconds=20)
 

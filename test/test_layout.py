@@ -171,7 +171,7 @@ def test_colcon_test_imports_only_what_the_manifest_declares(root):
     package = parse_package(str(root))
     keys = [each.name for each in package.exec_depends + package.test_depends]
     declared = {key.removeprefix("python3-") for key in keys}
-    own = {"multirate_id", "benchmarks", "test"}
+    own = {"multirate_id", "rigs", "benchmarks", "test"}
     used = {name for name in reached if "." not in name} - own - sys.stdlib_module_names
     assert {"scipy", "launch_testing", "ament_index_python"} <= used
     assert used - declared == set()

@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import multirate_id as mid
-from benchmarks.shared.plants import MIMO, SISO, random_plant
 from multirate_id.numerics import fit_percent, propagate
 from multirate_id.planar import Twist
 from multirate_id.simulation import DRIVE_A, DRIVE_B, drive
 from multirate_id.simulation.base import SimulatedBase
 from multirate_id.simulation.robots import ROBOTS
+from rigs.plants import MIMO, SISO, random_plant
 
 seeds = st.integers(0, 10_000)
 

@@ -4,13 +4,13 @@ from collections import deque
 
 import numpy as np
 
-from benchmarks.shared.mujoco_robots import STEP, Design, Robot, drive
 from multirate_id.numerics import Array
 from multirate_id.result import Result
 from multirate_id.tuning.parameters import Known
 from multirate_id.tuning.request import Request
 from multirate_id.tuning.sections import entries_of, sections_of
 from multirate_id.tuning.targets import tuning
+from rigs.mujoco_robots import STEP, Design, Robot, drive
 
 DT = 0.02
 HOLD, STEPS = 0.05, 1_200  # of a planned drive

@@ -13,9 +13,9 @@ import numpy as np
 import multirate_id as mid
 from benchmarks.calibrate import downstream
 from benchmarks.harness import listed, run, show
-from benchmarks.shared import calibration_node
-from benchmarks.shared.mujoco_robots import ACKERMANN, DESIGNS, DIFFERENTIAL, SKID_STEER, Design
-from benchmarks.shared.ros_base import RosBase
+from rigs.mujoco_robots import ACKERMANN, DESIGNS, DIFFERENTIAL, SKID_STEER, Design
+from rigs.ros import calibration_node
+from rigs.ros.base import RosBase
 
 SEEDS = 2
 # A quarter beyond what each robot can do, so that its own limits show.

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from benchmarks.harness import run, show
 from benchmarks.public.recordings import DATA
 from multirate_id.base.calibration import calibrate
-from multirate_id.base.log import Log
-from multirate_id.base.reading import read_log
-from multirate_id.base.roles import stated
+from multirate_id.base.data.log import Log
+from multirate_id.base.data.reading import read_log
+from multirate_id.base.data.roles import stated
 from multirate_id.model.base_figures import BaseFigures
 from multirate_id.report.summary import ranged
 from multirate_id.settings import RecordingSettings

@@ -11,9 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from benchmarks.calibrate.robots import sound, spellings, truth_of
 from benchmarks.harness import run, show
-from benchmarks.shared.rig import Rig
 from multirate_id.calibration.agenda import CHECK
 from multirate_id.calibration.stops import FaultError
 from multirate_id.errors import MultirateIdError
@@ -23,6 +21,8 @@ from multirate_id.simulation.quirks import EMPTY, QUIRKS
 from multirate_id.simulation.robots import ROBOTS, ROOM, Robot
 from multirate_id.simulation.room import Room, box
 from multirate_id.simulation.sensors import ImuDesign
+from rigs.calibration import Rig
+from rigs.robots import sound, spellings, truth_of
 
 # No calibration can go on with these.
 FATAL = "drives_backwards", "wheel_reversed", "does_not_move"

@@ -8,13 +8,13 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks.calibrate.robots import RECORDED, driven_log, sound, spoilt, truth_of, uncalibrated
 from benchmarks.harness import run, show
 from multirate_id.base.calibration import calibrate
 from multirate_id.model.base_figures import FAULT, BaseFigures
 from multirate_id.model.ranges import holds
 from multirate_id.simulation.quirks import QUIRKS
 from multirate_id.simulation.robots import Robot
+from rigs.robots import RECORDED, driven_log, sound, spoilt, truth_of, uncalibrated
 
 BASES, SOUND, PER_QUIRK = 60, 100, 3
 # Figures of one kind, and the error that each may have. Those in % are relative.

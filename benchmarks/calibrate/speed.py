@@ -8,10 +8,10 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from benchmarks.calibrate.robots import uncalibrated
 from benchmarks.harness import seconds, show
 from benchmarks.public.recordings import DATA
 from multirate_id.recordings.bags.simulated import base_records, write_bag
+from rigs.robots import uncalibrated
 
 MINUTES = 1, 10, 60
 OUTPUTS = "/odom:twist.twist.linear.x", "/odom:twist.twist.angular.z", "/imu:angular_velocity.z"

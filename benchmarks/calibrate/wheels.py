@@ -8,11 +8,11 @@ import numpy as np
 import multirate_id as mid
 from benchmarks.harness import listed, run, show
 from benchmarks.identification import physics
-from benchmarks.shared.mujoco_robots import DIFFERENTIAL, SKID_STEER, Design
 from multirate_id.base.calibration import calibrate
-from multirate_id.base.log import Log, Recorded
+from multirate_id.base.data.log import Log, Recorded
 from multirate_id.numerics import Array, fit_percent
 from multirate_id.signals.buffers import Stream
+from rigs.mujoco_robots import DIFFERENTIAL, SKID_STEER, Design
 
 ROLES = "command.vx", "command.wz", "odometry.vx", "gyro.wz"
 

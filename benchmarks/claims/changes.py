@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.base.log import SCAN, Log
+from multirate_id.base.data.log import SCAN, Log
 from multirate_id.model.base_figures import BaseFigures
 from multirate_id.model.ranges import Range, scaled, shifted
 from multirate_id.numerics import Array

@@ -18,8 +18,8 @@ from benchmarks.claims.changes import Change, Figures, changes_of, cropped
 from benchmarks.claims.recordings import RECORDINGS, read, robot_of
 from benchmarks.harness import run, show
 from multirate_id.base.calibration import calibrate
-from multirate_id.base.log import Log
-from multirate_id.base.motion import Motion
+from multirate_id.base.data.log import Log
+from multirate_id.base.data.motion import Motion
 from multirate_id.errors import MultirateIdError
 from multirate_id.model.base_figures import NOTE, BaseFigures
 from multirate_id.model.ranges import half_width, shifted

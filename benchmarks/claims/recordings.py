@@ -5,7 +5,7 @@ from functools import cache
 from benchmarks.calibrate.public import RACING_CAR, WHEELCHAIR
 from benchmarks.fusion.drift import CAR, log_of
 from benchmarks.public.recordings import DATA
-from multirate_id.base.log import Log
+from multirate_id.base.data.log import Log
 
 SIGNALS = {"car": CAR, "wheelchair": WHEELCHAIR, "f1tenth": RACING_CAR}
 RECORDINGS = (

@@ -12,10 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from benchmarks.calibrate.robots import log_of, truth_of, uncalibrated
 from benchmarks.claims.real import JUDGED, outcome_of
-from benchmarks.gazebo.robots import DESIGNS
-from benchmarks.gazebo.simulator import Gazebo
 from benchmarks.harness import run, show
 from multirate_id.model.base_figures import BaseFigures
 from multirate_id.model.ranges import half_width, holds
@@ -24,6 +21,9 @@ from multirate_id.planar import Twist
 from multirate_id.simulation.base import STEP, BaseDesign, Response, SimulatedBase
 from multirate_id.simulation.driving import COMMAND_STEPS, EPOCH, Sent, driven, joystick
 from multirate_id.simulation.room import Room
+from rigs.gazebo.robots import DESIGNS
+from rigs.gazebo.simulator import Gazebo
+from rigs.robots import log_of, truth_of, uncalibrated
 
 SECONDS = 60.0
 LIMITS = ".top", ".top_negative", ".speed_up", ".slow_down", ".dead_band"

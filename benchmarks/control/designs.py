@@ -9,10 +9,10 @@ from scipy import linalg
 import multirate_id as mid
 from benchmarks.harness import run, seconds, show
 from benchmarks.identification.coverage import in_plane
-from benchmarks.shared.plants import on_drive
 from multirate_id.control import MultirateKalmanFilter, RobustGain, check_loop, robust_gain
 from multirate_id.errors import DesignError
 from multirate_id.numerics import spectral_radius
+from rigs.plants import on_drive
 
 TRIALS = 100
 

@@ -13,12 +13,9 @@ from types import SimpleNamespace as Fields
 import numpy as np
 from scipy import ndimage, stats
 
-from benchmarks.gazebo.robots import DESIGNS
-from benchmarks.gazebo.simulator import Gazebo
 from benchmarks.harness import run, show
-from benchmarks.learning import drives
 from benchmarks.learning.gazebo import ROBOTS, Joystick, messages
-from multirate_id.base.motion import Places
+from multirate_id.base.data.motion import Places
 from multirate_id.control.predictive.path_follower import PathFollower
 from multirate_id.control.predictive.route import Route
 from multirate_id.errors import DesignError
@@ -33,6 +30,9 @@ from multirate_id.planar import Pose, Twist
 from multirate_id.signals.names import Signal
 from multirate_id.simulation.base import STEP
 from multirate_id.simulation.driving import EPOCH, Sent
+from rigs import learning as drives
+from rigs.gazebo.robots import DESIGNS
+from rigs.gazebo.simulator import Gazebo
 
 SOURCES, SPEED, TICK = ("command", "odometry", "imu"), 0.35, 2  # the last in steps
 LEARNT_FOR, DRIVEN_FOR = 60.0, 30.0  # seconds

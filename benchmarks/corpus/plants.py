@@ -13,9 +13,9 @@ import multirate_id as mid
 from benchmarks.corpus.truth import Case, Response, Run, Truth
 from benchmarks.identification import limits, poor
 from benchmarks.identification.limits import DT, Axis
-from benchmarks.shared import plants
 from multirate_id.numerics import Array
 from multirate_id.simulation import held_commands
+from rigs import plants
 
 Generator = np.random.Generator
 

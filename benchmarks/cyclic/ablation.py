@@ -10,9 +10,9 @@ import numpy as np
 import multirate_id as mid
 from benchmarks.claims.recordings import RECORDINGS, read
 from benchmarks.harness import run, seconds, show
-from benchmarks.shared.plants import on_drive
 from multirate_id.base.calibration import calibrate
 from multirate_id.numerics import Array
+from rigs.plants import on_drive
 
 SEEDS = range(100, 108)
 
@@ -22,7 +22,7 @@ def switched_off() -> ExitStack:
     stack, stages = ExitStack(), "multirate_id.identification.procedure"
     stack.enter_context(patch(f"{stages}.cyclic_start", return_value=None))
     stack.enter_context(patch(f"{stages}.cyclic_polytope", return_value=""))
-    opinion = "multirate_id.base.dynamics.with_second_opinion"
+    opinion = "multirate_id.base.response.dynamics.with_second_opinion"
     stack.enter_context(patch(opinion, lambda result, *data: result))
     return stack
 

@@ -7,9 +7,9 @@ import numpy as np
 import multirate_id as mid
 from benchmarks.cyclic.dense import cycled_model, interpolated, moesp
 from benchmarks.harness import listed, run, show
-from benchmarks.shared.plants import Experiment, mimo, siso
 from multirate_id.identification.diagnostics import best_point, best_vertex, block_diagonal_residual
 from multirate_id.numerics import Array
+from rigs.plants import Experiment, mimo, siso
 
 TRIALS = 10
 BASES = ("paper", "aligned")

@@ -6,12 +6,12 @@ from functools import partial
 import multirate_id as mid
 from benchmarks.cyclic.dense import dense_polytope
 from benchmarks.harness import run, seconds, show
-from benchmarks.shared.plants import mimo
 from multirate_id.identification.cyclic.stage import CyclicStage
 from multirate_id.identification.samples.arrays import gather
 from multirate_id.numerics import Array
 from multirate_id.settings import IdentifySettings
 from multirate_id.signals.pattern import Pattern
+from rigs.plants import mimo
 
 
 def _stage(u: Array, y: Array, periods: tuple[int, ...], horizon: int) -> mid.Model:

@@ -10,18 +10,18 @@ from itertools import permutations
 import numpy as np
 from scipy import optimize, stats
 
-from benchmarks.fusion.drives import silently
 from benchmarks.harness import run, show
 from benchmarks.public.recordings import DATA
 from multirate_id.base.calibration import calibrate
-from multirate_id.base.log import Log
-from multirate_id.base.motion import Mount, Path
-from multirate_id.base.reading import read_log
-from multirate_id.base.roles import stated
+from multirate_id.base.data.log import Log
+from multirate_id.base.data.motion import Mount, Path
+from multirate_id.base.data.reading import read_log
+from multirate_id.base.data.roles import stated
 from multirate_id.fusion.playing import estimates_of, path_of
 from multirate_id.numerics import Array
 from multirate_id.settings import RecordingSettings
 from multirate_id.signals.grid import Samples
+from rigs.fusion.drives import silently
 
 DISTANCE = 5.0  # metres
 CAR = ["command.vx=throttle", "command.steering=steering", "odometry.vx=vel encoder"]

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from benchmarks.fusion import drives
-from benchmarks.fusion.drives import TOO_LONG, Drive, Score, calibration_of, robot_of
-from benchmarks.fusion.fault_kinds import KINDS, Fault
 from benchmarks.harness import run, show
 from multirate_id.simulation.driving import EPOCH
+from rigs.fusion import drives
+from rigs.fusion.drives import TOO_LONG, Drive, Score, calibration_of, robot_of
+from rigs.fusion.fault_kinds import KINDS, Fault
 
 ROBOTS = 8
 SOUND = "sound"

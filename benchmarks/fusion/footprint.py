@@ -20,12 +20,12 @@ from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
-from benchmarks.fusion.drives import feed_for
 from benchmarks.harness import run, show
-from benchmarks.shared.bare_node import TYPES
-from benchmarks.stack.processes import spinning, wait_for
 from multirate_id.fusion.feed import USUAL_RATE
-from multirate_id.ros.conversions import time_msg
+from multirate_id.ros.messages.models import time_msg
+from rigs.fusion.drives import feed_for
+from rigs.ros.bare_node import TYPES
+from rigs.stack.processes import spinning, wait_for
 
 SECONDS, STARVED = 15, 0.2  # the latter is the share of the time in which it may run
 
@@ -100,7 +100,7 @@ def over_an_hour() -> list[str]:
 
 def main() -> None:
     """Print the tables."""
-    ours, bare = ["multirate_id.ros.estimator"], ["benchmarks.shared.bare_node", str(USUAL_RATE)]
+    ours, bare = ["multirate_id.ros.estimator"], ["rigs.ros.bare_node", str(USUAL_RATE)]
     rows = []
     for imu_rate, awake in ((100, 1.0), (200, 1.0), (1_000, 1.0), (1_000, STARVED)):
         rate, busy, is_short = of_a_node(ours, imu_rate, awake)

@@ -13,17 +13,18 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from benchmarks.fusion import gazebo_drives, peer
+from benchmarks.fusion import peer
 from benchmarks.fusion.drift import log_of
 from benchmarks.fusion.trips import PLANE, Trip, coverage, errors, messages, ours, spoilt
-from benchmarks.gazebo.worlds import PLACES
 from benchmarks.harness import run, show
 from benchmarks.public.recordings import DATA
-from multirate_id.base.gps import fixes_of
-from multirate_id.base.motion import rms
+from multirate_id.base.data.motion import rms
+from multirate_id.base.witness.gps import fixes_of
 from multirate_id.signals.grid import Samples
 from multirate_id.simulation.base import STEP
 from multirate_id.simulation.driving import EPOCH
+from rigs.fusion import gazebo_drives
+from rigs.gazebo.worlds import PLACES
 
 GAZEBO_SECONDS, GAP, WILD_SHARE = 240.0, 90.0, 0.02
 

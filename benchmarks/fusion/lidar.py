@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from benchmarks.fusion import drives, gazebo_drives
 from benchmarks.fusion.drift import DISTANCE, drift, log_of, reckoned
 from benchmarks.harness import run, show
 from benchmarks.public.recordings import DATA
-from multirate_id.base.motion import Path
+from multirate_id.base.data.motion import Path
 from multirate_id.fusion.playing import path_of
 from multirate_id.recordings import open_recordings
 from multirate_id.replay.choices import Choices
@@ -26,6 +25,7 @@ from multirate_id.settings import EstimatorSettings, RecordingSettings
 from multirate_id.signals.grid import Samples
 from multirate_id.simulation.base import STEP
 from multirate_id.simulation.driving import EPOCH
+from rigs.fusion import drives, gazebo_drives
 
 SECONDS, VOXELS = 75.0, (0.05, 0.1, 0.2, 0.4)
 TRICYCLE_SCAN = "/driver_laser_navigation/laser_scan"  # the one that sees all round

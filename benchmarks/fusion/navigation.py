@@ -15,14 +15,14 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import Twist
 
-from benchmarks.fusion.topics import on_topics
 from benchmarks.harness import run, show
-from benchmarks.stack.bases import BASES, UNSEEN, calibrated
-from benchmarks.stack.courses import COURSES, Course, Score
-from benchmarks.stack.live_base import TwistBase
-from benchmarks.stack.navigator import follow_path, navigating, stock_file, tuned_file
-from benchmarks.stack.processes import as_text, missing, spinning, wait_for
 from multirate_id.model.result import Result
+from rigs.fusion.topics import on_topics
+from rigs.stack.bases import BASES, UNSEEN, calibrated
+from rigs.stack.courses import COURSES, Course, Score
+from rigs.stack.live_base import TwistBase
+from rigs.stack.navigator import follow_path, navigating, stock_file, tuned_file
+from rigs.stack.processes import as_text, missing, spinning, wait_for
 
 DESIGNS = {name: (BASES | UNSEEN)[name] for name in ("late odometry", "fast, on a slow link")}
 FILES = "stock", "tuned, no open_loop", "tuned"

@@ -12,15 +12,15 @@ from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, NavSatFix
 
-from benchmarks.stack.processes import missing, running, spinning, wait_for
 from multirate_id.geodesy import LocalPlane
 from multirate_id.ros import LATCHED
-from multirate_id.ros.conversions import time_msg
-from multirate_id.ros.inbox import message_class
+from multirate_id.ros.messages.models import time_msg
+from multirate_id.ros.support.inbox import message_class
 from multirate_id.signals.grid import Samples
 from multirate_id.signals.names import header_stamp
 from multirate_id.simulation.driving import EPOCH, Sent
 from multirate_id.simulation.sensors import fill
+from rigs.stack.processes import missing, running, spinning, wait_for
 
 TYPES = {"odometry": Odometry, "imu": Imu, "gps": NavSatFix}
 GATES = {"open": 1e9, "gated": 5.0}  # in standard deviations

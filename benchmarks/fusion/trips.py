@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from benchmarks.fusion import drives
-from benchmarks.gazebo.worlds import LATITUDE, LONGITUDE
 from multirate_id.geodesy import LocalPlane
 from multirate_id.numerics import Array
 from multirate_id.signals.grid import Samples
 from multirate_id.simulation.driving import EPOCH, Sent
+from rigs.fusion import drives
+from rigs.gazebo.worlds import LATITUDE, LONGITUDE
 
 PLANE = LocalPlane(LATITUDE, LONGITUDE)
 SETTLED, WILD = 30.0, 50.0  # seconds that are not scored, and metres by which a wild fix is off

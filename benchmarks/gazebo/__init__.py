@@ -1,1 +1,1 @@
-"""The real Gazebo in lock-step, with its own example robots."""
+"""Calibrations of Gazebo's example robots."""

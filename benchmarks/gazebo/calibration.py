@@ -16,15 +16,15 @@ import numpy as np
 from rclpy.node import Node
 
 import multirate_id as mid
-from benchmarks.gazebo.bridge import Bridge
-from benchmarks.gazebo.driving import tracking_errors
-from benchmarks.gazebo.robots import DESIGNS, Design
-from benchmarks.gazebo.simulator import Gazebo
 from benchmarks.harness import listed, run, show
-from benchmarks.shared.calibration_node import calibrate, own_node
 from multirate_id.model.base_figures import NOTE, BaseFigures
 from multirate_id.model.ranges import holds
 from multirate_id.numerics import Array
+from rigs.gazebo.bridge import Bridge
+from rigs.gazebo.driving import tracking_errors
+from rigs.gazebo.robots import DESIGNS, Design
+from rigs.gazebo.simulator import Gazebo
+from rigs.ros.calibration_node import calibrate, own_node
 
 NOTICED = 0.01  # an error of the wheels beyond this may be named
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.gazebo.calibration import trial
-from benchmarks.gazebo.robots import DESIGNS
-from benchmarks.shared.calibration_node import own_node
 from multirate_id.calibration.folder import free_folder
+from rigs.gazebo.robots import DESIGNS
+from rigs.ros.calibration_node import own_node
 
 RADIUS_ERROR = 1.07
 

@@ -5,12 +5,12 @@ from scipy import optimize
 
 import multirate_id as mid
 from benchmarks.harness import listed, run, show
-from benchmarks.shared.plants import STANDARD, Experiment, jittered_drive, on_drive, random_plant
 from multirate_id.identification import gather
 from multirate_id.identification.dense.predictor import Prediction, Predictor, pieces_of
 from multirate_id.identification.dense.realisation import tangent_directions
 from multirate_id.model.riccati import kalman_gains
 from multirate_id.numerics import Array
+from rigs.plants import STANDARD, Experiment, jittered_drive, on_drive, random_plant
 
 TRIALS = 20
 RANDOM_PLANTS = 60

@@ -5,8 +5,8 @@ from scipy import linalg, optimize
 
 import multirate_id as mid
 from benchmarks.harness import run, show
-from benchmarks.shared.plants import mimo, on_drive, siso
 from multirate_id.numerics import Array, gramian
+from rigs.plants import mimo, on_drive, siso
 
 TRIALS = 100
 

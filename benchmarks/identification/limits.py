@@ -8,9 +8,9 @@ import numpy as np
 import multirate_id as mid
 from benchmarks.harness import run, seconds, show
 from benchmarks.identification import poor
-from benchmarks.shared.plants import on_drive, random_plant, servo
 from multirate_id.model.actuators import LIMITS, SIGNED
 from multirate_id.numerics import Array, fit_percent
+from rigs.plants import on_drive, random_plant, servo
 
 TRIALS, LINEAR_TRIALS, DT = 60, 100, 0.02
 CLOSE = 0.1

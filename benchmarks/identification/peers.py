@@ -11,9 +11,9 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 import multirate_id as mid
 from benchmarks.cyclic.dense import interpolated
 from benchmarks.harness import listed, run, seconds, show
-from benchmarks.shared.plants import STANDARD, on_drive
 from multirate_id.identification.fitting.impulse import stabilised
 from multirate_id.numerics import Array
+from rigs.plants import STANDARD, on_drive
 
 TRIALS, TIMED = 3, 8
 HORIZON = 40

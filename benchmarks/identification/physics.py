@@ -7,8 +7,8 @@ import numpy as np
 
 import multirate_id as mid
 from benchmarks.harness import listed, run, show
-from benchmarks.shared.mujoco_robots import DESIGNS, Design, drive
 from multirate_id.numerics import Array, fit_percent
+from rigs.mujoco_robots import DESIGNS, Design, drive
 
 DT, TICKS, SEEDS = 0.02, 3_000, 5
 PERIODS, NOISE = (2, 1), 0.01

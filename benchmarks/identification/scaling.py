@@ -14,9 +14,9 @@ from rosbags.rosbag2 import StoragePlugin
 
 import multirate_id as mid
 from benchmarks.harness import run, seconds, show
-from benchmarks.shared.bags import write_drive_bag
-from benchmarks.shared.plants import on_drive
 from multirate_id.cli import main as command
+from rigs.bags import write_drive_bag
+from rigs.plants import on_drive
 
 
 def one_hour() -> None:

@@ -13,7 +13,7 @@ import multirate_id as mid
 from benchmarks.harness import run, seconds, show
 from benchmarks.public.recordings import DATA
 from benchmarks.public.robots import RECORDINGS, TURTLEBOT
-from benchmarks.shared.plants import joints, servo
+from rigs.plants import joints, servo
 
 RELEASE = "5fba919"
 # Run in a checkout, this identifies each record that it is sent, and prints the time taken.

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.calibrate.robots import sound
 from benchmarks.harness import run, show
-from benchmarks.learning import drives
 from multirate_id.model.ranges import holds
 from multirate_id.simulation.robots import Robot
+from rigs import learning as drives
+from rigs.robots import sound
 
 CHANGES_AT, WATCHED = 60.0, 40.0  # seconds
 CASES = (

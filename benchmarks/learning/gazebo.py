@@ -11,15 +11,10 @@ from types import SimpleNamespace as Fields
 
 import numpy as np
 
-from benchmarks.fusion import gazebo_drives
 from benchmarks.fusion.drift import drift
-from benchmarks.fusion.drives import estimated
-from benchmarks.gazebo.robots import DESIGNS, Design
-from benchmarks.gazebo.simulator import Gazebo
 from benchmarks.harness import run, show
-from benchmarks.learning import drives
-from multirate_id.base.frames import Frames
-from multirate_id.base.motion import Path
+from multirate_id.base.data.frames import Frames
+from multirate_id.base.data.motion import Path
 from multirate_id.calibration.experiment import Experiment
 from multirate_id.calibration.plan import Plan
 from multirate_id.fusion.playing import path_of
@@ -28,6 +23,11 @@ from multirate_id.planar import Pose, Twist
 from multirate_id.settings import CalibrationSettings
 from multirate_id.simulation.base import STEP
 from multirate_id.simulation.driving import COMMAND_STEPS, EPOCH, Sent
+from rigs import learning as drives
+from rigs.fusion import gazebo_drives
+from rigs.fusion.drives import estimated
+from rigs.gazebo.robots import DESIGNS, Design
+from rigs.gazebo.simulator import Gazebo
 
 SOURCES, REACH = ("command", "odometry", "imu", "scan"), 2.0  # the latter in metres from the start
 ROBOTS, BRIEF, LONG = ("differential", "skid-steer", "mecanum"), 40.0, 300.0  # seconds

@@ -7,13 +7,13 @@ from itertools import pairwise
 from benchmarks.claims.real import contradictions, outcome_of
 from benchmarks.claims.recordings import RECORDINGS, SIGNALS, robot_of
 from benchmarks.fusion.drift import log_of
-from benchmarks.fusion.drives import silently
 from benchmarks.harness import run, show
 from benchmarks.public.recordings import DATA
-from multirate_id.base.roles import stated
+from multirate_id.base.data.roles import stated
 from multirate_id.learning.comparing import is_usable
 from multirate_id.replay.choices import Choices
 from multirate_id.replay.running import fused
+from rigs.fusion.drives import silently
 
 WITH_COMMANDS = "turtlebot3", "raspimouse", "go2", "wheelchair", "husky", "guardian", "tricycle"
 HEADERS = "first bounded, s", "at the end", "cyclic FIT", "calibrate", "revisions", "changes"

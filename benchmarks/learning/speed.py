@@ -5,17 +5,17 @@ import threading
 import time
 from itertools import islice
 
-from benchmarks.calibrate.robots import sound
-from benchmarks.fusion.drives import OTHER_TYPES
 from benchmarks.harness import run, show
-from benchmarks.learning import drives
-from multirate_id.base.frames import Frames
-from multirate_id.base.recorder import Recorder
+from multirate_id.base.data.frames import Frames
+from multirate_id.base.data.recorder import Recorder
 from multirate_id.replay.choices import Choices
 from multirate_id.replay.pipeline import Pipeline
 from multirate_id.sensors.finding import Offer, find_roles
 from multirate_id.simulation.driving import EPOCH
 from multirate_id.simulation.sensors import TYPES
+from rigs import learning as drives
+from rigs.fusion.drives import OTHER_TYPES
+from rigs.robots import sound
 
 PERIODS, AT_ONCE = 6, 2_000  # rows of the table; and messages
 

@@ -23,11 +23,11 @@ from rclpy.node import Node
 from sensor_msgs.msg import Imu
 
 from benchmarks.harness import show
-from benchmarks.shared.ros_drive import RosDrive
 from multirate_id.ros.identifier import Identifier
-from multirate_id.ros.inbox import Inbox
-from multirate_id.ros.node import run
-from multirate_id.ros.qos import LATCHED, SENSOR
+from multirate_id.ros.support.inbox import Inbox
+from multirate_id.ros.support.node import run
+from multirate_id.ros.support.qos import LATCHED, SENSOR
+from rigs.ros.drive import RosDrive
 
 CONFIG = Path(__file__).parents[2] / "config" / "diff_drive.yaml"
 SECONDS = 40

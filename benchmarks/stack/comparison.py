@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.stack.courses import COURSES, Score
+from rigs.stack.courses import COURSES, Score
 
 Drives = dict[tuple[str, str], list[Score]]  # by base and course, one for each seed
 

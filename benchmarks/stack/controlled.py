@@ -17,15 +17,15 @@ from nav2_msgs.msg import SpeedLimit
 from std_msgs.msg import Bool
 
 from benchmarks.fusion.navigation import DRIVEN, Relayed, cell, launched, nav2_on
-from benchmarks.fusion.topics import on_topics
 from benchmarks.harness import run, show
-from benchmarks.stack.bases import MEDIUM, calibrated
-from benchmarks.stack.courses import Course, Score, traced
-from benchmarks.stack.navigator import follow_path, stock_file, tuned_file
-from benchmarks.stack.processes import missing, running, spinning, wait_for
 from multirate_id.model.result import Result
 from multirate_id.ros import LATCHED
 from multirate_id.simulation.base import STEP
+from rigs.fusion.topics import on_topics
+from rigs.stack.bases import MEDIUM, calibrated
+from rigs.stack.courses import Course, Score, traced
+from rigs.stack.navigator import follow_path, stock_file, tuned_file
+from rigs.stack.processes import missing, running, spinning, wait_for
 
 WEAKER, SLOWER = 0.7, 2.5  # a payload's factors on the gains and on the lags
 LOADED_AFTER = 4.0  # seconds into a drive

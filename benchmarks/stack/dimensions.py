@@ -17,18 +17,18 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
 from benchmarks.harness import run, show
-from benchmarks.stack.live_base import quaternion
-from benchmarks.stack.manager import PACKAGES, controllers_file, managing
-from benchmarks.stack.processes import missing, spinning, tuned, wait_for
 from multirate_id.base.calibration import calibrate
-from multirate_id.base.frames import Frames
-from multirate_id.base.recorder import Recorder
-from multirate_id.base.roles import of_topic
+from multirate_id.base.data.frames import Frames
+from multirate_id.base.data.recorder import Recorder
+from multirate_id.base.data.roles import of_topic
 from multirate_id.model.result import Result
 from multirate_id.planar import Pose, Twist
-from multirate_id.ros.conversions import time_msg
+from multirate_id.ros.messages.models import time_msg
 from multirate_id.tuning.request import Request, distribution
 from multirate_id.tuning.targets import targets_for
+from rigs.stack.live_base import quaternion
+from rigs.stack.manager import PACKAGES, controllers_file, managing
+from rigs.stack.processes import missing, spinning, tuned, wait_for
 
 # The files say 0.05 m and 0.3 m.
 RADII, SPAN = (0.044, 0.046), 0.36  # left and right; the track, the wheelbase or the mecanum's sum

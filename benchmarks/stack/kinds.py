@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.calibrate.robots import driven_log
-from benchmarks.stack.bases import MEDIUM
-from benchmarks.stack.courses import COURSES, Score
-from benchmarks.stack.live_base import TwistBase
 from benchmarks.stack.nav2 import owners_file
-from benchmarks.stack.navigator import SMOOTHED, follow_path, navigating, stock_file, tuned_file
-from benchmarks.stack.processes import spinning
 from multirate_id.base.calibration import calibrate
 from multirate_id.numerics import Array
-from multirate_id.ros.inbox import message_class
+from multirate_id.ros.support.inbox import message_class
 from multirate_id.simulation.base import BaseDesign, Response
 from multirate_id.simulation.robots import Robot
 from multirate_id.simulation.sensors import SensorDesign
 from multirate_id.tuning.request import Request, distribution
+from rigs.robots import driven_log
+from rigs.stack.bases import MEDIUM
+from rigs.stack.courses import COURSES, Score
+from rigs.stack.live_base import TwistBase
+from rigs.stack.navigator import SMOOTHED, follow_path, navigating, stock_file, tuned_file
+from rigs.stack.processes import spinning
 
 HOLONOMIC = replace(MEDIUM, sideways=Response(0.12, 0.3, 0.4, 0.15, 0.08))
 CAR = replace(

@@ -12,12 +12,12 @@ from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 
 from benchmarks.harness import run, show
-from benchmarks.stack.bases import BASES, calibrated
-from benchmarks.stack.live_base import TwistBase
-from benchmarks.stack.processes import missing, running, spinning, tuned, wait_for
 from multirate_id.result import Result
 from multirate_id.simulation.base import BaseDesign
 from multirate_id.tuning.request import Request, distribution
+from rigs.stack.bases import BASES, calibrated
+from rigs.stack.live_base import TwistBase
+from rigs.stack.processes import missing, running, spinning, tuned, wait_for
 
 SECONDS, HOLD, COMMAND_PERIOD = 20.0, 1.5, 0.05
 CONTROL = {

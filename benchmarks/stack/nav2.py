@@ -17,13 +17,13 @@ import numpy as np
 
 import multirate_id as mid
 from benchmarks.harness import listed, run, show
-from benchmarks.stack.bases import BASES, UNSEEN, calibrated
 from benchmarks.stack.comparison import Drives, geometric_ratios, harms, missed_goals
-from benchmarks.stack.courses import COURSES, Score
-from benchmarks.stack.live_base import TwistBase
-from benchmarks.stack.navigator import follow_path, navigating, stock_file, tuned_file
-from benchmarks.stack.processes import missing, spinning
 from multirate_id.tuning.request import Request, distribution
+from rigs.stack.bases import BASES, UNSEEN, calibrated
+from rigs.stack.courses import COURSES, Score
+from rigs.stack.live_base import TwistBase
+from rigs.stack.navigator import follow_path, navigating, stock_file, tuned_file
+from rigs.stack.processes import missing, spinning
 
 DESIGNS = BASES | UNSEEN
 PURSUIT = "nav2_regulated_pure_pursuit_controller::RegulatedPurePursuitController"

@@ -11,19 +11,19 @@ from nav_msgs.msg import Odometry
 
 import multirate_id as mid
 from benchmarks.harness import run, show
-from benchmarks.stack.bases import MEDIUM, calibrated
-from benchmarks.stack.live_base import WHEEL_RADIUS, WHEELS, WheelBase
-from benchmarks.stack.manager import (
+from multirate_id.simulation.base import STEP, BaseDesign, Motor
+from multirate_id.simulation.linear import held_commands
+from multirate_id.tuning.request import Request, distribution
+from rigs.stack.bases import MEDIUM, calibrated
+from rigs.stack.live_base import WHEEL_RADIUS, WHEELS, WheelBase
+from rigs.stack.manager import (
     DIFF_DRIVE,
     PACKAGES,
     controllers_file,
     diff_drive_file,
     managing,
 )
-from benchmarks.stack.processes import missing, spinning, tuned, wait_for
-from multirate_id.simulation.base import STEP, BaseDesign, Motor
-from multirate_id.simulation.linear import held_commands
-from multirate_id.tuning.request import Request, distribution
+from rigs.stack.processes import missing, spinning, tuned, wait_for
 
 SLIPPING = replace(MEDIUM, grip=0.8)
 HOLD, COMMAND_PERIOD = 2.5, 0.02  # seconds

@@ -8,11 +8,11 @@ from nav2_msgs.action import Spin
 from rclpy.action import ActionClient
 
 from benchmarks.harness import run, show
-from benchmarks.stack.bases import BASES, calibrated
-from benchmarks.stack.live_base import TwistBase
-from benchmarks.stack.navigator import activate, navigating, stock_file, tuned_file
-from benchmarks.stack.processes import missing, running, spinning, started_goal, wait_for
 from multirate_id.simulation.base import BaseDesign, Response
+from rigs.stack.bases import BASES, calibrated
+from rigs.stack.live_base import TwistBase
+from rigs.stack.navigator import activate, navigating, stock_file, tuned_file
+from rigs.stack.processes import missing, running, spinning, started_goal, wait_for
 
 ANGLES = math.pi / 2, 2.0, 3.0
 WEAK = BaseDesign(BASES["heavy"].speed, Response(0.8, 0.5, 0.5, 0.1, 0.04))

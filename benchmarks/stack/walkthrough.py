@@ -16,13 +16,13 @@ import yaml
 from matplotlib.figure import Figure
 
 from benchmarks.harness import run, show
-from benchmarks.stack.bases import BASES
-from benchmarks.stack.courses import COURSES, POST_RADIUS, Points, Score
-from benchmarks.stack.live_base import WheelBase
-from benchmarks.stack.manager import DIFF_DRIVE, PACKAGES, diff_drive_file, managing
-from benchmarks.stack.navigator import navigating, stock_file
-from benchmarks.stack.processes import as_text, missing, spinning
 from multirate_id.simulation.robots import BEYOND
+from rigs.stack.bases import BASES
+from rigs.stack.courses import COURSES, POST_RADIUS, Points, Score
+from rigs.stack.live_base import WheelBase
+from rigs.stack.manager import DIFF_DRIVE, PACKAGES, diff_drive_file, managing
+from rigs.stack.navigator import navigating, stock_file
+from rigs.stack.processes import as_text, missing, spinning
 
 NEEDS = (*PACKAGES, "diff_drive_controller", "nav2_bringup", "nav2_mppi_controller", "ros2launch")
 DESIGN, COURSE = BASES["heavy"], COURSES["gates"]

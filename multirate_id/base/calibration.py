@@ -5,20 +5,25 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from multirate_id.base.checks import checks_of
-from multirate_id.base.checkup import Checkup, check_sensors
-from multirate_id.base.dynamics import SENSORS, Dynamics, identify_base, of_known_axes
-from multirate_id.base.figures import commands_seen, enter_figures
-from multirate_id.base.fusing import enter_for_fusion
-from multirate_id.base.kinds import CARS, USUAL_DRIVE, check_wiring, shown_kind
-from multirate_id.base.log import Log
-from multirate_id.base.odometry import NAMES
-from multirate_id.base.roles import renamed, sources_of
-from multirate_id.base.scales import judge_scales
+from multirate_id.base.data.log import Log
+from multirate_id.base.data.roles import renamed, sources_of
+from multirate_id.base.response.dynamics import SENSORS, Dynamics, identify_base, of_known_axes
+from multirate_id.base.response.figures import commands_seen, enter_figures
+from multirate_id.base.response.kinds import CARS, USUAL_DRIVE, check_wiring, shown_kind
+from multirate_id.base.response.steering import enter_steering
+from multirate_id.base.response.timeout import find_timeout, with_timeout
+from multirate_id.base.response.tricycle import with_body_commands
+from multirate_id.base.sensor_checks.checkup import Checkup, check_sensors
+from multirate_id.base.sensor_checks.fusing import enter_for_fusion
+from multirate_id.base.sensor_checks.odometry import NAMES
+from multirate_id.base.sensor_checks.scales import judge_scales
+from multirate_id.base.sensor_checks.wheel_sizes import (
+    WheelSizes,
+    measure_wheels,
+    needs_odometry,
+    with_odometry,
+)
 from multirate_id.base.sheet import Sheet
-from multirate_id.base.steering import enter_steering
-from multirate_id.base.timeout import find_timeout, with_timeout
-from multirate_id.base.tricycle import with_body_commands
-from multirate_id.base.wheel_sizes import WheelSizes, measure_wheels, needs_odometry, with_odometry
 from multirate_id.declaration import AUTO
 from multirate_id.errors import ExcitationError
 from multirate_id.identification import Progress

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from multirate_id.base.roles import Roles, sources_of
+from multirate_id.base.data.roles import Roles, sources_of
 from multirate_id.base.sheet import Sheet
 from multirate_id.model.base_figures import FAILED, NOT_CHECKED, NOTE, PASSED, Check
 

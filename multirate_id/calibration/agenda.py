@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 
 from multirate_id.base.calibration import Calibrated
-from multirate_id.base.figures import channel_of
-from multirate_id.base.motion import AXES
+from multirate_id.base.data.motion import AXES
+from multirate_id.base.response.figures import channel_of
 from multirate_id.calibration.manoeuvres import AXIS_NAMES, Manoeuvre, Stage
 from multirate_id.model.actuators import RATES
 from multirate_id.model.ranges import Range, half_width

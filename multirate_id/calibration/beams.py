@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from multirate_id.base.motion import Places
+from multirate_id.base.data.motion import Places
 from multirate_id.calibration.mounting import Mounting
 from multirate_id.numerics import Array, Mask
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from multirate_id.base.checks import RULES
-from multirate_id.base.roles import sources_of
+from multirate_id.base.data.roles import sources_of
 from multirate_id.errors import SettingsError
 from multirate_id.model.base_figures import NOT_CHECKED, NOTE, ONLY_LIVE, BaseFigures
 from multirate_id.model.loading import load

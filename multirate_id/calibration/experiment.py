@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from multirate_id.base.calibration import Calibrated, calibrate
-from multirate_id.base.frames import Frames
-from multirate_id.base.log import Log
-from multirate_id.base.motion import AXES
-from multirate_id.base.recorder import Recorder
+from multirate_id.base.data.frames import Frames
+from multirate_id.base.data.log import Log
+from multirate_id.base.data.motion import AXES
+from multirate_id.base.data.recorder import Recorder
 from multirate_id.base.sheet import Sheet
 from multirate_id.calibration.agenda import CHECK, first_round, uncertain, usual_seconds
 from multirate_id.calibration.changes import earlier_figures

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.base.motion import Places
+from multirate_id.base.data.motion import Places
 from multirate_id.calibration.braking import Braking, Stop
 from multirate_id.calibration.floor import Floor
 from multirate_id.calibration.navigation import MEMORY, Navigation

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from multirate_id.base.motion import Places
+from multirate_id.base.data.motion import Places
 from multirate_id.calibration import beams
 from multirate_id.calibration.mounting import Mounting
 from multirate_id.numerics import Array

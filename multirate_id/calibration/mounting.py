@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from multirate_id.base.frames import in_plane
+from multirate_id.base.data.frames import in_plane
 from multirate_id.model.ranges import Range, around
 from multirate_id.numerics import Array
 from multirate_id.planar import Pose

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from multirate_id.base.log import SCAN
-from multirate_id.base.roles import of_source
+from multirate_id.base.data.log import SCAN
+from multirate_id.base.data.roles import of_source
 from multirate_id.calibration.mounting import Mounting
 from multirate_id.fusion.estimate import Estimate
 from multirate_id.fusion.feed import Feed

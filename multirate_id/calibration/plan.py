@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from multirate_id.base.choosing import nearest
-from multirate_id.base.kinds import STEERING_CONTROLLERS
-from multirate_id.base.log import SCAN
-from multirate_id.base.motion import AXES
-from multirate_id.base.roles import (
+from multirate_id.base.data.choosing import nearest
+from multirate_id.base.data.log import SCAN
+from multirate_id.base.data.motion import AXES
+from multirate_id.base.data.roles import (
     FIELDS,
     ODOMETRY_TYPE,
     SCAN_TYPE,
@@ -16,6 +15,7 @@ from multirate_id.base.roles import (
     of_topic,
     plain_type,
 )
+from multirate_id.base.response.kinds import STEERING_CONTROLLERS
 from multirate_id.calibration.deadman import DeadMan
 from multirate_id.calibration.drive_controller import DriveController
 from multirate_id.declaration import AUTO

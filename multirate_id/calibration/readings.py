@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from multirate_id.base.frames import header_of
-from multirate_id.base.roles import IMU, POSE
-from multirate_id.base.scans import ScanBuffer, Scans
+from multirate_id.base.data.frames import header_of
+from multirate_id.base.data.roles import IMU, POSE
+from multirate_id.base.data.scans import ScanBuffer, Scans
 from multirate_id.calibration.navigation import JUMP
 from multirate_id.errors import DoubtError
 from multirate_id.numerics import Array

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from multirate_id.base.log import SCAN, Log
-from multirate_id.base.reading import SCANS_FILE, SPANS
-from multirate_id.base.scans import ScanBuffer
+from multirate_id.base.data.log import SCAN, Log
+from multirate_id.base.data.reading import SCANS_FILE, SPANS
+from multirate_id.base.data.scans import ScanBuffer
 from multirate_id.calibration.drive_controller import FILE, DriveController
 from multirate_id.files import write_atomically
 from multirate_id.recordings.tables.cells import as_cell

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from multirate_id.base.dynamics import refused
+from multirate_id.base.response.dynamics import refused
 from multirate_id.calibration.changes import changes
 from multirate_id.calibration.experiment import Experiment
 from multirate_id.calibration.fence import BLIND, CIRCLE

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.base.gyro import ASKEW, DEGREE, IN_DEGREES, NEARER_DEGREES
-from multirate_id.base.kinds import CARS, WHEEL_REVERSED, against_commands
-from multirate_id.base.matching import match
-from multirate_id.base.odometry import NAMES
-from multirate_id.base.scan_motion import FROM_AFAR
-from multirate_id.base.scans import Scans
+from multirate_id.base.data.scans import Scans
+from multirate_id.base.response.kinds import CARS, WHEEL_REVERSED, against_commands
+from multirate_id.base.sensor_checks.gyro import ASKEW, DEGREE, IN_DEGREES, NEARER_DEGREES
+from multirate_id.base.sensor_checks.odometry import NAMES
 from multirate_id.base.sheet import Sheet
+from multirate_id.base.witness.matching import match
+from multirate_id.base.witness.scan_motion import FROM_AFAR
 from multirate_id.calibration.mounting import Mounting, stated_mounting
 from multirate_id.calibration.readings import Readings, Snapshot
 from multirate_id.calibration.stops import FaultError

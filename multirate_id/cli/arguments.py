@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from multirate_id import __version__
-from multirate_id.base.choosing import FLAGS
-from multirate_id.base.roles import ROLES
+from multirate_id.base.data.choosing import FLAGS
+from multirate_id.base.data.roles import ROLES
 from multirate_id.cli import calibrate, demo, identify, inspect, replay, tune, validate
 from multirate_id.declaration import AUTO, Group
 from multirate_id.settings import (

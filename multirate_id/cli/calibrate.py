@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from multirate_id.base.calibration import calibrate
-from multirate_id.base.further import with_further
-from multirate_id.base.reading import read_log
-from multirate_id.base.roles import stated
-from multirate_id.base.wheel_sizes import WheelSizes
+from multirate_id.base.data.reading import read_log
+from multirate_id.base.data.roles import stated
+from multirate_id.base.sensor_checks.further import with_further
+from multirate_id.base.sensor_checks.wheel_sizes import WheelSizes
 from multirate_id.calibration.changes import changes, earlier_figures
 from multirate_id.calibration.drive_controller import FILE, DriveController
 from multirate_id.calibration.folder import free_folder, listing, write_folder

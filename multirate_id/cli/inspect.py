@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from tabulate import tabulate
 
-from multirate_id.base.recognition import is_mobile_base
+from multirate_id.base.data.recognition import is_mobile_base
 from multirate_id.cli.loading import given, reading
 from multirate_id.errors import RecordingError
 from multirate_id.model.content import plain

@@ -10,7 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from multirate_id.base.choosing import FLAGS
+from multirate_id.base.data.choosing import FLAGS
 from multirate_id.declaration import AUTO, Group
 from multirate_id.errors import SettingsError
 from multirate_id.identification import Progress

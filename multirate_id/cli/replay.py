@@ -5,7 +5,7 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from multirate_id.base.roles import stated
+from multirate_id.base.data.roles import stated
 from multirate_id.calibration.folder import free_folder, listing, write_folder
 from multirate_id.calibration.recording import write_recording
 from multirate_id.cli.config import read_config, read_estimator_config

@@ -6,12 +6,12 @@ from argparse import Namespace
 
 from tabulate import tabulate
 
-from multirate_id.base.checkup import Checkup, check_sensors
-from multirate_id.base.dynamics import aligned_like
-from multirate_id.base.log import SCAN, Log
-from multirate_id.base.reading import read_log
+from multirate_id.base.data.log import SCAN, Log
+from multirate_id.base.data.reading import read_log
+from multirate_id.base.response.dynamics import aligned_like
+from multirate_id.base.sensor_checks.checkup import Checkup, check_sensors
+from multirate_id.base.sensor_checks.wheel_sizes import WheelSizes, needs_odometry, with_odometry
 from multirate_id.base.sheet import Sheet
-from multirate_id.base.wheel_sizes import WheelSizes, needs_odometry, with_odometry
 from multirate_id.cli.loading import given, load, reading
 from multirate_id.errors import DataError, ModelError, MultirateIdError, SettingsError
 from multirate_id.fusion.assessment import Assessment, assess, why_no_odometry

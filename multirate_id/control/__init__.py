@@ -6,8 +6,10 @@ from multirate_id.control.designer import Designer
 from multirate_id.control.kalman import Estimate, MultirateKalmanFilter
 from multirate_id.control.loop import check_loop, delay_margin
 from multirate_id.control.predictive.mpc import RobustMPC
+from multirate_id.control.predictive.path_follower import PathFollower
 from multirate_id.control.robust import RobustGain, centroid_gain, robust_gain
 from multirate_id.control.waveforms import Excitation
+from multirate_id.planar import Pose
 
 __all__ = [
     "Controller",
@@ -16,7 +18,9 @@ __all__ = [
     "Estimate",
     "Excitation",
     "MultirateKalmanFilter",
+    "PathFollower",
     "Plant",
+    "Pose",
     "RobustGain",
     "RobustMPC",
     "centroid_gain",

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from multirate_id.base.roles import Roles
+from multirate_id.base.data.roles import Roles
 from multirate_id.learning.progress import Progress
 from multirate_id.model.ranges import Range
 from multirate_id.model.result import Result

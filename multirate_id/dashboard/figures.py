@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from multirate_id.base.motion import Path
-from multirate_id.base.roles import POSE
+from multirate_id.base.data.motion import Path
+from multirate_id.base.data.roles import POSE
 from multirate_id.dashboard.board import Snapshot
 from multirate_id.geodesy import LocalPlane
 from multirate_id.model.ranges import Range

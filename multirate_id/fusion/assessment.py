@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.base.checkup import Checkup
-from multirate_id.base.log import Log
-from multirate_id.base.motion import Path
-from multirate_id.base.roles import WITNESSES
+from multirate_id.base.data.log import Log
+from multirate_id.base.data.motion import Path
+from multirate_id.base.data.roles import WITNESSES
+from multirate_id.base.sensor_checks.checkup import Checkup
 from multirate_id.fusion.drift import DISTANCE, Drift, drift
 from multirate_id.fusion.playing import estimates_of, path_of
 from multirate_id.model.ranges import ZERO

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.base.motion import Path
+from multirate_id.base.data.motion import Path
 from multirate_id.numerics import Array, Indices, Mask
 
 DISTANCE, TURN = 2.0, math.tau  # the travel over which drift is measured

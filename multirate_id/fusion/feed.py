@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
-from multirate_id.base.frames import Frames, Header, header_of, in_plane
-from multirate_id.base.roles import sources_in
+from multirate_id.base.data.frames import Frames, Header, header_of, in_plane
+from multirate_id.base.data.roles import sources_in
 from multirate_id.declaration import AUTO
 from multirate_id.errors import SettingsError
 from multirate_id.fusion.estimate import Estimate, Located

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from multirate_id.base.motion import Path
+from multirate_id.base.data.motion import Path
 from multirate_id.fusion.estimate import UNKNOWN, Estimate
 from multirate_id.fusion.feed import Feed
 from multirate_id.fusion.health import Health, health_of

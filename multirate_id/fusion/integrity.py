@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
-from multirate_id.base.odometry import NAMES
+from multirate_id.base.sensor_checks.odometry import NAMES
 from multirate_id.fusion.consistency import Comparison, Conflict
 from multirate_id.fusion.gaussian import Gaussian
 from multirate_id.fusion.kalman import Kalman

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from multirate_id.base.log import Log
-from multirate_id.base.motion import Path
-from multirate_id.base.roles import Source
+from multirate_id.base.data.log import Log
+from multirate_id.base.data.motion import Path
+from multirate_id.base.data.roles import Source
 from multirate_id.fusion.estimate import Estimate
 from multirate_id.fusion.feed import LONGEST_SILENCE, Feed
 from multirate_id.model.result import Result

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.base.motion import AXES
+from multirate_id.base.data.motion import AXES
 from multirate_id.fusion.body import Body
 from multirate_id.fusion.channel import Channel, Entry
 from multirate_id.fusion.gaussian import Gaussian, Innovation, Layout

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from multirate_id.base.motion import AXES
+from multirate_id.base.data.motion import AXES
 from multirate_id.fusion.series import Series
 from multirate_id.model.actuators import Limits
 from multirate_id.model.base_figures import BaseFigures

@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from multirate_id.base.roles import Roles, of_source, sources_in
-from multirate_id.base.wheel_sizes import WheelSizes
+from multirate_id.base.data.roles import Roles, of_source, sources_in
+from multirate_id.base.sensor_checks.wheel_sizes import WheelSizes
 from multirate_id.fusion.feed import Feed
 from multirate_id.model.result import Result
 from multirate_id.sensors.kinds import sensors_for

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.base.motion import AXES
-from multirate_id.base.roles import POSE, Roles
+from multirate_id.base.data.motion import AXES
+from multirate_id.base.data.roles import POSE, Roles
 from multirate_id.learning.stretches import Stretch
 from multirate_id.numerics import Array
 from multirate_id.signals.grid import Samples

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from multirate_id.base.odometry import NAMES
+from multirate_id.base.sensor_checks.odometry import NAMES
 from multirate_id.identification import Variation, covering_variations, spectrum, width
 from multirate_id.model import Model, Polytope
 from multirate_id.model.actuators import RATES, Limits

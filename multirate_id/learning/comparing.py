@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from multirate_id.base.motion import AXES
+from multirate_id.base.data.motion import AXES
 from multirate_id.identification import Variation
 from multirate_id.learning.adapting import CHANGED, widened
 from multirate_id.model.base_figures import BaseFigures

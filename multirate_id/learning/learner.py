@@ -9,8 +9,8 @@ from concurrent.futures import wait
 from typing import NamedTuple, Protocol
 
 from multirate_id.base.calibration import Calibrated
-from multirate_id.base.log import Recorded
-from multirate_id.base.roles import Roles, roles_of, sources_in
+from multirate_id.base.data.log import Recorded
+from multirate_id.base.data.roles import Roles, roles_of, sources_in
 from multirate_id.errors import MultirateIdError
 from multirate_id.fusion.integrity import SILENT
 from multirate_id.learning import comparing, conditions, runs

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from multirate_id.base.roles import Roles, sources_in
-from multirate_id.base.scans import Scans
+from multirate_id.base.data.roles import Roles, sources_in
+from multirate_id.base.data.scans import Scans
 from multirate_id.errors import ModelError
 from multirate_id.files import write_atomically
 from multirate_id.learning.conditions import Condition

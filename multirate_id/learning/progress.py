@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from multirate_id.base.kinds import CARS
-from multirate_id.base.roles import WITNESSES, sources_of
+from multirate_id.base.data.roles import WITNESSES, sources_of
+from multirate_id.base.response.kinds import CARS
 from multirate_id.model.base_figures import BaseFigures
 
 # For each axis: what shows its gain, its rise time, both of its directions, and its top.

@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from multirate_id.base.calibration import Calibrated, calibrate, checked
-from multirate_id.base.dynamics import aligned_like
-from multirate_id.base.log import SCAN, Log
-from multirate_id.base.reading import require_a_base
-from multirate_id.base.roles import of_source
-from multirate_id.base.wheel_sizes import WheelSizes
+from multirate_id.base.data.log import SCAN, Log
+from multirate_id.base.data.reading import require_a_base
+from multirate_id.base.data.roles import of_source
+from multirate_id.base.response.dynamics import aligned_like
+from multirate_id.base.sensor_checks.wheel_sizes import WheelSizes
 from multirate_id.declaration import AUTO
 from multirate_id.errors import MultirateIdError
 from multirate_id.identification import Progress

@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from multirate_id.base.roles import Roles
+from multirate_id.base.data.roles import Roles
 from multirate_id.learning.activity import Bucket, buckets_of, has_moved
 from multirate_id.learning.stretches import Stretch, joined, total_seconds
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.base.log import SCAN, Log, Recorded
-from multirate_id.base.roles import Roles, roles_of, sources_in
-from multirate_id.base.scans import Scans
+from multirate_id.base.data.log import SCAN, Log, Recorded
+from multirate_id.base.data.roles import Roles, roles_of, sources_in
+from multirate_id.base.data.scans import Scans
 from multirate_id.numerics import Array
 from multirate_id.signals.buffers import Stream
 from multirate_id.signals.grid import Samples, usable

@@ -9,10 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from multirate_id.base.frames import Frames
-from multirate_id.base.log import SCAN
-from multirate_id.base.recorder import Recorder
-from multirate_id.base.roles import Roles, sources_in
+from multirate_id.base.data.frames import Frames
+from multirate_id.base.data.log import SCAN
+from multirate_id.base.data.recorder import Recorder
+from multirate_id.base.data.roles import Roles, sources_in
 from multirate_id.errors import ModelError
 from multirate_id.fusion.assessment import why_not_live
 from multirate_id.learning.learner import Learner, Lesson, primary

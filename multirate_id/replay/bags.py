@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from multirate_id.base.bag_reading import NONE, is_tf, joints_in
-from multirate_id.base.frames import Frames
-from multirate_id.base.log import BETWEEN_RECORDINGS
-from multirate_id.base.reading import Showing
-from multirate_id.base.recorder import Recorder
-from multirate_id.base.roles import ODOMETRY_TYPE, Roles, roles_of, sources_in, sources_of
+from multirate_id.base.data.bag_reading import NONE, is_tf, joints_in
+from multirate_id.base.data.frames import Frames
+from multirate_id.base.data.log import BETWEEN_RECORDINGS
+from multirate_id.base.data.reading import Showing
+from multirate_id.base.data.recorder import Recorder
+from multirate_id.base.data.roles import ODOMETRY_TYPE, Roles, roles_of, sources_in, sources_of
 from multirate_id.declaration import AUTO
 from multirate_id.learning.learner import primary
 from multirate_id.replay.choices import Choices

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from multirate_id.base.choosing import FLAGS
-from multirate_id.base.roles import Roles, Source, roles_of, sources_in
+from multirate_id.base.data.choosing import FLAGS
+from multirate_id.base.data.roles import Roles, Source, roles_of, sources_in
 from multirate_id.errors import RecordingError, SettingsError, suggest
 from multirate_id.model.result import Result
 from multirate_id.sensors.finding import NO_BASE, shows_distance

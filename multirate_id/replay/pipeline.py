@@ -1,6 +1,6 @@
 """The filter and the learner together, as the two nodes run them."""
 
-from multirate_id.base.roles import Roles
+from multirate_id.base.data.roles import Roles
 from multirate_id.fusion.assessment import why_no_odometry
 from multirate_id.fusion.estimate import Estimate
 from multirate_id.fusion.feed import Feed

@@ -5,9 +5,9 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 from multirate_id.base.calibration import Calibrated, checked
-from multirate_id.base.log import Log
-from multirate_id.base.reading import Showing, read_log, require_one_kind
-from multirate_id.base.wheel_sizes import WheelSizes
+from multirate_id.base.data.log import Log
+from multirate_id.base.data.reading import Showing, read_log, require_one_kind
+from multirate_id.base.sensor_checks.wheel_sizes import WheelSizes
 from multirate_id.errors import MultirateIdError, RecordingError
 from multirate_id.fusion.assessment import Assessment, scored
 from multirate_id.fusion.history import History

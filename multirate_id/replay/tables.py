@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from multirate_id.base.log import BETWEEN_RECORDINGS, SCAN, Log, Recorded
-from multirate_id.base.reading import Showing, read_log
-from multirate_id.base.roles import Roles, of_source
+from multirate_id.base.data.log import BETWEEN_RECORDINGS, SCAN, Log, Recorded
+from multirate_id.base.data.reading import Showing, read_log
+from multirate_id.base.data.roles import Roles, of_source
 from multirate_id.learning.learner import primary
 from multirate_id.numerics import Array
 from multirate_id.replay.choices import Choices

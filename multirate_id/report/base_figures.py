@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from multirate_id.base.calibration import Calibrated
-from multirate_id.base.frames import in_plane
-from multirate_id.base.motion import Motion, Mount, Path, Places
+from multirate_id.base.data.frames import in_plane
+from multirate_id.base.data.motion import Motion, Mount, Path, Places
 from multirate_id.fusion.assessment import assess, why_no_odometry
 from multirate_id.model.ranges import ONE, ZERO, Range
 from multirate_id.numerics import Array, Indices, Mask, runs

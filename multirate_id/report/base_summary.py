@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tabulate import tabulate
 
-from multirate_id.base.roles import sources_in
+from multirate_id.base.data.roles import sources_in
 from multirate_id.model.base_figures import (
     FAILED,
     FAULT,

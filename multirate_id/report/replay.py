@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from tabulate import tabulate
 
-from multirate_id.base.gps import fixes_of
-from multirate_id.base.motion import Path
+from multirate_id.base.data.motion import Path
+from multirate_id.base.witness.gps import fixes_of
 from multirate_id.fusion.history import History, SensorHistory
 from multirate_id.numerics import Array, runs
 from multirate_id.replay.running import Replayed

@@ -21,13 +21,13 @@ from multirate_id.calibration.plan import BOUNDS, Plan, require_bounds
 from multirate_id.calibration.stops import FaultError
 from multirate_id.errors import DoubtError, MultirateIdError, SettingsError
 from multirate_id.files import check_writable
-from multirate_id.ros.calibration_goal import Goal, conclude
-from multirate_id.ros.guards import DISCOVERY_PATIENCE, DrivingNode, Guards
-from multirate_id.ros.markers import markers
-from multirate_id.ros.node import run
-from multirate_id.ros.qos import LATCHED
-from multirate_id.ros.static_frames import static_frames
-from multirate_id.ros.survey import STEADY, Survey, resolved
+from multirate_id.ros.driving.calibration_goal import Goal, conclude
+from multirate_id.ros.driving.guards import DISCOVERY_PATIENCE, DrivingNode, Guards
+from multirate_id.ros.finding.static_frames import static_frames
+from multirate_id.ros.finding.survey import STEADY, Survey, resolved
+from multirate_id.ros.messages.markers import markers
+from multirate_id.ros.support.node import run
+from multirate_id.ros.support.qos import LATCHED
 from multirate_id.settings import CalibrationSettings
 from multirate_id.status import Level, Status
 from multirate_id.worker import Job

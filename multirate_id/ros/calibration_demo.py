@@ -13,8 +13,8 @@ from multirate_id.action import Calibrate
 from multirate_id.calibration.plan import BOUNDS
 from multirate_id.errors import SettingsError
 from multirate_id.files import write_beside_others
-from multirate_id.ros.node import SettingsNode, run
-from multirate_id.ros.qos import LATCHED
+from multirate_id.ros.support.node import SettingsNode, run
+from multirate_id.ros.support.qos import LATCHED
 from multirate_id.settings import DemoSettings
 from multirate_id.simulation.choice import configured
 

@@ -16,14 +16,14 @@ from multirate_id.model.result import NOT_KNOWN
 from multirate_id.model.shared_limits import SharedLimits
 from multirate_id.msg import BaseModel, LimitedModel, OutputEstimate, StateEstimate
 from multirate_id.numerics import Array
-from multirate_id.ros.base_messages import result_from_msg
-from multirate_id.ros.conversions import plant_from_msg, robot_has_changed
-from multirate_id.ros.inbox import check_topics
+from multirate_id.ros.driving.speed_limit import SpeedLimit
+from multirate_id.ros.driving.wiring import Wiring
+from multirate_id.ros.messages.bases import result_from_msg
+from multirate_id.ros.messages.models import plant_from_msg, robot_has_changed
 from multirate_id.ros.models import follow_models
-from multirate_id.ros.node import SettingsNode, run
-from multirate_id.ros.qos import LATCHED
-from multirate_id.ros.speed_limit import SpeedLimit
-from multirate_id.ros.wiring import Wiring
+from multirate_id.ros.support.inbox import check_topics
+from multirate_id.ros.support.node import SettingsNode, run
+from multirate_id.ros.support.qos import LATCHED
 from multirate_id.settings import ControllerSettings
 from multirate_id.signals.names import header_stamp
 from multirate_id.status import Level, Status

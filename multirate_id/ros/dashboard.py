@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from diagnostic_msgs.msg import DiagnosticArray
 
-from multirate_id.base.log import SCAN
+from multirate_id.base.data.log import SCAN
 from multirate_id.dashboard.board import Board, SensorRow
 from multirate_id.dashboard.figures import FUSED
 from multirate_id.dashboard.server import Server
@@ -13,11 +13,11 @@ from multirate_id.dashboard.view import Site
 from multirate_id.errors import MultirateIdError, SignalError
 from multirate_id.learning.progress import Progress
 from multirate_id.msg import BaseModel, LimitedModel, PolytopeModel, SensorStates
-from multirate_id.ros.base_messages import result_from_msg
-from multirate_id.ros.conversions import polytope_from_msg, result_from_limits
-from multirate_id.ros.inbox import Inbox, check_topics
-from multirate_id.ros.node import SettingsNode, run
-from multirate_id.ros.qos import LATCHED
+from multirate_id.ros.messages.bases import result_from_msg
+from multirate_id.ros.messages.models import polytope_from_msg, result_from_limits
+from multirate_id.ros.support.inbox import Inbox, check_topics
+from multirate_id.ros.support.node import SettingsNode, run
+from multirate_id.ros.support.qos import LATCHED
 from multirate_id.settings import DashboardSettings
 from multirate_id.signals.names import Signal, by_topic
 from multirate_id.status import Level, Status

@@ -17,10 +17,10 @@ from multirate_id.msg import PolytopeModel
 from multirate_id.numerics import Array
 from multirate_id.report.plots import COMMAND, MEASURED, MODEL, Plot, Style, Trace
 from multirate_id.report.static import draw
-from multirate_id.ros.conversions import polytope_from_msg
-from multirate_id.ros.inbox import Inbox
-from multirate_id.ros.node import SettingsNode, run
-from multirate_id.ros.qos import LATCHED
+from multirate_id.ros.messages.models import polytope_from_msg
+from multirate_id.ros.support.inbox import Inbox
+from multirate_id.ros.support.node import SettingsNode, run
+from multirate_id.ros.support.qos import LATCHED
 from multirate_id.settings import DemoSettings
 from multirate_id.signals.names import by_topic, header_stamp
 from multirate_id.simulation import drive, true_fit

@@ -6,13 +6,13 @@ from multirate_id.errors import ModelError, MultirateIdError
 from multirate_id.fusion.assessment import why_not_live
 from multirate_id.model.loading import load
 from multirate_id.msg import BaseModel, LimitedModel
-from multirate_id.ros.base_messages import result_from_msg
-from multirate_id.ros.fused_odometry import FusedOdometry
-from multirate_id.ros.inbox import check_topics
+from multirate_id.ros.estimating.fused_odometry import FusedOdometry
+from multirate_id.ros.estimating.state_estimates import StateEstimates
+from multirate_id.ros.messages.bases import result_from_msg
 from multirate_id.ros.models import follow_models
-from multirate_id.ros.node import SettingsNode, run
-from multirate_id.ros.qos import LATCHED
-from multirate_id.ros.state_estimates import StateEstimates
+from multirate_id.ros.support.inbox import check_topics
+from multirate_id.ros.support.node import SettingsNode, run
+from multirate_id.ros.support.qos import LATCHED
 from multirate_id.settings import EstimatorSettings
 from multirate_id.status import Level, Status
 

@@ -6,10 +6,10 @@ import time
 from multirate_id.control.waveforms import Excitation
 from multirate_id.errors import SettingsError
 from multirate_id.msg import StateSpaceModel
-from multirate_id.ros.guards import DISCOVERY_PATIENCE, DrivingNode, Guards
-from multirate_id.ros.inbox import check_topics
-from multirate_id.ros.node import run
-from multirate_id.ros.qos import LATCHED
+from multirate_id.ros.driving.guards import DISCOVERY_PATIENCE, DrivingNode, Guards
+from multirate_id.ros.support.inbox import check_topics
+from multirate_id.ros.support.node import run
+from multirate_id.ros.support.qos import LATCHED
 from multirate_id.settings import ExcitationSettings, WaveformSettings
 from multirate_id.signals.names import header_stamp
 from multirate_id.status import Level, Status

@@ -22,12 +22,12 @@ from multirate_id.optional import blas_threads
 from multirate_id.report.files import write
 from multirate_id.report.page import render
 from multirate_id.report.summary import describe, log_lines
-from multirate_id.ros.conversions import cyclic_to_msg, limits_to_msg, polytope_to_msg
-from multirate_id.ros.found_base import FoundBase
-from multirate_id.ros.inbox import Inbox
-from multirate_id.ros.node import SettingsNode, run
-from multirate_id.ros.process import ros_home
-from multirate_id.ros.qos import LATCHED
+from multirate_id.ros.finding.found_base import FoundBase
+from multirate_id.ros.messages.models import cyclic_to_msg, limits_to_msg, polytope_to_msg
+from multirate_id.ros.support.inbox import Inbox
+from multirate_id.ros.support.node import SettingsNode, run
+from multirate_id.ros.support.process import ros_home
+from multirate_id.ros.support.qos import LATCHED
 from multirate_id.settings import IdentifierSettings
 from multirate_id.signals.names import by_topic
 from multirate_id.status import Level, Status

@@ -9,7 +9,7 @@ from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
 from multirate_id.errors import SettingsError, suggest
-from multirate_id.ros.process import LAUNCHER, override_arguments
+from multirate_id.ros.support.process import LAUNCHER, override_arguments
 
 TRUTHS = {"true": True, "1": True, "false": False, "0": False}
 

@@ -12,10 +12,10 @@ from multirate_id.model.result import Result
 from multirate_id.msg import BaseModel
 from multirate_id.report.base_summary import describe_base
 from multirate_id.report.page import render
-from multirate_id.ros.base_messages import result_from_msg
-from multirate_id.ros.node import run
-from multirate_id.ros.qos import LATCHED
+from multirate_id.ros.messages.bases import result_from_msg
 from multirate_id.ros.sim_robot import SimulatedRobot
+from multirate_id.ros.support.node import run
+from multirate_id.ros.support.qos import LATCHED
 from multirate_id.settings import LearningDemoSettings
 from multirate_id.simulation.base import STEP
 from multirate_id.simulation.driving import COMMAND_STEPS, joystick

@@ -9,9 +9,9 @@ from rclpy.node import Node
 from multirate_id.live.continuity import Revision
 from multirate_id.model.loading import load
 from multirate_id.msg import LimitedModel, PolytopeModel, StateSpaceModel
-from multirate_id.ros.conversions import limits_to_msg
-from multirate_id.ros.inbox import check_topics
-from multirate_id.ros.qos import LATCHED
+from multirate_id.ros.messages.models import limits_to_msg
+from multirate_id.ros.support.inbox import check_topics
+from multirate_id.ros.support.qos import LATCHED
 
 
 def follow_models(

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from typing import TypeVar
 
 from multirate_id.planar import Twist
-from multirate_id.ros.inbox import Inbox
-from multirate_id.ros.node import SettingsNode, run
 from multirate_id.ros.sim_topics import SimTopics
+from multirate_id.ros.support.inbox import Inbox
+from multirate_id.ros.support.node import SettingsNode, run
 from multirate_id.settings import RobotSettings
 from multirate_id.simulation.base import STEP, SimulatedBase
 from multirate_id.simulation.choice import configured

@@ -9,8 +9,8 @@ from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 
 from multirate_id.errors import SignalError
-from multirate_id.ros.inbox import message_class
-from multirate_id.ros.qos import LATCHED
+from multirate_id.ros.support.inbox import message_class
+from multirate_id.ros.support.qos import LATCHED
 from multirate_id.simulation.sensors import TYPES, Reading, fill
 
 USUAL = {"odometry": "odom", "imu": "imu", "scan": "scan", "pose": "pose"}

@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from multirate_id.base.bag_reading import TF, is_tf
-from multirate_id.base.choosing import COMMANDS, FILTERED, FLAGS, OPTICAL, OUTSIDE, nearest
-from multirate_id.base.frames import Frames
-from multirate_id.base.roles import (
+from multirate_id.base.data.bag_reading import TF, is_tf
+from multirate_id.base.data.choosing import COMMANDS, FILTERED, FLAGS, OPTICAL, OUTSIDE, nearest
+from multirate_id.base.data.frames import Frames
+from multirate_id.base.data.roles import (
     FIELDS,
     SCAN_TYPE,
     Roles,
@@ -20,7 +20,7 @@ from multirate_id.base.roles import (
     roles_of,
     sources_in,
 )
-from multirate_id.base.wheels import JOINTS_TYPE, of_joints
+from multirate_id.base.data.wheels import JOINTS_TYPE, of_joints
 from multirate_id.errors import SettingsError, suggest
 
 POSES = re.compile(rf"{OUTSIDE.pattern}|vrpn|(^|/)(pose|robot_pose|tracked_pose|pf/.*pose)$")

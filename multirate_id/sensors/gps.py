@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from multirate_id.base.roles import Source
+from multirate_id.base.data.roles import Source
 from multirate_id.geodesy import LocalPlane, is_position
 from multirate_id.sensors.samples import Fix
 from multirate_id.sensors.sensor import Context, Sensor, Values

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from multirate_id.base.gyro import UP
-from multirate_id.base.roles import IMU, Source
+from multirate_id.base.data.roles import IMU, Source
+from multirate_id.base.sensor_checks.gyro import UP
 from multirate_id.model.ranges import half_width
 from multirate_id.numerics import Array
 from multirate_id.planar import TURN, Pose

@@ -10,8 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from multirate_id.base.matching import BLIND, FEWEST_POINTS, NEIGHBOUR, ON_A_WALL, OVERLAP, normals
-from multirate_id.base.motion import Places
+from multirate_id.base.data.motion import Places
+from multirate_id.base.witness.matching import (
+    BLIND,
+    FEWEST_POINTS,
+    NEIGHBOUR,
+    ON_A_WALL,
+    OVERLAP,
+    normals,
+)
 from multirate_id.numerics import Array
 from multirate_id.planar import Pose
 

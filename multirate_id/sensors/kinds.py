@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping
 
-from multirate_id.base.roles import Source, sources_in
-from multirate_id.base.wheel_sizes import WheelSizes
-from multirate_id.base.wheels import default_radius
+from multirate_id.base.data.roles import Source, sources_in
+from multirate_id.base.data.wheels import default_radius
+from multirate_id.base.sensor_checks.wheel_sizes import WheelSizes
 from multirate_id.sensors.gps import Gps
 from multirate_id.sensors.imu import Imu
 from multirate_id.sensors.lidar import Lidar

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from multirate_id.base.frames import in_plane
-from multirate_id.base.motion import Places
-from multirate_id.base.roles import Source
-from multirate_id.base.scans import SHORTEST_PERIOD, thinned
+from multirate_id.base.data.frames import in_plane
+from multirate_id.base.data.motion import Places
+from multirate_id.base.data.roles import Source
+from multirate_id.base.data.scans import SHORTEST_PERIOD, thinned
 from multirate_id.planar import AHEAD, SIDEWAYS, TURN, Pose, Twist
 from multirate_id.sensors.key_scan import Found, KeyScan
 from multirate_id.sensors.samples import Increment, Match, RateErrors

@@ -4,10 +4,10 @@ import math
 from collections import deque
 from collections.abc import Iterator
 
-from multirate_id.base.choosing import OPTICAL
-from multirate_id.base.frames import in_plane
-from multirate_id.base.motion import AXES
-from multirate_id.base.roles import POSE, Source
+from multirate_id.base.data.choosing import OPTICAL
+from multirate_id.base.data.frames import in_plane
+from multirate_id.base.data.motion import AXES
+from multirate_id.base.data.roles import POSE, Source
 from multirate_id.model.ranges import half_width
 from multirate_id.planar import AHEAD, SIDEWAYS, TURN, Pose, Twist
 from multirate_id.sensors.samples import GATE, Bridge, Correction, Increment, RateErrors

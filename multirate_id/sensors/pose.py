@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from multirate_id.base.roles import POSE, Source
+from multirate_id.base.data.roles import POSE, Source
 from multirate_id.planar import Pose
 from multirate_id.sensors.samples import Fix
 from multirate_id.sensors.sensor import Context, Sensor, Values, all_finite

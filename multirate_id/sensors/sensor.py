@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from multirate_id.base.frames import Frames, Header
-from multirate_id.base.roles import Source, of_source
+from multirate_id.base.data.frames import Frames, Header
+from multirate_id.base.data.roles import Source, of_source
 from multirate_id.errors import MissingElementError
 from multirate_id.geodesy import LocalPlane
 from multirate_id.model.base_figures import BaseFigures

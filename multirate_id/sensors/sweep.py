@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multirate_id.base.motion import Places
+from multirate_id.base.data.motion import Places
 from multirate_id.planar import Twist
 
 DIRECTIONS = 1, 0, -1  # with the beams' order, all at once, and against that order

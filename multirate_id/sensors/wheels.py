@@ -2,8 +2,8 @@
 
 import math
 
-from multirate_id.base.roles import Source
-from multirate_id.base.wheels import USUAL_SEPARATION, is_counter
+from multirate_id.base.data.roles import Source
+from multirate_id.base.data.wheels import USUAL_SEPARATION, is_counter
 from multirate_id.planar import TURN, Twist
 from multirate_id.sensors.odometry import Odometry
 from multirate_id.sensors.sensor import Context, Values, all_finite

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from multirate_id.base.by_name import is_in_one_unit
-from multirate_id.base.kinds import CARS
-from multirate_id.base.odometry import NAMES
+from multirate_id.base.response.by_name import is_in_one_unit
+from multirate_id.base.response.kinds import CARS
+from multirate_id.base.sensor_checks.odometry import NAMES
 from multirate_id.model.actuators import Limits
 from multirate_id.model.base_figures import BaseFigures
 from multirate_id.model.ranges import Range, is_known, scaled, spanned

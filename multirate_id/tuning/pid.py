@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from multirate_id.base.by_name import main_channel
+from multirate_id.base.response.by_name import main_channel
 from multirate_id.errors import SettingsError
 from multirate_id.model import Model
 from multirate_id.model.ranges import is_known, spanned

@@ -1,6 +1,6 @@
 """What can be tuned."""
 
-from multirate_id.base.by_name import figures_of
+from multirate_id.base.response.by_name import figures_of
 from multirate_id.errors import ModelError
 from multirate_id.model.result import Result
 from multirate_id.tuning import diff_drive, localization, mecanum, nav2, pid, steering

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from multirate_id.base.scales import turn_by_commands
+from multirate_id.base.sensor_checks.scales import turn_by_commands
 from multirate_id.errors import NotConfiguredError
 from multirate_id.model.ranges import ONE, Range, holds, inverse, is_known, scaled, spanned, times
 from multirate_id.tuning.axes import Base

@@ -7,14 +7,13 @@ import numpy as np
 import pytest
 
 import multirate_id as mid
-from benchmarks.calibrate.robots import driven_log, log_of
 from benchmarks.claims import real, recordings
 from benchmarks.claims.changes import cropped, edited, frozen, with_values
 from multirate_id.base.calibration import calibrate
 from multirate_id.base.checks import RULES
-from multirate_id.base.checkup import check_sensors
+from multirate_id.base.response.timeout import find_timeout
+from multirate_id.base.sensor_checks.checkup import check_sensors
 from multirate_id.base.sheet import Sheet
-from multirate_id.base.timeout import find_timeout
 from multirate_id.fusion.playing import estimates_of
 from multirate_id.model.base_figures import BaseFigures
 from multirate_id.model.ranges import Range, holds
@@ -22,6 +21,7 @@ from multirate_id.report.base_summary import colour, describe_base
 from multirate_id.signals.grid import Samples
 from multirate_id.simulation.base import STEP, SimulatedBase
 from multirate_id.simulation.driving import driven
+from rigs.robots import driven_log, log_of
 from test.base.test_dynamics import PLAIN
 
 SEEN = PLAIN.changed("sensors", pose_period=0.05).changed(slip=0.005)

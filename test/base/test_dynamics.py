@@ -7,12 +7,12 @@ import pytest
 
 import multirate_id as mid
 from benchmarks.calibrate import public, wheels
-from benchmarks.calibrate.robots import driven_log
-from benchmarks.shared.mujoco_robots import DIFFERENTIAL, SKID_STEER
 from multirate_id.base.calibration import calibrate
 from multirate_id.simulation.base import BaseDesign, Response
 from multirate_id.simulation.robots import Robot
 from multirate_id.simulation.sensors import LidarDesign, OdometryDesign, SensorDesign
+from rigs.mujoco_robots import DIFFERENTIAL, SKID_STEER
+from rigs.robots import driven_log
 
 SPEED, TURN = Response(0.6, 0.8, 1.2, 0.1, 0.06), Response(2.0, 3.0, 4.0, 0.1, 0.06)
 PLAIN = Robot(BaseDesign(SPEED, TURN), SensorDesign())

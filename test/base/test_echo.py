@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from benchmarks.calibrate.robots import log_of, sound
-from multirate_id.base.motion import Travel
-from multirate_id.base.scales import steady_scale
+from multirate_id.base.data.motion import Travel
+from multirate_id.base.sensor_checks.scales import steady_scale
 from multirate_id.signals.grid import Samples
 from multirate_id.simulation.base import Response, SimulatedBase
 from multirate_id.simulation.driving import driven, joystick
 from multirate_id.simulation.quirks import QUIRKS
 from multirate_id.simulation.sensors import ImuDesign
+from rigs.robots import log_of, sound
 from test.base.test_sensors import SECONDS, checked, codes, with_mocap
 
 ECHO = "odometry_echoes_commands"

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from multirate_id.base.matching import match
-from multirate_id.base.motion import Mount, Path, Travel
-from multirate_id.base.regression import follows
-from multirate_id.base.scan_motion import FROM_AFAR
-from multirate_id.base.scans import ScanBuffer
+from multirate_id.base.data.motion import Mount, Path, Travel
+from multirate_id.base.data.scans import ScanBuffer
+from multirate_id.base.sensor_checks.regression import follows
+from multirate_id.base.witness.matching import match
+from multirate_id.base.witness.scan_motion import FROM_AFAR
 from multirate_id.model.ranges import holds
 from multirate_id.signals.grid import Samples
 from multirate_id.simulation.room import Room, box

@@ -1,6 +1,6 @@
 import pytest
 
-from multirate_id.base.roles import of_columns
+from multirate_id.base.data.roles import of_columns
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from benchmarks.calibrate.robots import driven_log
 from multirate_id.base.calibration import calibrate
-from multirate_id.base.second_opinion import with_second_opinion
+from multirate_id.base.response.second_opinion import with_second_opinion
 from multirate_id.model import Polytope
+from rigs.robots import driven_log
 from test.learning.drives import ROBOT
 
 

@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.calibrate.robots import RECORDED, driven_log, sound, spoilt, truth_of, uncalibrated
 from multirate_id.base.calibration import calibrate
-from multirate_id.base.checkup import check_sensors
-from multirate_id.base.kinds import USUAL_DRIVE, check_wiring, shown_kind
-from multirate_id.base.scales import judge_scales
+from multirate_id.base.response.kinds import USUAL_DRIVE, check_wiring, shown_kind
+from multirate_id.base.sensor_checks.checkup import check_sensors
+from multirate_id.base.sensor_checks.scales import judge_scales
 from multirate_id.base.sheet import Sheet
 from multirate_id.planar import Pose
 from multirate_id.signals.grid import Samples
 from multirate_id.simulation.quirks import QUIRKS
 from multirate_id.simulation.sensors import ImuDesign
+from rigs.robots import RECORDED, driven_log, sound, spoilt, truth_of, uncalibrated
 
 SECONDS = 30.0
 

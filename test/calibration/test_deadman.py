@@ -3,11 +3,11 @@ from types import SimpleNamespace as Fields
 import numpy as np
 import pytest
 
-from benchmarks.shared.rig import Rig
 from multirate_id.calibration.deadman import DeadMan
 from multirate_id.errors import DoubtError, SettingsError
 from multirate_id.planar import Twist
 from multirate_id.settings import CalibrationSettings
+from rigs.calibration import Rig
 from test.calibration.robots import BARE
 
 

@@ -9,7 +9,6 @@ import yaml
 
 import multirate_id as mid
 from benchmarks.calibrate.runs import of_seed
-from benchmarks.shared.rig import Rig
 from multirate_id.calibration import results
 from multirate_id.calibration.drive_controller import DriveController
 from multirate_id.calibration.experiment import Experiment
@@ -17,6 +16,7 @@ from multirate_id.calibration.folder import free_folder
 from multirate_id.calibration.stops import FaultError
 from multirate_id.simulation.quirks import QUIRKS
 from multirate_id.simulation.robots import ROBOTS
+from rigs.calibration import Rig
 from test.calibration.robots import BARE, SEEING
 
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from benchmarks.shared.rig import Rig
 from multirate_id.simulation.base import Response
 from multirate_id.simulation.quirks import QUIRKS
+from rigs.calibration import Rig
 from test.calibration.robots import BARE, SEEING, car, stopped
 
 rates = st.floats(0.25, 4)

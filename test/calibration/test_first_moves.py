@@ -4,9 +4,9 @@ import math
 
 import pytest
 
-from benchmarks.shared.rig import Rig
 from multirate_id.planar import Pose
 from multirate_id.simulation.quirks import QUIRKS
+from rigs.calibration import Rig
 from test.calibration.robots import BARE, SEEING, car, checked, stopped
 
 SEEN_BY = {

@@ -6,10 +6,10 @@ import re
 import numpy as np
 import pytest
 
-from benchmarks.calibrate.robots import spellings
-from benchmarks.shared.rig import Rig
 from multirate_id.planar import Pose
 from multirate_id.simulation.room import Room, box
+from rigs.calibration import Rig
+from rigs.robots import spellings
 from test.calibration.robots import SEEING, car, stopped
 
 WALLS = box(0.4 + 0.2j, 7 + 5j)

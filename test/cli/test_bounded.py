@@ -11,7 +11,7 @@ import pytest
 
 import multirate_id as mid
 from multirate_id.base.calibration import calibrate
-from multirate_id.base.log import Log, Recorded
+from multirate_id.base.data.log import Log, Recorded
 from multirate_id.recordings.bags.simulated import base_records, write_bag
 from multirate_id.signals.buffers import Stream
 from multirate_id.simulation.driving import EPOCH, drive_around

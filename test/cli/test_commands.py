@@ -7,8 +7,8 @@ import pytest
 
 import multirate_id as mid
 from benchmarks.public.recordings import CASES
-from benchmarks.shared.bags import write_drive_bag
-from benchmarks.shared.plants import on_drive
+from rigs.bags import write_drive_bag
+from rigs.plants import on_drive
 
 PAIR = "-i", "/cmd_vel:angular.z", "-o", "/imu:angular_velocity.z"
 COLUMNS = "-i", "cmd", "-o", "speed"

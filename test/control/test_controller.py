@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import multirate_id as mid
-from benchmarks.shared.closed_loop import Rig
 from multirate_id.control import Controller, Designer, Plant, design_controller
 from multirate_id.errors import DesignError
 from multirate_id.model.actuators import Actuators, Limits, Schedule
 from multirate_id.settings import ControllerSettings
 from multirate_id.signals.pattern import Pattern
 from multirate_id.simulation import drive
+from rigs.closed_loop import Rig
 
 DT = 0.02
 WEAK = drive(DT, motor_gain=0.5, dead_time=0.04)

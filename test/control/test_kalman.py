@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 import multirate_id as mid
 from benchmarks.identification.limits import car
-from benchmarks.shared.plants import MIMO, mimo, on_drive
 from multirate_id.control import MultirateKalmanFilter
 from multirate_id.model.riccati import kalman_gains
+from rigs.plants import MIMO, mimo, on_drive
 
 NOISE = mimo(0.1).noise
 

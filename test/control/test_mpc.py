@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 
 import multirate_id as mid
 from benchmarks.control.predictive import closed_loop
-from benchmarks.shared.plants import measure
 from multirate_id.control import RobustMPC
 from multirate_id.errors import DesignError, ModelError, SettingsError
 from multirate_id.model.actuators import Limits
 from multirate_id.model.shared_limits import SharedLimits
 from multirate_id.simulation.linear import held_commands
+from rigs.plants import measure
 
 DT = 0.05
 BOUNDS = {"min_command": -1.0, "max_command": 1.0, "deadline": 60.0}

@@ -6,14 +6,14 @@ from types import SimpleNamespace as Fields
 
 import numpy as np
 
-from benchmarks.calibrate.robots import driven_log
-from benchmarks.fusion.drives import feed_for
 from multirate_id.base.calibration import calibrate
 from multirate_id.fusion.health import statuses
 from multirate_id.planar import Twist
 from multirate_id.simulation.base import STEP, SimulatedBase
 from multirate_id.simulation.driving import EPOCH
 from multirate_id.simulation.sensors import Sensors
+from rigs.fusion.drives import feed_for
+from rigs.robots import driven_log
 from test.calibration.robots import SEEING
 
 # Its odometry is late, smoothed and 8% short, and its gyro is biased.

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from benchmarks.fusion import drives
-from benchmarks.fusion.fault_kinds import KINDS
 from benchmarks.fusion.faults import SOUND, Trial, tried
+from rigs.fusion import drives
+from rigs.fusion.fault_kinds import KINDS
 
 ROBOT = 3
 

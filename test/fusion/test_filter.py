@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.calibrate.robots import driven_log, spoilt
 from multirate_id.base.calibration import calibrate
 from multirate_id.fusion.assessment import why_not_live
 from multirate_id.fusion.feed import Feed
 from multirate_id.planar import Twist
+from rigs.robots import driven_log, spoilt
 from test.fusion.drives import ROBOT, Drive, calibrated
 
 COURSE = (1, 0, 0), (2, 0.5, 0), (3, 0.3, 1), (1, -0.2, -1), (2, 0, 1.4), (2, 0.5, -0.5), (2, 0, 0)

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from benchmarks.calibrate.robots import driven_log
-from benchmarks.fusion import drives
 from multirate_id.base.calibration import calibrate
 from multirate_id.fusion.playing import Player
 from multirate_id.fusion.revising import revised
 from multirate_id.simulation.driving import EPOCH
+from rigs.fusion import drives
+from rigs.robots import driven_log
 from test.learning.drives import ROBOT
 
 

@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.fusion import drives, trips
-from multirate_id.base.motion import rms
+from benchmarks.fusion import trips
+from multirate_id.base.data.motion import rms
 from multirate_id.planar import Twist
 from multirate_id.signals.grid import Samples
 from multirate_id.simulation.driving import EPOCH
 from multirate_id.simulation.room import Room, box
+from rigs.fusion import drives
 
 ROBOT = drives.robot_of(3).changed(radius=1.08)
 

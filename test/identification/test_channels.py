@@ -10,12 +10,12 @@ from scipy import signal
 
 import multirate_id as mid
 from benchmarks.identification import poor
-from benchmarks.shared import plants
 from multirate_id.identification import gather
 from multirate_id.identification.channels.realisation import additive_delays, realised, terms_like
 from multirate_id.identification.channels.responses import Commands, OutputSimulator
 from multirate_id.identification.channels.terms import Key, Kind, new_motion
 from multirate_id.simulation import held_commands, measure, true_fit
+from rigs import plants
 
 DT = 0.01
 

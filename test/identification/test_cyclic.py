@@ -3,10 +3,10 @@ import pytest
 
 import multirate_id as mid
 from benchmarks.cyclic.dense import cycled_model, dense_polytope
-from benchmarks.shared.plants import MIMO, mimo, on_drive, siso
 from multirate_id.identification.diagnostics import best_point, best_vertex, block_diagonal_residual
 from multirate_id.numerics import fit_percent
 from multirate_id.simulation import measure
+from rigs.plants import MIMO, mimo, on_drive, siso
 
 
 def cyclic(u, y, **options):

@@ -3,13 +3,13 @@ import pytest
 from scipy import signal
 
 import multirate_id as mid
-from benchmarks.shared.plants import on_drive
 from multirate_id.numerics import fit_percent
 from multirate_id.pipeline import as_data, compare, identify_aligned
 from multirate_id.settings import IdentifierSettings
 from multirate_id.signals.alignment import Take, align
 from multirate_id.signals.buffers import Stream
 from multirate_id.simulation import held_commands
+from rigs.plants import on_drive
 
 DRIVE = on_drive((5, 2))
 

@@ -3,7 +3,7 @@ import pytest
 
 import multirate_id as mid
 from benchmarks.identification.accuracy import against_limit
-from benchmarks.shared.plants import MIMO, STANDARD, mimo, on_drive, random_plant
+from rigs.plants import MIMO, STANDARD, mimo, on_drive, random_plant
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import multirate_id as mid
-from benchmarks.shared.plants import jittered_drive, on_drive, siso
+from rigs.plants import jittered_drive, on_drive, siso
 
 DRIVE = on_drive((5, 2))
 

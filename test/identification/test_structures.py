@@ -3,8 +3,8 @@ import pytest
 from scipy.signal import lfilter
 
 import multirate_id as mid
-from benchmarks.shared.plants import on_drive
 from multirate_id.simulation import drive, held_commands, measure, true_fit
+from rigs.plants import on_drive
 
 DRIVE = on_drive((5, 2))
 LAG = mid.Model([[0.95]], [[0.05]], [[1]], dt=0.01)

@@ -3,9 +3,9 @@ import pytest
 
 import multirate_id as mid
 from benchmarks.identification.coverage import holds
-from benchmarks.shared.plants import on_drive, siso
 from multirate_id.identification.uncertainty.polytope import Axes, calibrated_polytope, radius
 from multirate_id.simulation import held_commands, measure
+from rigs.plants import on_drive, siso
 
 DRIVE = on_drive((5, 2))
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import multirate_id as mid
-from benchmarks.shared.plants import on_drive, siso
 from multirate_id.simulation import measure
+from rigs.plants import on_drive, siso
 
 DRIVE = on_drive((5, 2))
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import multirate_id as mid
-from benchmarks.shared.plants import on_drive
 from multirate_id.identification import Prepared, gather, run_stages
 from multirate_id.settings import IdentifySettings
+from rigs.plants import on_drive
 
 DRIVE = on_drive((5, 2))
 

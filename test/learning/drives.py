@@ -2,10 +2,10 @@
 
 from functools import cache
 
-from benchmarks.learning import drives
 from multirate_id.simulation.base import BaseDesign, Response
 from multirate_id.simulation.robots import Robot
 from multirate_id.simulation.sensors import SensorDesign
+from rigs import learning as drives
 
 ROBOT = Robot(
     BaseDesign(Response(0.6, 50, 50, 0.15, 0.06), Response(1.5, 50, 50, 0.1, 0.06), slip=0.01),

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from benchmarks.claims.real import JUDGED
-from benchmarks.learning import drives
 from multirate_id.errors import ModelError
 from multirate_id.learning.adapting import Change, adapted
 from multirate_id.learning.comparing import is_usable
@@ -16,6 +15,7 @@ from multirate_id.learning.memory import read_memory, write_memory
 from multirate_id.learning.progress import progress_of
 from multirate_id.model.ranges import half_width, holds
 from multirate_id.planar import Twist
+from rigs import learning as drives
 from test.learning.drives import ROBOT, figures, learnt, ordinary, sent
 
 

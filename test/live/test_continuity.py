@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 
 import multirate_id as mid
-from benchmarks.shared.plants import on_drive
 from multirate_id.identification import gather
 from multirate_id.live.continuity import Revision, Ruling, error_ratio, ruling, successor
 from multirate_id.simulation import measure
+from rigs.plants import on_drive
 
 DRIVE = on_drive((5, 2))
 

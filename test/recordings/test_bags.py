@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from rosbags.rosbag2 import CompressionMode, StoragePlugin
 
-from benchmarks.shared.bags import write_drive_bag
 from multirate_id import MultirateIdError
 from multirate_id.recordings import open_recordings
 from multirate_id.recordings.bags import sqlite_pages
 from multirate_id.recordings.bags.storage import open_storage
 from multirate_id.settings import RecordingSettings
+from rigs.bags import write_drive_bag
 
 IMU = "/imu:angular_velocity.z"
 COUNTS = {

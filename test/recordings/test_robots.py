@@ -7,10 +7,10 @@ import multirate_id as mid
 from benchmarks.identification import configs, physics
 from benchmarks.identification.poor import designable
 from benchmarks.public import robots
-from benchmarks.shared.mujoco_robots import ACKERMANN
 from multirate_id.cli.config import read_config
 from multirate_id.numerics import fit_percent
 from multirate_id.simulation.linear import held_commands
+from rigs.mujoco_robots import ACKERMANN
 
 
 def test_the_turtlebot_rises_alike_whatever_is_chosen(data):

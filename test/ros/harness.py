@@ -18,11 +18,11 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
-from benchmarks.shared.ros_drive import PATIENCE, RosDrive
-from benchmarks.stack.processes import spun
 from multirate_id.ros import LATCHED, polytope_from_msg
 from multirate_id.signals.names import header_stamp
 from multirate_id.simulation import true_fit
+from rigs.ros.drive import PATIENCE, RosDrive
+from rigs.stack.processes import spun
 
 OK, WARN, ERROR = 0, 1, 2
 LEAD = 1.0  # seconds by which the clock may be ahead of an identifier's last report

@@ -8,9 +8,9 @@ from multirate_id.msg import StateEstimate, StateSpaceModel
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from benchmarks.shared.ros_drive import SIM_START
 from multirate_id.ros import LATCHED, model_from_msg, polytope_from_msg
 from multirate_id.signals.names import header_stamp
+from rigs.ros.drive import SIM_START
 from test.ros.harness import (
     ERROR,
     OK,

@@ -18,11 +18,11 @@ import multirate_id as mid
 from benchmarks.calibrate import downstream
 from benchmarks.calibrate import node as calibration
 from benchmarks.calibrate.node import GOALS, Trial
-from benchmarks.shared.mujoco_robots import DIFFERENTIAL
-from benchmarks.shared.ros_base import RosBase
-from benchmarks.shared.ros_drive import PATIENCE
-from multirate_id.ros.qos import LATCHED
+from multirate_id.ros.support.qos import LATCHED
 from multirate_id.simulation.room import Room, box
+from rigs.mujoco_robots import DIFFERENTIAL
+from rigs.ros.base import RosBase
+from rigs.ros.drive import PATIENCE
 from test.calibration.robots import SEEING
 from test.ros.harness import WARN, Spec, started
 

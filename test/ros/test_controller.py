@@ -12,12 +12,12 @@ from geometry_msgs.msg import Twist, TwistStamped
 from multirate_id.msg import OutputEstimate
 from std_msgs.msg import Bool
 
-from benchmarks.shared.ros_drive import PATIENCE, RosDrive
-from benchmarks.stack.processes import missing
 from multirate_id.model.actuators import Limits
 from multirate_id.model.ranges import Range
 from multirate_id.ros import LATCHED
 from multirate_id.signals.names import header_stamp
+from rigs.ros.drive import PATIENCE, RosDrive
+from rigs.stack.processes import missing
 from test.ros.harness import SIGNALS, WARN, Spec, started, wait_for
 
 SHARED = {"use_sim_time": True, "output_drift": 0.5}

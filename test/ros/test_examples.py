@@ -13,10 +13,10 @@ import pytest
 from std_msgs.msg import Bool
 
 import multirate_id as mid
-from benchmarks.shared.ros_drive import PATIENCE, RosDrive
 from multirate_id import MultirateIdError
 from multirate_id.ros import LATCHED, MultirateSynchronizer
-from multirate_id.ros.qos import SENSOR
+from multirate_id.ros.support.qos import SENSOR
+from rigs.ros.drive import PATIENCE, RosDrive
 from test.ros.harness import SIGNALS, Spec, started, wait_for
 
 CPP = """

@@ -6,7 +6,7 @@ import sys
 import rclpy
 from geometry_msgs.msg import Twist
 
-from multirate_id.ros.qos import LATCHED
+from multirate_id.ros.support.qos import LATCHED
 from test.ros.harness import ERROR, SIGNALS, WARN, Spec, started, wait_for
 
 EAGER = Spec("excitation", {"inputs": SIGNALS["inputs"], "autostart": True})

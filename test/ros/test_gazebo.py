@@ -6,14 +6,15 @@ import numpy as np
 import pytest
 
 import multirate_id as mid
-from benchmarks.gazebo import bags, calibration, installation, worlds
-from benchmarks.gazebo.bridge import Bridge
-from benchmarks.gazebo.robots import DESIGNS
-from benchmarks.gazebo.simulator import Gazebo
+from benchmarks.gazebo import calibration
 from multirate_id.cli import main
 from multirate_id.planar import Twist
 from multirate_id.recordings.bags.simulated import write_bag
 from multirate_id.simulation.base import STEP
+from rigs.gazebo import bags, installation, worlds
+from rigs.gazebo.bridge import Bridge
+from rigs.gazebo.robots import DESIGNS
+from rigs.gazebo.simulator import Gazebo
 from test.ros.harness import PATIENCE, SIGNALS, Spec, started
 
 DIFFERENTIAL = DESIGNS["differential"]

@@ -7,8 +7,8 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from std_msgs.msg import Float64
 
-from multirate_id.ros import inbox as module
-from multirate_id.ros.inbox import Inbox
+from multirate_id.ros.support import inbox as module
+from multirate_id.ros.support.inbox import Inbox
 from test.ros.harness import wait_for
 
 

@@ -12,8 +12,8 @@ import pytest
 import yaml
 from geometry_msgs.msg import Twist
 
-from benchmarks.shared.ros_base import RosBase
-from benchmarks.shared.ros_drive import PATIENCE
+from rigs.ros.base import RosBase
+from rigs.ros.drive import PATIENCE
 from test.calibration.robots import CALIBRATED, SEEING
 from test.ros.harness import SIGNALS, WARN, learn, started, wait_for
 from test.ros.scenarios import SCENARIOS

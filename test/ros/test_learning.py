@@ -11,14 +11,14 @@ from multirate_id.msg import BaseModel, PolytopeModel
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 
-from benchmarks.learning.drives import by_hand
-from benchmarks.shared.ros_drive import SIM_START
 from multirate_id import planar
 from multirate_id.ros import LATCHED, polytope_from_msg, robot_has_changed
-from multirate_id.ros.conversions import time_msg
+from multirate_id.ros.messages.models import time_msg
 from multirate_id.ros.sim_topics import SimTopics
 from multirate_id.simulation.base import STEP, SimulatedBase
 from multirate_id.simulation.sensors import Sensors
+from rigs.learning import by_hand
+from rigs.ros.drive import SIM_START
 from test.dashboard.browser import free_port
 from test.learning.drives import ROBOT
 from test.ros.harness import ERROR, OK, WARN, Spec, started, wait_for

@@ -10,11 +10,11 @@ from geometry_msgs.msg import Twist, TwistWithCovarianceStamped
 from multirate_id.msg import LimitedModel, OutputEstimate, StateEstimate
 
 import multirate_id as mid
-from benchmarks.shared.ros_drive import PATIENCE
 from multirate_id.cli.config import read_config
 from multirate_id.model.actuators import Limits, Schedule
 from multirate_id.ros import LATCHED, actuators_from_msg, model_from_msg, polytope_from_msg
 from multirate_id.signals.names import header_stamp
+from rigs.ros.drive import PATIENCE
 from test.ros.harness import ERROR, SIGNALS, Spec, identifier, learn, started, wait_for
 
 FAILS_ONCE = """

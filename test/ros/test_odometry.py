@@ -10,14 +10,14 @@ from multirate_id.msg import OutputEstimate, SensorStates
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, NavSatFix
 
-from benchmarks.fusion.topics import on_topics
-from benchmarks.shared.ros_base import RosBase
-from benchmarks.stack.processes import missing
 from multirate_id.geodesy import LocalPlane
 from multirate_id.ros import LATCHED
-from multirate_id.ros.conversions import time_msg
-from multirate_id.ros.inbox import message_class
+from multirate_id.ros.messages.models import time_msg
+from multirate_id.ros.support.inbox import message_class
 from multirate_id.signals.names import header_stamp
+from rigs.fusion.topics import on_topics
+from rigs.ros.base import RosBase
+from rigs.stack.processes import missing
 from test.fusion.drives import ROBOT, calibrated
 from test.ros.harness import ERROR, OK, WARN, Spec, started, wait_for
 from test.ros.test_launch_scenarios import LAUNCH

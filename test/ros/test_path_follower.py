@@ -10,14 +10,14 @@ from multirate_id.msg import OutputEstimate
 from nav_msgs.msg import Odometry, Path
 from rosgraph_msgs.msg import Clock
 
-from benchmarks.shared.ros_drive import SIM_START
 from multirate_id import planar
 from multirate_id.control.predictive.route import Route
-from multirate_id.ros.conversions import time_msg
+from multirate_id.ros.messages.models import time_msg
 from multirate_id.ros.sim_topics import SimTopics
 from multirate_id.signals.names import header_stamp
 from multirate_id.simulation.base import STEP, SimulatedBase
 from multirate_id.simulation.sensors import Sensors
+from rigs.ros.drive import SIM_START
 from test.control.test_path_follower import BENDS
 from test.learning.drives import ROBOT, ordinary
 from test.ros.harness import Spec, started, wait_for

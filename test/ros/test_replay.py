@@ -6,11 +6,11 @@ from dataclasses import replace
 from rosgraph_msgs.msg import Clock
 
 import multirate_id as mid
-from benchmarks.shared.ros_drive import hold
 from multirate_id.recordings.bags.storage import open_storage
 from multirate_id.ros import noise_from_msg, polytope_from_msg
-from multirate_id.ros.conversions import time_msg
-from multirate_id.ros.inbox import message_class
+from multirate_id.ros.messages.models import time_msg
+from multirate_id.ros.support.inbox import message_class
+from rigs.ros.drive import hold
 from test.ros.harness import Spec, started, wait_for
 
 INPUT, OUTPUT = "/cmd_vel:twist.angular.z", "/imu:angular_velocity.z"

@@ -9,13 +9,13 @@ import rclpy
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.parameter import Parameter
 
-from benchmarks.stack.bases import BASES, MEDIUM, calibrated
-from benchmarks.stack.courses import COURSES
-from benchmarks.stack.processes import missing, running, spinning, tuned, wait_for
-from multirate_id.ros.qos import LATCHED
-from multirate_id.ros.static_frames import static_frames
+from multirate_id.ros.finding.static_frames import static_frames
+from multirate_id.ros.support.qos import LATCHED
 from multirate_id.tuning.request import Request, distribution
 from multirate_id.tuning.user_file import UserFile
+from rigs.stack.bases import BASES, MEDIUM, calibrated
+from rigs.stack.courses import COURSES
+from rigs.stack.processes import missing, running, spinning, tuned, wait_for
 from test.ros.harness import started
 from test.tuning import models
 
@@ -46,9 +46,9 @@ def test_from_a_calibration_behind_ros2_control_to_a_better_drive_with_nav2():
 @needs(*NAV2, "nav2_regulated_pure_pursuit_controller", "dwb_critics", "dwb_plugins")
 @pytest.mark.parametrize("controller", ["pursuit", "dwb"])
 def test_a_lifted_controller_is_quicker_and_keeps_to_its_path(controller):
-    from benchmarks.stack.live_base import TwistBase
     from benchmarks.stack.nav2 import owners_file
-    from benchmarks.stack.navigator import navigating, tuned_file
+    from rigs.stack.live_base import TwistBase
+    from rigs.stack.navigator import navigating, tuned_file
 
     own, scores = owners_file(controller), []
     for file in (own, tuned_file(calibrated(MEDIUM), own, raised=True)):
@@ -60,8 +60,8 @@ def test_a_lifted_controller_is_quicker_and_keeps_to_its_path(controller):
 
 @needs(*MANAGER, "diff_drive_controller")
 def test_a_tuned_diff_drive_stops_and_knows_its_heading():
-    from benchmarks.stack.manager import diff_drive_file
     from benchmarks.stack.ros2_control import PLACEHOLDERS, SLIPPING, manoeuvres
+    from rigs.stack.manager import diff_drive_file
 
     file = tuned(calibrated(SLIPPING), "diff_drive", diff_drive_file(**PLACEHOLDERS), SOURCED)
     done = manoeuvres(SLIPPING, file)
@@ -119,8 +119,8 @@ def test_tuned_pids_settle_at_a_low_update_rate():
 
 @needs("robot_localization")
 def test_a_tuned_control_input_keeps_the_whole_turn():
-    from benchmarks.stack.live_base import TwistBase
     from benchmarks.stack.localization import errors, fusing, switched_on
+    from rigs.stack.live_base import TwistBase
 
     design = BASES["late odometry"]
     filters = {"off": fusing(), "ours": switched_on(calibrated(design))}
@@ -147,8 +147,8 @@ def test_the_sensors_places_come_from_every_publisher_of_tf_static(probe):
 
 @needs(*MANAGER, "diff_drive_controller", "twist_mux", "ros2launch")
 def test_a_calibration_behind_twist_mux_and_the_controller(probe, tmp_path):
-    from benchmarks.stack.live_base import WheelBase
-    from benchmarks.stack.manager import DIFF_DRIVE, diff_drive_file, managing
+    from rigs.stack.live_base import WheelBase
+    from rigs.stack.manager import DIFF_DRIVE, diff_drive_file, managing
 
     inputs = {"cmd_vel_nav": 10, "cmd_vel_joy": 100}
     topics = {name: {"topic": name, "timeout": 0.5, "priority": inputs[name]} for name in inputs}

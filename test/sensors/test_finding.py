@@ -1,6 +1,6 @@
 import pytest
 
-from multirate_id.base.roles import sources_in
+from multirate_id.base.data.roles import sources_in
 from multirate_id.errors import SettingsError
 from multirate_id.sensors.finding import Offer, chosen_roles, find_roles
 

@@ -1,6 +1,6 @@
 import pytest
 
-from multirate_id.base.by_name import figures_of
+from multirate_id.base.response.by_name import figures_of
 from test.tuning.models import INPUTS, lags
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from multirate_id.base.by_name import figures_of
+from multirate_id.base.response.by_name import figures_of
 from multirate_id.model.base_figures import NOTE, Finding
 from multirate_id.model.ranges import around
 from test.tuning import models

@@ -107,7 +107,7 @@ class PathFollower:
 
     def follow(self, places: ArrayLike) -> None:
         """Take a path as x + iy, in the poses' frame. Raise SettingsError if it is none."""
-        self.cancel(NO_PATH)
+        self.cancel()
         drive = self.mpc.design.drive
         gains = np.abs(self._body.scales * [each.gain.value for each in self.result.own_channels])
         speed = min(self._speed, gains[0] * drive.upper[0])
@@ -115,7 +115,7 @@ class PathFollower:
         braking = min(RESERVE * gains[0] * drive.slow_down[0], BRAKING)
         self._route = Route(places, speed, turn, braking)
 
-    def cancel(self, why: str) -> None:
+    def cancel(self, why: str = NO_PATH) -> None:
         """Stop, and stay stopped until the next path."""
         self._route, self._along, self.reason = None, None, why
 

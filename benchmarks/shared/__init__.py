@@ -1,1 +1,0 @@
-"""The plants and robots that several subjects use, and the tests too."""

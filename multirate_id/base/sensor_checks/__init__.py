@@ -1,0 +1,1 @@
+"""The sensors checked against one another. Start at `checkup`."""

@@ -1,0 +1,1 @@
+"""The parts of the nodes that move a robot."""

@@ -1,0 +1,1 @@
+"""Finding a base, its sensors and its frames in the ROS graph."""

@@ -1,0 +1,1 @@
+"""What every node needs: parameters, subscriptions, timers, and a clean stop."""

@@ -1,0 +1,1 @@
+"""Simulated robots and test rigs, which the tests and the benchmarks share."""

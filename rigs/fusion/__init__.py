@@ -1,0 +1,1 @@
+"""Simulated drives for the fused odometry, and their faults."""

@@ -1,0 +1,1 @@
+"""The real Gazebo in lock-step. Start at `simulator`."""

@@ -1,15 +1,20 @@
 """The docs' commands and code run, their links lead somewhere, and the package installs."""
 
+import doctest
 import os
 import re
 import shlex
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
+import numpy as np
 import pytest
 
+import multirate_id as mid
 from docs.settings_page import page
+from multirate_id import control, recordings, settings
 
 SMOOTHER = "velocity_smoother:\n  ros__parameters:\n    max_velocity: [2.0, 0.0, 5.0]\n"
 
@@ -39,6 +44,20 @@ def test_the_cars_tutorial_runs(root, data, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "car").symlink_to(data / "car")
     assert follow(root / "docs/car.md", cli) == [1, 0, 0]
+
+
+def test_the_examples_of_the_public_api_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rng = np.random.default_rng(0)
+    u = rng.normal(size=(200, 1)).repeat(5, axis=0)
+    y = mid.Model([[0.9]], [[0.1]], [[1.0]]).simulate(u) + 0.01 * rng.normal(size=u.shape)
+    public = {name: getattr(p, name) for p in (mid, control, recordings) for name in p.__all__}
+    given = {"np": np, "Path": Path, "result": mid.identify(u, y, 0.02)} | vars(settings) | public
+    runner, parser = doctest.DocTestRunner(), doctest.DocTestParser()
+    for name, each in public.items():
+        runner.run(parser.get_doctest(each.__doc__ or "", dict(given), name, None, None))
+    failed, attempted = runner.summarize()
+    assert not failed and attempted > 25
 
 
 def test_the_settings_page_is_current(root):

@@ -8,13 +8,13 @@ from multirate_id.base.checks import checks_of
 from multirate_id.base.data.log import Log
 from multirate_id.base.data.roles import renamed, sources_of
 from multirate_id.base.response.dynamics import SENSORS, Dynamics, identify_base, of_known_axes
-from multirate_id.base.response.figures import commands_seen, enter_figures
+from multirate_id.base.response.figures import commands_seen, record_figures
 from multirate_id.base.response.kinds import CARS, USUAL_DRIVE, check_wiring, shown_kind
-from multirate_id.base.response.steering import enter_steering
+from multirate_id.base.response.steering import record_steering
 from multirate_id.base.response.timeout import find_timeout, with_timeout
 from multirate_id.base.response.tricycle import with_body_commands
 from multirate_id.base.sensor_checks.checkup import Checkup, check_sensors
-from multirate_id.base.sensor_checks.fusing import enter_for_fusion
+from multirate_id.base.sensor_checks.fusing import record_fusion_figures
 from multirate_id.base.sensor_checks.odometry import NAMES
 from multirate_id.base.sensor_checks.scales import judge_scales
 from multirate_id.base.sensor_checks.wheel_sizes import (
@@ -69,14 +69,14 @@ def calibrate(
     checkup = check_sensors(log, sheet, known)
     if not checkup.saw_motion:
         raise ExcitationError(_why_nothing_moves(log, sheet))
-    timeout = _enter_timeout(log, checkup, command_timeout, sheet)
+    timeout = _record_timeout(log, checkup, command_timeout, sheet)
     log = with_timeout(log, timeout)
     if drive := shown_kind(log, checkup) if drive == AUTO else drive:
         sheet.ran("kind")
     drive = drive or USUAL_DRIVE
     if drive == "tricycle":
         log = with_body_commands(log)
-    enter_for_fusion(log, checkup, sheet)
+    record_fusion_figures(log, checkup, sheet)
     check_wiring(log, checkup, drive, sheet)
 
     outputs = {axis: o for axis, o in checkup.outputs.items() if axis not in checkup.disputed}
@@ -85,9 +85,9 @@ def calibrate(
         dynamics = of_known_axes(dynamics, log, outputs, drive, progress)
     limits = {}
     if not sheet.has("wheel_reversed"):
-        limits = enter_figures(log, dynamics, checkup, drive, sheet)
+        limits = record_figures(log, dynamics, checkup, drive, sheet)
     if drive in CARS:
-        enter_steering(log, checkup, drive, sheet, progress)
+        record_steering(log, checkup, drive, sheet, progress)
     judge_scales(drive, sheet)
 
     figures = dict(sorted(sheet.figures.items()))
@@ -109,14 +109,14 @@ def calibrate(
     return Calibrated(result, dynamics.aligned, dynamics.axes, checkup, recorded)
 
 
-def _enter_timeout(log: Log, checkup: Checkup, stated: float | None, sheet: Sheet) -> float:
+def _record_timeout(log: Log, checkup: Checkup, stated: float | None, sheet: Sheet) -> float:
     """Return the stated timeout, or else the one that the stops show, or else 0."""
     if stated is not None:
-        sheet.enter("command.timeout", around(stated, 0.0) if stated else None)
+        sheet.record("command.timeout", around(stated, 0.0) if stated else None)
         return stated
     if not (found := find_timeout(log, checkup.body)):
         return 0.0
-    sheet.enter("command.timeout", found)
+    sheet.record("command.timeout", found)
     sheet.note(
         "command_timeout",
         f"The base stops by itself {found.value:.2f} s after its last command, and the model "

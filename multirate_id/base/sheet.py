@@ -9,7 +9,10 @@ from multirate_id.model.ranges import Range
 
 @dataclass
 class Sheet:
-    """Each message says what was seen, and what to change."""
+    """Collects a base's figures, findings and checks.
+
+    Each message says what was seen, and what to change.
+    """
 
     figures: dict[str, Range] = field(default_factory=dict)
     _findings: list[Finding] = field(default_factory=list)
@@ -41,7 +44,7 @@ class Sheet:
             for each in self._findings
         ]
 
-    def enter(self, name: str, figure: Range | None) -> None:
+    def record(self, name: str, figure: Range | None) -> None:
         """Keep a figure, if there is one."""
         if figure:
             self.figures[name] = figure

@@ -37,7 +37,10 @@ class ScanFilter:
         self._own = np.zeros(0)  # each beam's range to the robot itself, or NaN
 
     def __call__(self, message: Any, mounting: Mounting, size: float, *, at_start: bool) -> Any:
-        """What is inside the robot's `size` at the start is its own, for as long as it stays."""
+        """Return the scan without the readings of the robot's own parts.
+
+        What is inside the robot's `size` at the start is its own, for as long as it stays.
+        """
         ranges = _readings(message)
         places = mounting.pose.place + ranges * bearings(message, mounting)
         if self._no_return_is_free:

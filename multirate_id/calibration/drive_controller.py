@@ -19,7 +19,10 @@ KINDS = {
 
 
 class DriveController(NamedTuple):
-    """`text` is its parameter file."""
+    """A running drive controller of ros2_control.
+
+    `text` is its parameter file.
+    """
 
     name: str
     drive: str

@@ -29,7 +29,10 @@ CRAMPED_LINE, CRAMPED_AHEAD = 0.75, 0.4
 
 
 class Driver:
-    """`clock` counts the seconds of driving, which stand still during a pause."""
+    """Drives moves that stay inside the fence.
+
+    `clock` counts the seconds of driving, which stand still during a pause.
+    """
 
     def __init__(self, fence: Fence, drive: str, sheet: Sheet) -> None:
         self.fence, self.navigation, self.sheet = fence, fence.navigation, sheet
@@ -196,7 +199,10 @@ class Driver:
         return abs(self.fence.past_start(axis)) if self.fence.tops[axis] else -1.0
 
     def _pause(self) -> Iterator[Twist]:
-        """The owner may move the robot meanwhile, so the time is left out."""
+        """Stand still until the robot may move again.
+
+        The owner may move the robot meanwhile, so the time is left out.
+        """
         yield from self.rest()
         self.is_paused, began = True, self.fence.now
         while not self.is_held or self._may_move():
@@ -224,7 +230,10 @@ class Driver:
         return False
 
     def _give_up_reversing(self) -> None:
-        """A base that stalls in reverse may be built so. Any other stall ends the run."""
+        """Go on without reversing, or raise the error of a stall.
+
+        A base that stalls in reverse may be built so. Any other stall ends the run.
+        """
         if self._reversing_since is None or self._stall.asked.real >= 0 or not self.reverses:
             raise stops.is_stuck()
         if not self.turns_on_the_spot:

@@ -183,7 +183,10 @@ class Experiment:
         self.sheet.fault("odometry_echoes_commands", f"{message} Set open_loop: false.")
 
     def _round(self) -> Iterator[Twist]:
-        """Each manoeuvre gets its share of the time that is left, so none is crowded out."""
+        """Yield the commands of one round of manoeuvres.
+
+        Each manoeuvre gets its share of the time that is left, so none is crowded out.
+        """
         driver, allowed = self.driver, self.settings.driving_time
         yield from driver.rest()
         for k, manoeuvre in enumerate(self.agenda):

@@ -136,7 +136,10 @@ class Fence:
         return np.concatenate([arc for twist in twists for arc in self._arcs(twist, way, age)])
 
     def _arcs(self, twist: Twist, way: float, age: float) -> list[Places]:
-        """The turn may end before the speed does, so it may also stop on a straighter way."""
+        """Return the arcs along which the robot might come to a stop.
+
+        The turn may end before the speed does, so it may also stop on a straighter way.
+        """
         speed, pose = abs(twist.velocity), self.navigation.pose
         braking = math.hypot(*(self.braking[axis].distance(twist[axis]) for axis in DIRECTIONS))
         length = min(RESERVE * braking + self.unseen + speed * age + way, 4 * self.radius)

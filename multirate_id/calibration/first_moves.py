@@ -22,7 +22,10 @@ ATTEMPTS = 2  # at a move that the fence cuts short
 
 
 class FirstMoves:
-    """While `sends_zeros`, a stop must be sent as plain zeros, to see whether the base obeys."""
+    """The short moves that check the wiring.
+
+    While `sends_zeros`, a stop must be sent as plain zeros, to see whether the base obeys.
+    """
 
     def __init__(self, driver: Driver, readings: Readings, drive: str) -> None:
         self._driver, self._fence, self._navigation = driver, driver.fence, driver.navigation
@@ -78,7 +81,9 @@ class FirstMoves:
         return share * min(LENGTH[AHEAD], self._fence.radius / 5)
 
     def _move(self, axis: int, sign: int) -> Generator[Twist, None, Move]:
-        """Double the command each second until the robot moves, and hold it for a little way.
+        """Drive one short move on an axis, and return what the sensors saw of it.
+
+        Double the command each second until the robot moves, and hold it for a little way.
 
         A miswired robot may turn when told to drive, so either motion ends either move.
         """
@@ -91,6 +96,7 @@ class FirstMoves:
         last = driver.clock
 
         def law(elapsed: float) -> Twist | None:
+            """Return the command at this time of the move, or None at its end."""
             nonlocal level, held, told, command, last
             way, turned = self._moved_since(start)
             begun = max(way / BEGUN[AHEAD], turned / BEGUN[TURN])

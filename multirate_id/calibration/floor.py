@@ -95,7 +95,9 @@ class Floor:
         return np.minimum(ways, _ways(self.frontier - start, headings, self.size + self._cell))
 
     def _assume_own_floor(self, centre: complex, lidar: complex) -> None:
-        """No beam shows the floor under the body.
+        """Mark the floor under the robot as free.
+
+        No beam shows the floor under the body.
 
         Nor can a lidar at the front see the body's front corners, which the body must pass before
         it has mapped anything.
@@ -109,7 +111,7 @@ class Floor:
         self._cells[is_own & (self._cells == UNSEEN)] = FREE
 
     def _mark(self, obstacles: Places) -> None:
-        """Enter obstacles, and find the frontier. The grid's rim is always part of that."""
+        """Record obstacles, and find the frontier. The grid's rim is always part of that."""
         rows, columns = (
             np.floor((part + self._reach) / self._cell).astype(int)
             for part in (obstacles.real, obstacles.imag)

@@ -97,7 +97,7 @@ class Pilot:
                 yield from self._driver.move(self._ramp(axis, sign, slope))
 
     def _ramp(self, axis: int, sign: int, slope: float) -> Law:
-        """Rise until well past where the robot starts, and fall again."""
+        """Return a command that rises until well past where the robot starts, and falls again."""
         start, peak, top = self._navigation.path[axis], math.inf, self._fence.tops[axis]
 
         def law(elapsed: float) -> Twist | None:
@@ -175,7 +175,10 @@ class Pilot:
         yield from driver.rest()
 
     def _slaloms(self, stage: Stage) -> Iterator[Twist]:
-        """A car's legs: each has a speed, and a steering over equal parts of its way."""
+        """Yield the commands of a car's slaloms.
+
+        A car's legs: each has a speed, and a steering over equal parts of its way.
+        """
         if stage is Stage.RAMPS:
             legs = [(0.2, (0.3 * np.sin(np.linspace(0, math.tau, 200))).tolist())]
         elif stage is Stage.STEPS:

@@ -30,7 +30,9 @@ LOST = 0.15  # rad by which the heading's deviation may grow before a map is out
 
 
 class Navigation:
-    """`pose` is in the frame of the start. `path` has the signed travel along each of its axes.
+    """The robot's pose and motion during a calibration.
+
+    `pose` is in the frame of the start. `path` has the signed travel along each of its axes.
 
     Until `adopt` says how to read the gyro and the pose, it fuses only the wheels and the lidar.
     `fastest` is the largest command of a speed.

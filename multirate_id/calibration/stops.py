@@ -39,28 +39,28 @@ class FaultError(DoubtError):
 
 
 def does_not_move(fastest: float) -> FaultError:
-    """The first move has not begun at this command."""
+    """Return the error of a robot that has not begun to move at this command."""
     return FaultError(
         "does_not_move", f"The robot does not move, at commands up to {fastest:.2g} m/s. {CAUSES}"
     )
 
 
 def does_not_turn() -> FaultError:
-    """It drives, but ignores the yaw rate."""
+    """Return the error of a robot that drives, but ignores the yaw rate."""
     return FaultError(
         "does_not_move", "The robot drives, but does not turn. If it is a car, set 'drive'."
     )
 
 
 def does_not_strafe() -> FaultError:
-    """It drives, but ignores the sideways speed."""
+    """Return the error of a robot that drives, but ignores the sideways speed."""
     return FaultError(
         "does_not_move", "The robot does not move sideways. If it is not holonomic, change 'drive'."
     )
 
 
 def is_stuck() -> FaultError:
-    """It has moved, and no longer does."""
+    """Return the error of a robot that has moved, and no longer does."""
     return FaultError(
         "does_not_move",
         "The robot no longer follows the commands. Check that it is free, and that its sensors "
@@ -69,7 +69,7 @@ def is_stuck() -> FaultError:
 
 
 def does_not_stop() -> FaultError:
-    """It does not slow down under the neutral command."""
+    """Return the error of a robot that does not slow down under the neutral command."""
     return FaultError(
         "does_not_stop",
         "THE ROBOT IS STILL MOVING after the command to stop: use its emergency stop. Then check "
@@ -78,7 +78,7 @@ def does_not_stop() -> FaultError:
 
 
 def car_cannot_reverse() -> FaultError:
-    """A car retraces its way, so it needs its reverse."""
+    """Return the error of a car that cannot retrace its way."""
     return FaultError(
         "cannot_reverse",
         "The car stands still when it is told to back up, and cannot return to its start without "
@@ -87,7 +87,7 @@ def car_cannot_reverse() -> FaultError:
 
 
 def no_room(objection: Objection, pose: Pose) -> FaultError:
-    """The fence does not allow even the first moves."""
+    """Return the error of a robot that has no room even for its first moves."""
     own = (objection.place - pose.place) / pose.facing
     where = f"{abs(own):.2f} m {SIDES[round(cmath.phase(own) / (math.pi / 2))]}"
     remedies = {

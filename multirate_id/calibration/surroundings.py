@@ -20,7 +20,10 @@ FIRST_SCAN = 3.0  # seconds in which it must come
 
 
 class Surroundings:
-    """`placements` returns what tf has said so far. `trail` is the path since the start."""
+    """Passes a driving base's messages to its filter and to its map of the floor.
+
+    `placements` returns what tf has said so far. `trail` is the path since the start.
+    """
 
     def __init__(
         self,

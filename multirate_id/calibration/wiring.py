@@ -145,7 +145,10 @@ def _odometry_figures(distance: float, turn: float) -> dict[str, Range]:
 
 
 def _gyro_figures(gyro: Array | None, bias: Array) -> dict[str, Range]:
-    """`gyro` times its three rates is the yaw rate."""
+    """Return the gyro's axis, scale and bias as figures.
+
+    `gyro` times its three rates is the yaw rate.
+    """
     if gyro is None:
         return {}
     scale = _norm(gyro)
@@ -166,7 +169,10 @@ def _shows_turn(fix: Fix, turn: Move) -> bool:
 
 
 def _require_no_reversed_wheel(drive: Move, turn: Move) -> None:
-    """It then turns more when told to drive than when told to turn, in any unit."""
+    """Raise FaultError if one wheel runs backwards.
+
+    It then turns more when told to drive than when told to turn, in any unit.
+    """
     pairs = [(drive.wheels.yaw, turn.wheels.yaw), (_norm(drive.spin), _norm(turn.spin))]
     for name in drive.witnesses.keys() & turn.witnesses.keys():
         pairs.append((drive.witnesses[name].pose.yaw, turn.witnesses[name].pose.yaw))
@@ -197,7 +203,10 @@ def _require_right_directions(
     has_gravity: bool,
     placements: Mapping[str, Array],
 ) -> None:
-    """A sensor may be mounted otherwise than stated, so it decides alone only if it cannot be."""
+    """Raise FaultError if the body moves against its commands.
+
+    A sensor may be mounted otherwise than stated, so it decides alone only if it cannot be.
+    """
     lidar, forwards = stated_mounting(placements), math.copysign(1, drive.told.vx)
     seen = {name: fix.pose.yaw for name, fix in turn.witnesses.items() if _shows_turn(fix, turn)}
     if "scan" in seen and lidar.upside_down:
@@ -263,7 +272,10 @@ def _turn_gain(turn: Move, turned: float, kind: str) -> float:
 
 
 def _check_scales(distance: float | None, span: float | None, sheet: Sheet) -> None:
-    """`span` is the true turn over the odometry's, with the right wheels if those are known."""
+    """Report an odometry whose distance or turn is grossly wrong.
+
+    `span` is the true turn over the odometry's, with the right wheels if those are known.
+    """
     if distance and _is_gross(distance):
         sheet.fault(
             "odometry_scale",
@@ -296,7 +308,10 @@ def _lidar(
 
 
 def _mounting(name: str, drive: Move, turn: Move, body: Pose, stated: Mounting) -> Mounting | None:
-    """The drive shows which way a witness faces, and the turn its side up and its place."""
+    """Return where a lidar or a marker sits, if the first moves show it.
+
+    The drive shows which way a witness faces, and the turn its side up and its place.
+    """
     straight, turning = drive.witnesses.get(name), turn.witnesses.get(name)
     if not (straight and _shows_way(straight, drive)):
         return None

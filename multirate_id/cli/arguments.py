@@ -103,6 +103,7 @@ def _add_replay(sub: ArgumentParser) -> None:
 
 
 def _add_calibration(sub: ArgumentParser) -> None:
+    """Add the arguments of `calibrate`."""
     sub.add_argument(
         "recordings", nargs="+", metavar="RECORDING", help="Bags or tables of one base."
     )
@@ -134,6 +135,7 @@ def _add_calibration(sub: ArgumentParser) -> None:
 
 
 def _add_sensors(sub: ArgumentParser) -> None:
+    """Add the flags that name a base's sensors."""
     for kind, flag in FLAGS.items():
         text = "Default: found. 'none' does without."
         if kind != "command":
@@ -157,6 +159,7 @@ def _add_sensors(sub: ArgumentParser) -> None:
 def _add_settings(
     parser: ArgumentParser, group: type[Group], without: tuple[str, ...] = ()
 ) -> None:
+    """Add a flag for each setting of a group."""
     section = parser.add_argument_group(str(group.__doc__).split(":")[0].rstrip("."))
     for name, rule in group.rules().items():
         if name in without:

@@ -56,6 +56,7 @@ def _read(name: str, group: type[Group]) -> dict[str, Any]:
 
 
 def _parameters(content: Any, group: type[Group]) -> dict[str, Any]:
+    """Return the settings in a parameter file's content, without those of other nodes."""
     if not isinstance(content, dict) or not content:
         raise SettingsError("it holds no settings. Write them as in config/diff_drive.yaml.")
     sections = dict(_sections(content, ""))

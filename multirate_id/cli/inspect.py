@@ -109,6 +109,7 @@ def _facts(topic: Topic) -> dict[str, Any]:
 
 
 def _text(content: dict[str, Any], whole: bool) -> str:
+    """Return what `inspect` prints."""
     chosen = {*content["inputs"], *content["outputs"]}
     topics = sorted(
         content["topics"], key=lambda t: (not chosen & {*t["varying"]}, not t["varying"])

@@ -100,7 +100,10 @@ def _settings(result: Result, options: Namespace) -> IdentifierSettings:
 
 
 def _only_the_odometry(result: Result, options: Namespace) -> int:
-    """A check-up without dynamics still gives an odometry, which a witness can score."""
+    """Score only the fused odometry, and return the exit status.
+
+    A check-up without dynamics still gives an odometry, which a witness can score.
+    """
     odometry = None if why_no_odometry(result) else assess(result, *_checked(result, options))
     if not odometry or all(map(math.isnan, odometry.fused)):
         raise ModelError(

@@ -35,9 +35,25 @@ class Reference(NamedTuple):
 
 
 class Controller:
-    """Call `step` with each estimate and `watch` every tick, and send what they return.
+    """Makes a robot track a reference, and stops it whenever it is in doubt.
+
+    Call `step` with each estimate and `watch` every tick, and send what they return.
 
     Both return None when there is nothing to send. All times are seconds on one clock.
+
+    Args:
+        settings: The bounds, the timeouts and the delay margin.
+
+    Attributes:
+        reason: Why it does not drive; empty while it does.
+
+    Example:
+        >>> controller = Controller(settings := ControllerSettings())
+        >>> controller.adopt(design_controller(Plant.of(result), settings))
+        >>> controller.set_reference(0.0, [0.3])
+        >>> estimate = MultirateKalmanFilter(result.centroid, result.noise).step([0.0], [0.0])
+        >>> bool(controller.step(0.0, 0.0, estimate.state, estimate.outputs)[0] > 0)
+        True
     """
 
     def __init__(self, settings: ControllerSettings) -> None:
@@ -153,7 +169,7 @@ class Controller:
         )
         if self._stays_surprised(now):
             return self.stop(self._surprise)
-        if why := self._doubt(design, now, seen):
+        if why := self._reason_to_stop(design, now, seen):
             return self.fault(now, why)
         if 0 <= now - self._faulted < max(self._recovery, 2 * dt):
             if age > RESUMES * design.margin:  # on the edge, it would stop and go
@@ -195,7 +211,10 @@ class Controller:
         return Follower(design, self.settings, seen, self._follower)
 
     def _drive(self, follower: Follower, now: float, seen: Observation | None) -> Array | None:
-        """Estimates may come in bursts, but the model and the rate limits keep to the clock."""
+        """Step the follower up to now, and return its last command.
+
+        Estimates may come in bursts, but the model and the rate limits keep to the clock.
+        """
         dt, command = follower.design.drive.dt, None
         self._commanded = self._commanded if abs(now - self._commanded) < RECOVERY else now - dt
         while self._commanded + dt / 2 < now:
@@ -210,7 +229,7 @@ class Controller:
         self.reason, self._has_driven = "", True
         return command
 
-    def _doubt(self, design: Design, now: float, seen: Observation) -> str:
+    def _reason_to_stop(self, design: Design, now: float, seen: Observation) -> str:
         reference, count = self._reference, len(design.feedback.tracked)
         if not abs(age := now - self._stamp) <= design.margin:
             return (

@@ -48,7 +48,10 @@ class Plant(NamedTuple):
 
 @dataclass(frozen=True)
 class Design:
-    """`lead` steers a model of the robot to the reference, and `feedback` the robot to that."""
+    """A tracking controller's gains and bounds.
+
+    `lead` steers a model of the robot to the reference, and `feedback` the robot to that.
+    """
 
     lead: RobustGain
     feedback: RobustGain

@@ -15,7 +15,10 @@ SERVE = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as module; m
 
 
 class Designer:
-    """One design at a time. The process ends with its parent, whose pipe then closes."""
+    """Designs controllers in another process.
+
+    One design at a time. The process ends with its parent, whose pipe then closes.
+    """
 
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1)

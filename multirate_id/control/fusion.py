@@ -31,7 +31,10 @@ class Fusion:
         settings: EstimatorSettings,
         actuators: Actuators | None = None,
     ) -> None:
-        """`turns` has each output's name, and the turn at which it wraps or 0."""
+        """Start the filter.
+
+        `turns` has each output's name, and the turn at which it wraps or 0.
+        """
         self.inputs, self.turns, self._settings = tuple(inputs), turns, settings
         self.periods: Sequence[int] = [0] * len(turns)  # ticks; a repeat within one is no sample
         self.topics = by_topic((*inputs, *turns))

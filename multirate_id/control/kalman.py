@@ -65,7 +65,9 @@ def filter_system(model: Model, noise: Noise, drift: float) -> tuple[Model, Arra
 
 
 class MultirateKalmanFilter:
-    """Call `step` once a tick, with NaN for each sensor that gave no sample.
+    """A Kalman filter that updates with whichever sensors each tick brings.
+
+    Call `step` once a tick, with NaN for each sensor that gave no sample.
 
     Args:
         model: The plant, with its delays and offsets.
@@ -76,6 +78,12 @@ class MultirateKalmanFilter:
         x0, P0: The model's initial state and its covariance; by default nearly unknown.
         actuators: The limits and schedules before the model, which is then `result.dynamics`.
         known: How many of the model's last states are known to start at 0, as disturbances may.
+
+    Example:
+        >>> kalman = MultirateKalmanFilter(result.centroid, result.noise)
+        >>> estimates = [kalman.step(u=[1.0], y=[np.nan]) for _ in range(100)]
+        >>> print(f"{estimates[-1].outputs[0]:.1f}")
+        1.0
     """
 
     def __init__(
@@ -173,6 +181,7 @@ class MultirateKalmanFilter:
             self._ticks.popleft()
 
     def _adopt(self, model: Model, noise: Noise, actuators: Actuators | None) -> None:
+        """Take a model, and start from its initial state."""
         self._system, self._Q = filter_system(model, noise, self._drift)
         self.model, self.noise = model, noise
         self.actuators = None if actuators is None or actuators.linear else actuators

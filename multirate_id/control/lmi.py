@@ -63,6 +63,9 @@ class Vertices:
         return (*found, bound) if np.isfinite(bound) else None
 
     def _solve(self) -> tuple[Array, Array] | None:
+        """Solve the LMIs, and return the gain and its Lyapunov matrix; None if they are
+        infeasible.
+        """
         try:
             import cvxpy as cp
         except ImportError:

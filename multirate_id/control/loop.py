@@ -102,6 +102,18 @@ def check_loop(
     sample one tick late. A command reaches the robot and the filter `latency` ticks after the
     estimate that it is from. The plants may have any order, basis and delays. Stability at the
     vertices is no proof for the plants between them.
+
+    Args:
+        plants: A polytope, whose vertices are checked, or one model.
+        gain: As from `robust_gain`.
+        noise, pattern: The filter's covariances and the sensors' V_k, as in a result.
+        output_drift: The filter's.
+        latency: In ticks.
+
+    Example:
+        >>> gain = centroid_gain(result.polytope)
+        >>> bool(check_loop(result.polytope, gain, result.noise, result.pattern).max() < 1)
+        True
     """
     if not (0 <= latency < np.inf and latency == int(latency)):
         raise SettingsError(f"'latency' is {latency!r}; give a whole number of ticks, 0 or more.")
@@ -121,6 +133,13 @@ def delay_margin(
     """Return the largest latency of `check_loop` that every plant bears, in seconds.
 
     It is 0 too for a loop that is unstable without any, and the search ends at `longest` seconds.
+
+    The other arguments are those of `check_loop`.
+
+    Example:
+        >>> gain = centroid_gain(result.polytope)
+        >>> delay_margin(result.polytope, gain, result.noise, result.pattern, longest=0.1)
+        0.1
     """
     loop, dt = Loop(gain, noise, pattern, output_drift), gain.model.dt
     first, *others = _each(plants)

@@ -108,6 +108,13 @@ def robust_gain(
 
     Raises:
         DesignError: There is no such gain, or cvxpy is missing.
+
+    Returns:
+        The gain of u = -K x, with its certificate.
+
+    Example:
+        >>> robust_gain(result.polytope, integral=True).certified
+        True
     """
     weights = output_weight, input_weight, integral_weight if integral else None
     problem = _problem(polytope, weights, objective, decay_rate, tracked)
@@ -169,6 +176,7 @@ class _Problem:
         return RobustGain(K @ inverse, (P + P.T) / 2, bound, *about)
 
     def on_centroid(self) -> RobustGain:
+        """Return the centroid's LQR, with ever dearer commands until each vertex is stable."""
         (l, m), n, weights = self.polytope.centroid.D.shape, len(self.T), self.weights
         for factor in RETREATS:
             gentler = np.concatenate([weights[:l], factor * weights[l : l + m], weights[l + m :]])
@@ -203,6 +211,7 @@ def _problem(
     decay_rate: float,
     tracked: Sequence[int],
 ) -> _Problem:
+    """Check a design's arguments, and return its problem."""
     polytope = Polytope([polytope]) if isinstance(polytope, Model) else polytope
     centroid = polytope.centroid
     l, m = centroid.D.shape

@@ -50,7 +50,10 @@ def _speed_signals(design: Design) -> tuple[int, int]:
 
 
 def _gain_and_mean_delay(model: Model, command: int, output: int) -> tuple[float, float]:
-    """The delay is the farthest that the response to a step falls behind it, in seconds."""
+    """Return a channel's steady gain and its delay.
+
+    The delay is the farthest that the response to a step falls behind it, in seconds.
+    """
     gain = float(model.frequency_response(0.0)[0, output, command].real)
     response = model.step_response(int(settling_ticks(model)) + 1)[:, output, command]
     return gain, model.dt * float(np.cumsum(1 - response / (gain or 1.0)).max())

@@ -12,7 +12,16 @@ ATTEMPTS = 20  # random designs, of which the best is kept
 
 
 class Excitation:
-    """The commands of one experiment, for `count` inputs. It starts from neutral and ends there."""
+    """The commands of one experiment, for `count` inputs. It starts from neutral and ends there.
+
+    Args:
+        settings: The waveform, its band and its amplitudes.
+        count: The number of inputs.
+
+    Example:
+        >>> Excitation(WaveformSettings(duration=2.0, publish_rate=50.0), 2).targets.shape
+        (100, 2)
+    """
 
     def __init__(self, settings: WaveformSettings, count: int) -> None:
         def per_input(name: str) -> Array:
@@ -50,7 +59,10 @@ class Excitation:
 
 
 def _prbs(times: Array, count: int, settings: WaveformSettings, rng: np.random.Generator) -> Array:
-    """One maximum-length sequence, shifted per input. Its power is flat up to the band's top."""
+    """Return a pseudo-random binary sequence for each input.
+
+    One maximum-length sequence, shifted per input. Its power is flat up to the band's top.
+    """
     from scipy.signal import max_len_seq  # slow to import
 
     # No whole number of ticks, so that the edges fall on every phase of any sensor's period.
@@ -64,7 +76,10 @@ def _prbs(times: Array, count: int, settings: WaveformSettings, rng: np.random.G
 def _multisine(
     times: Array, count: int, settings: WaveformSettings, rng: np.random.Generator
 ) -> Array:
-    """Each input has frequencies of its own, with the phases that give it the most power."""
+    """Return a sum of sines for each input.
+
+    Each input has frequencies of its own, with the phases that give it the most power.
+    """
     hertz = np.fft.rfftfreq(len(times), 1 / settings.publish_rate)
     lines = np.flatnonzero((hertz >= settings.band[0]) & (hertz <= settings.band[1]))
     if len(lines) < count:
@@ -84,19 +99,22 @@ def _multisine(
 
 
 def _chirp(times: Array, count: int, settings: WaveformSettings, rng: np.random.Generator) -> Array:
-    """A logarithmic sweep that each input enters at another point."""
+    """Return a logarithmic sweep, which each input enters at another point."""
     position = (times[:, None] / settings.duration + np.arange(count) / count) % 1
     hertz = settings.band[0] * (settings.band[1] / settings.band[0]) ** position
     return _dithered(np.sin(2 * np.pi * np.cumsum(hertz, axis=0) / settings.publish_rate), rng)
 
 
 def _dithered(smooth: Array, rng: np.random.Generator) -> Array:
-    """The cyclic stage needs some power at every frequency, which steps have and sines lack."""
+    """Add a little white noise.
+
+    The cyclic stage needs some power at every frequency, which steps have and sines lack.
+    """
     return (1 - DITHER) * smooth + DITHER * rng.uniform(-1, 1, smooth.shape)
 
 
 def _steps(times: Array, count: int, settings: WaveformSettings, rng: np.random.Generator) -> Array:
-    """Random levels, each held for half a period of some frequency in the band."""
+    """Return random levels, each held for half a period of some frequency in the band."""
 
     low, high = np.log(settings.band)
 

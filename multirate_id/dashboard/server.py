@@ -21,7 +21,10 @@ POLICY = (
 
 
 class Server(ThreadingHTTPServer):
-    """It serves from a thread of its own until `close`. `hosts` are further names that it has."""
+    """The dashboard's HTTP server.
+
+    It serves from a thread of its own until `close`. `hosts` are further names that it has.
+    """
 
     daemon_threads, block_on_close = True, False
 

@@ -58,7 +58,10 @@ def read_manifest(folder: Path) -> dict[str, str] | None:
 
 
 def _by_appearance(folder: Path) -> list[str]:
-    """Releases up to 0.3.0 wrote no manifest, and a copy may have left it behind."""
+    """Return the names of the files that look like a result's.
+
+    Releases up to 0.3.0 wrote no manifest, and a copy may have left it behind.
+    """
     if not (model := model_in(folder / MODEL)):
         return []
     parameters = [

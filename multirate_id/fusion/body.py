@@ -21,7 +21,9 @@ LEAST_TOP = 0.3  # m/s or rad/s that any base may reach
 
 
 class Body:
-    """Each rate changes as the model predicts, plus a disturbance that the sensors reveal.
+    """The filter's process model.
+
+    Each rate changes as the model predicts, plus a disturbance that the sensors reveal.
 
     A rate is kept in the unit of its axis's first sensor, and that sensor's scale turns it into the
     truth. So no scale is learnt from how smooth the motion seems, only from another sensor.

@@ -94,6 +94,7 @@ class Comparison:
         return conflict
 
     def _of_pair(self, state: Gaussian, first: Track, second: Track) -> Conflict | None:
+        """Return the conflict of two sensors whose sums differ over some window, if they do."""
         stop = min(first.summed_until, second.summed_until)
         earliest = max(first.since, second.since, self._since)
         shortest = max(WINDOWS[0], first.sensor.period, second.sensor.period)

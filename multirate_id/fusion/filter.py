@@ -31,7 +31,10 @@ FIRST_MESSAGE = 3.0  # seconds in which a sensor must begin
 
 
 class Filter:
-    """Its times are seconds since it was made. Give it each message, and `advance` between."""
+    """The fused odometry's filter, with its warnings.
+
+    Its times are seconds since it was made. Give it each message, and `advance` between.
+    """
 
     def __init__(
         self, sensors: Sequence[Sensor], result: Result | None, period: float, memory: float

@@ -91,6 +91,7 @@ def _echoes(feed: Feed) -> list[str]:
 
 
 def _status(feed: Feed, sensor: Sensor) -> Status:
+    """Return one sensor's line of diagnostics."""
     fused, name, values = feed.filter, sensor.name, dict[str, object]()
     time = fused.kalman.timeline.time
     if isinstance(sensor, Imu):

@@ -33,7 +33,10 @@ class SensorHistory:
 
 
 class History:
-    """`troubles` has the seconds of each warning's code, and `words` its first message."""
+    """What the filter published over a recording.
+
+    `troubles` has the seconds of each warning's code, and `words` its first message.
+    """
 
     def __init__(self) -> None:
         self._rows, self.codes = array("d"), list[str]()

@@ -30,7 +30,10 @@ TOPPLED = 0.5  # rad of tilt
 
 
 class Integrity:
-    """Call `look` several times a second."""
+    """Tests the sensors against one another, and leaves out those that fail.
+
+    Call `look` several times a second.
+    """
 
     def __init__(self, sensors: Sequence[Sensor], kalman: Kalman, response: Response) -> None:
         self._kalman, self._response = kalman, response
@@ -45,7 +48,7 @@ class Integrity:
         self._place, self._rate = 0j, 0.0
         self._compared = self._compared_sideways = 0.0  # until when the sums have been
         self._biases, self._sure_bias = Series(0.0, 0.0, LONGEST_SUM), 0.0
-        self._is_bias_in_doubt = False
+        self._is_bias_suspect = False
         self._warnings: dict[str, tuple[float, str]] = {}
         self._suspected: dict[Sensor, tuple[float, str]] = {}
         self._verdicts: dict[int, Conflict] = {}  # the last of each axis
@@ -116,6 +119,7 @@ class Integrity:
             last.suspect.trust()
 
     def _resolve(self, conflict: Conflict) -> None:
+        """Leave the suspect sensor out, rerun the filter without it, and warn."""
         suspect, rival, start, stop, excess, decided, is_lasting = conflict
         kalman, axis, state = self._kalman, suspect.axis, self._kalman.timeline.state
         suspect.distrust(start, self._time + LEFT_OUT_FOR + suspect.sensor.period)
@@ -136,11 +140,13 @@ class Integrity:
         elif not {suspect, rival} <= {self._gyro, self._turning}:
             self._by_others.turn += harm
         elif suspect is self._gyro and not decided:
-            self._is_bias_in_doubt = True
+            self._is_bias_suspect = True
         if axis == TURN and suspect.sensor.counts_wheels:  # one wheel's error is in both axes
             driven = kalman.rates[suspect.sensor, AHEAD].summed(state, max(start, stop - 1), stop)
             told = self._response.travel(stop - 1, stop).vx
-            self._doubt_distance(max(HALF_TRACK * abs(excess), abs(driven.travel), abs(told)))
+            self._add_distance_variance(
+                max(HALF_TRACK * abs(excess), abs(driven.travel), abs(told))
+            )
         self._tell_of(conflict)
 
     def _separate(self) -> None:
@@ -162,8 +168,8 @@ class Integrity:
         is_placed = any(each.is_fused(self._time) for each in kalman.fixes.values())
         is_resting = self.rests and not self._obedience.is_told
         is_confirmed = is_resting or is_placed or self._is_witnessed(TURN)
-        if is_confirmed or not self._is_bias_in_doubt:
-            self._is_bias_in_doubt = False
+        if is_confirmed or not self._is_bias_suspect:
+            self._is_bias_suspect = False
             self._biases.add(self._time, float(state.x[gyro.offset]))
             self._sure_bias = self._biases.at(self._time - LONGEST_SUM * (not is_confirmed))
         if is_confirmed or stop <= start:
@@ -174,11 +180,14 @@ class Integrity:
             self._by_wheels.turn -= excess
         else:
             self._by_others.turn += UNSEEN * excess
-        if self._is_bias_in_doubt:
+        if self._is_bias_suspect:
             self._by_others.turn += (state.x[gyro.offset] - self._sure_bias) * (stop - start)
 
     def _separate_sideways(self, state: Gaussian) -> None:
-        """A lidar or a camera that has been turned on its mount seems to move sideways."""
+        """Widen the covariance by the sideways motion that the wheels deny.
+
+        A lidar or a camera that has been turned on its mount seems to move sideways.
+        """
         tracks = [each for each in self._kalman.tracks[SIDEWAYS] if each.is_current(self._time)]
         wheels = next((each for each in tracks if each.sensor.counts_wheels), None)
         other = next((each for each in tracks if not each.sensor.counts_wheels), None)
@@ -222,11 +231,12 @@ class Integrity:
             channel.missed = 0.0
 
     def _look_at_wheels(self, wheels: list[Odometry], seconds: float) -> None:
+        """Warn of wheels that are blocked, pushed or spinning, and widen the covariance for it."""
         time, obedience, tilt = self._time, self._obedience, self._imu and self._imu.tilt
         twist = self._kalman.body.twist(self._kalman.timeline.state)
         is_still = all(each.is_still for each in wheels)
         obedience.look(time, twist, is_still=is_still)
-        self._doubt_distance(2 * obedience.missed)  # a stop shows only after a while
+        self._add_distance_variance(2 * obedience.missed)  # a stop shows only after a while
         obedience.missed = 0.0
         if obedience.is_blocked:
             self._warn(BLOCKED, "The robot is blocked: it is told to move, and stands still.")
@@ -243,8 +253,8 @@ class Integrity:
             self._warn(
                 SLIPPING, "The wheels are slipping: the accelerometer does not bear them out."
             )
-            self._doubt_distance(UNSEEN * abs(twist.vx) * seconds)
-        self._doubt_distance(UNSEEN * self._traction.unfelt * seconds)
+            self._add_distance_variance(UNSEEN * abs(twist.vx) * seconds)
+        self._add_distance_variance(UNSEEN * self._traction.unfelt * seconds)
 
     def _is_witnessed(self, axis: int) -> bool:
         """Tell whether a sensor beside the wheels and the first gyro measures an axis."""
@@ -257,7 +267,7 @@ class Integrity:
             if not (each.sensor.counts_wheels or each is self._gyro)
         )
 
-    def _doubt_distance(self, metres: float) -> None:
+    def _add_distance_variance(self, metres: float) -> None:
         """Allow for a distance that the wheels may have wrong, unless something else shows it."""
         if not self._is_witnessed(AHEAD):
             self._by_wheels.radius += metres

@@ -30,7 +30,10 @@ EARTH = "gps"  # the fixed frame that all receivers share
 
 
 class Kalman:
-    """`tracks` has each axis's sensors. `frames` are the fixed ones, by their sensor's role."""
+    """The extended Kalman filter over all of a base's sensors.
+
+    `tracks` has each axis's sensors. `frames` are the fixed ones, by their sensor's role.
+    """
 
     def __init__(
         self, sensors: Sequence[Sensor], response: Response, period: float, memory: float
@@ -77,7 +80,7 @@ class Kalman:
         return [each for each in (*self._relative, *self._absolute) if each.sensor is sensor]
 
     def take(self, sensor: Sensor, sample: Increment | Match | Fix | Heading) -> bool:
-        """Enter a sample in the tick of its own time. Return False if that is too long ago."""
+        """Record a sample in the tick of its own time. Return False if that is too long ago."""
         channel: Channel | None
         if isinstance(sample, Increment):
             self._tracks[sensor, sample.axis].count(sample)
@@ -116,7 +119,7 @@ class Kalman:
         state.x[own], state.P[np.ix_(own, own)] = learnt.x[theirs], learnt.P[np.ix_(theirs, theirs)]
 
     def learn(self, sensor: Sensor, revised: Sensor) -> None:
-        """From the next tick on, know what new figures say of a sensor's errors."""
+        """Take new figures of a sensor's errors into the state, from the next tick on."""
         channels = [each for each in self.rates.values() if each.sensor is sensor]
 
         def take(state: Gaussian) -> None:

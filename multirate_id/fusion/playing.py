@@ -101,6 +101,7 @@ def path_of(estimates: list[Estimate]) -> Path:
 
 
 def _rows(log: Log, source: Source, number: int, start: float, stop: float) -> Iterator[Row]:
+    """Yield a source's recorded samples as the filter would have got them."""
     columns = {
         part: log.signals[name] for part, name in source.signals.items() if name in log.signals
     }

@@ -198,7 +198,10 @@ class RateChannel(Track):
         *,
         leads: bool,
     ) -> None:
-        """A sensor's errors show only beside another, and its scale beside a proven one."""
+        """Update the state with an innovation, as far as its peers can check it.
+
+        A sensor's errors show only beside another, and its scale beside a proven one.
+        """
         if not peers:
             best = innovation.covariances / innovation.variance
             gain = self._body.reckoning_gain(state, best, self.axis, self._counter, step.distance)
@@ -218,7 +221,10 @@ class RateChannel(Track):
     def _innovation(
         self, state: Gaussian, step: Increment, time: float, *, is_new: bool, leads: bool
     ) -> Innovation:
-        """A surprise of an axis's leading sensor is motion. That of another counts for little."""
+        """Return a step's innovation, with more noise allowed if it is an outlier.
+
+        A surprise of an axis's leading sensor is motion. That of another counts for little.
+        """
         seconds, (residual, row) = step.stop - step.start, self._residual(state, step, time)
         noise = step.variance + (LEAST_NOISE * seconds) ** 2
         innovation = state.innovation(residual, row, noise)

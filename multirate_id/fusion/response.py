@@ -71,6 +71,7 @@ class Response:
         self.advance(now)
 
     def _start(self, result: Result | None, time: float) -> None:
+        """Start again from rest, with this model's motors or else with plain ones."""
         base = result.base if result and result.base else BaseFigures("differential")
         self._time, self._heard, self.command = time, -math.inf, Twist()
         self._shared = result and result.shared and replace(result.shared, speed_up=None)

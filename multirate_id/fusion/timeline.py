@@ -13,7 +13,10 @@ from multirate_id.fusion.gaussian import Gaussian
 
 @dataclass
 class Tick:
-    """`rows` are the tick's V_k: what each channel that reported has measured."""
+    """One tick of the control clock, with its measurements.
+
+    `rows` are the tick's V_k: what each channel that reported has measured.
+    """
 
     time: float
     rows: dict[Any, Any] = field(default_factory=dict)

@@ -10,7 +10,7 @@ from multirate_id.identification.faults.spikes import with_explained_spikes
 from multirate_id.identification.fitting.cost import Progress
 from multirate_id.identification.fitting.setup import Setup
 from multirate_id.identification.limits.stage import behind_known_limits, behind_limits
-from multirate_id.identification.samples.arrays import doubts, gather, names_of
+from multirate_id.identification.samples.arrays import gather, names_of, shape_warnings
 from multirate_id.identification.samples.preparation import Prepared
 from multirate_id.identification.verdict.bounding import bound
 from multirate_id.identification.verdict.candidates import candidates
@@ -66,6 +66,16 @@ def identify(u: Any, y: Any, dt: float = 1.0, **options: Any) -> Result:
 
     Raises:
         MultirateIdError: The data or an option cannot be used; the message says what to do.
+
+    Returns:
+        The centroid and the polytope, with their figures and the verdict.
+
+    Example:
+        >>> u = np.random.default_rng(0).normal(size=(500, 1))
+        >>> y = Model([[0.9]], [[0.1]], [[1.0]]).simulate(u)
+        >>> y[1::2] = np.nan  # the sensor reports every second tick
+        >>> print(f"{identify(u, y, dt=0.01).channels[0].gain.value:.2f}")
+        1.00
     """
     settings = IdentifySettings.from_mapping(options)
     data, names = gather(u, y, dt), names_of(u, y)
@@ -73,4 +83,4 @@ def identify(u: Any, y: Any, dt: float = 1.0, **options: Any) -> Result:
         n if len(n) == x.shape[1] else () for n, x in zip(names, (data.u, data.y), strict=True)
     )
     result = run_stages(Prepared(data, settings, inputs, outputs))
-    return replace(result, warnings=doubts(u, y) + result.warnings)
+    return replace(result, warnings=shape_warnings(u, y) + result.warnings)

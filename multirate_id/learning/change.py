@@ -39,7 +39,10 @@ class _Trial(NamedTuple):
 
 
 class _Fit(NamedTuple):
-    """`weights` (l, l + 1) are those of a trial's outputs, from the bin `first` on."""
+    """A trial with its best gains and time of change.
+
+    `weights` (l, l + 1) are those of a trial's outputs, from the bin `first` on.
+    """
 
     trial: _Trial
     first: int

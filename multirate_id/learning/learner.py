@@ -69,7 +69,9 @@ def primary(roles: Roles) -> Roles:
 
 
 class Learner:
-    """Call `step` often, from one thread at a time. It never waits for a run.
+    """Learns a base from its driving, in a worker thread.
+
+    Call `step` often, from one thread at a time. It never waits for a run.
 
     On a recording's clock it does: a run's result then comes one `identify_period` after its start.
     """
@@ -194,7 +196,10 @@ class Learner:
             self._look_for_change()
 
     def _knows_the_sensors(self) -> bool:
-        """Until then the filter may only warn for want of what is still to be learnt."""
+        """Tell whether the sensors' errors have been learnt.
+
+        Until then the filter may only warn for want of what is still to be learnt.
+        """
         return bool(self._own and self._own.base and self._size >= AMPLE)
 
     def _has_news(self) -> bool:
@@ -238,6 +243,7 @@ class Learner:
             self.status = Status(Level.ERROR, f"The run failed: {error!r}", values)
 
     def _conclude(self, calibrated: Calibrated) -> None:
+        """Publish what a finished run adds to the model."""
         new, own, before, self._last_run = calibrated.result, self._own, self._last_run, calibrated
         is_ample = self._size >= AMPLE or self._is_finishing
         if not (is_ample or comparing.confirms(new, before and before.result)):

@@ -28,7 +28,10 @@ SAME_PLACE = 0.005  # metres, or radians
 
 
 class Memory(NamedTuple):
-    """`placements` are the sensors' by tf. With the model's signals they identify the robot."""
+    """All that the learner keeps over a restart.
+
+    `placements` are the sensors' by tf. With the model's signals they identify the robot.
+    """
 
     result: Result
     stretches: list[Stretch]

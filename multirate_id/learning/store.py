@@ -25,7 +25,9 @@ class Kept(NamedTuple):
 
 
 class Store:
-    """Give it each slice of about a second. It keeps the driving, with a little rest around it.
+    """A bounded store of driving.
+
+    Give it each slice of about a second. It keeps the driving, with a little rest around it.
 
     When it is full, the stretch goes whose kinds of driving the others have most of. The largest
     command, start and stop of each axis and direction always stay.

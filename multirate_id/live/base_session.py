@@ -33,7 +33,10 @@ HEARD_FOR = 2.0  # seconds of messages, after which the robot is set beside the 
 
 
 class BaseSession:
-    """Used as a `Session` is. `publish` gets each revision, and `tell` hears of any other news."""
+    """The identifier's state where it has found a base.
+
+    Used as a `Session` is. `publish` gets each revision, and `tell` hears of any other news.
+    """
 
     def __init__(
         self,

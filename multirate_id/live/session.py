@@ -30,7 +30,10 @@ CHECK_PERIOD = 0.5  # seconds between looks for a change of the plant
 
 
 class Session:
-    """Call `step` often, from one thread at a time; it never waits for an identification."""
+    """The identifier's state where its signals are named.
+
+    Call `step` often, from one thread at a time; it never waits for an identification.
+    """
 
     def __init__(self, settings: IdentifierSettings, publish: Callable[[Revision], None]) -> None:
         settings.require_signals()
@@ -174,13 +177,19 @@ class Session:
         return Take([buffer.stream(since=start) for buffer in self.buffers.values()], start=start)
 
     def _at_model_rate(self) -> IdentifierSettings:
-        """An automatic rate is chosen once: a controller cannot follow a changing tick."""
+        """Return the settings with the current model's rate.
+
+        An automatic rate is chosen once: a controller cannot follow a changing tick.
+        """
         if self.current and self.settings.control_rate == AUTO:
             return replace(self.settings, control_rate=1 / self.current.result.centroid.dt)
         return self.settings
 
     def _of_a_run(self) -> IdentifierSettings:
-        """Known limits are taken as they are, unless the robot has changed."""
+        """Return the settings for the next run.
+
+        Known limits are taken as they are, unless the robot has changed.
+        """
         settings = self._at_model_rate()
         if self._monitor.alarm and self.current and not self.current.result.actuators.linear:
             return replace(settings, nonlinear=settings.refine)
@@ -210,6 +219,7 @@ class Session:
                 self._conclude(job)
 
     def _conclude(self, job: Job[runs.Outcome]) -> None:
+        """Publish a finished run's model, or say why the last one stays."""
         self._runs += 1
         stays = "The last good model stays" if self.current else "No model yet"
         try:

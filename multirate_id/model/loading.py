@@ -25,7 +25,22 @@ REMEDY = "Give the model.json that `multirate-id identify` or the identifier wro
 
 
 def load(path: PathLike) -> Result:
-    """Read a model.json, or the one in a folder."""
+    """Read a model.json, or the one in a folder.
+
+    Args:
+        path: The file, or a result's folder, of any release.
+
+    Returns:
+        The result that was saved.
+
+    Raises:
+        ModelError: It cannot be read, or is no model.
+
+    Example:
+        >>> result.save("model.json")
+        >>> load("model.json").centroid == result.centroid
+        True
+    """
     if Path(path).expanduser().is_dir():
         path = Path(path, "model.json")
     try:

@@ -90,7 +90,9 @@ class SharedLimits:
     def _within_torque(
         self, lefts: Array, rights: Array, dt: float, from_rest: bool
     ) -> tuple[Array, Array]:
-        """Each wheel's speed loop saturates, so its command counts only up to `lead` from it.
+        """Return both wheels' commands as far as their torque allows.
+
+        Each wheel's speed loop saturates, so its command counts only up to `lead` from it.
 
         Small changes pass as they are, and the lag that they show is left to the linear model.
         """

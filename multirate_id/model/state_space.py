@@ -55,11 +55,15 @@ def delayed(signals: Array, ticks: Indices) -> Array:
 class Model:
     """A discrete-time linear model with n states, m inputs and l outputs.
 
-        v[k]   = u[k - input_delay] - input_offset
-        x[k+1] = A x[k] + B v[k]
-        y[k]   = (C x + D v)[k - output_delay] + output_offset
+    v[k] = u[k - input_delay] - input_offset x[k+1] = A x[k] + B v[k] y[k] = (C x + D v)[k -
+    output_delay] + output_offset
 
     `dt` is the length of a tick in seconds. Delays are whole ticks, one per input or output.
+
+    Example:
+        >>> lag = Model([[0.5]], [[0.5]], [[1.0]], dt=0.1, input_delay=1)
+        >>> lag.step_response(5)[:, 0, 0].tolist()
+        [0.0, 0.0, 0.5, 0.75, 0.875]
     """
 
     A: Array
@@ -119,7 +123,10 @@ class Model:
         return self._copy(**{name: _frozen(name, v, shapes[name]) for name, v in changes.items()})
 
     def _copy(self, **checked: Array) -> Model:
-        """A polytope makes many copies of one size, whose other fields need no second check."""
+        """Return a copy with these fields, which are already checked.
+
+        A polytope makes many copies of one size, whose other fields need no second check.
+        """
         other = object.__new__(Model)
         vars(other).update(vars(self), **checked)
         return other
@@ -248,7 +255,13 @@ def _delay_lines(ticks: Indices) -> tuple[Array, Array, Array, Array]:
 
 @dataclass(frozen=True, init=False)
 class Polytope:
-    """The convex hull of models that share one state basis, tick, offsets and delays."""
+    """The convex hull of models that share one state basis, tick, offsets and delays.
+
+    Example:
+        >>> weak, strong = (Model([[0.5]], [[b]], [[1.0]]) for b in (0.25, 0.75))
+        >>> Polytope([weak, strong]).centroid.B.tolist()
+        [[0.5]]
+    """
 
     vertices: tuple[Model, ...]
 

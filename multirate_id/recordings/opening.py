@@ -27,6 +27,15 @@ def open_recordings(
     """Open each path. Tables that hold the signals only together count as one recording.
 
     `usual` are settings that apply only where neither `settings` nor a table decide.
+
+    Returns:
+        A recording for each run.
+
+    Example:
+        >>> _ = Path("run.csv").write_text("time,speed\\n0.0,0.1\\n0.5,0.2\\n1.0,0.3\\n")
+        >>> (run,) = open_recordings(["run.csv"], RecordingSettings(), ("speed",))
+        >>> run.read(("speed",), lambda done, total: None)[0].values.ravel().tolist()
+        [0.1, 0.2, 0.3]
     """
     usual = usual or RecordingSettings()
     recordings: list[Recording] = []

@@ -13,7 +13,10 @@ from multirate_id.settings import EstimatorSettings, IdentifierSettings, Recordi
 
 @dataclass(frozen=True)
 class Choices:
-    """`topics` are by the kind of sensor, and `stated` signals by role."""
+    """What the user has chosen for a replay.
+
+    `topics` are by the kind of sensor, and `stated` signals by role.
+    """
 
     settings: EstimatorSettings = field(default_factory=EstimatorSettings)
     calibration: Result | None = None

@@ -14,7 +14,10 @@ from multirate_id.replay.choices import Choices
 
 
 class Pipeline:
-    """`revisions` has each published model with its time."""
+    """The filter and the learner, joined as in the nodes.
+
+    `revisions` has each published model with its time.
+    """
 
     def __init__(self, choices: Choices) -> None:
         self._choices, self.history = choices, History()

@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 
 
 class Replayed(NamedTuple):
-    """`log` has all sensors, also those held out. The `witness` is named by its topic."""
+    """The outcome of a replay.
+
+    `log` has all sensors, also those held out. The `witness` is named by its topic.
+    """
 
     history: History
     notes: list[str]

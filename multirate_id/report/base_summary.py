@@ -194,7 +194,10 @@ def _wrapped(lines: Iterable[str]) -> str:
 
 
 def _text(figure: Range) -> str:
-    """A figure near 0 gets no more digits than its range."""
+    """Return a figure with its range, as text.
+
+    A figure near 0 gets no more digits than its range.
+    """
     if not figure.low < figure.high:
         return ranged(figure)
     digits = max(-math.floor(math.log10(max(half_width(figure), abs(figure.value) / 1e3))), 2)

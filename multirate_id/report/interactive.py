@@ -36,7 +36,10 @@ def content(plot: Plot) -> dict[str, Any]:
 
 
 def _precision(values: Array) -> str:
-    """Single precision halves the page, but would round small changes of a large value."""
+    """Return the type in which to store these values.
+
+    Single precision halves the page, but would round small changes of a large value.
+    """
     finite = values[np.isfinite(values)]
     return "<f8" if len(finite) and np.abs(finite).max() > 1e3 * np.ptp(finite) else "<f4"
 

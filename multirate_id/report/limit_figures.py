@@ -75,6 +75,7 @@ def limits(result: Result, aligned: Aligned) -> Figure:
 
 
 def _terms(result: Result) -> Iterator[Term]:
+    """Yield each limit and schedule, with the model that lacks it."""
     for j, (input, own) in enumerate(zip(result.inputs, result.limits, strict=True)):
         for name, value in own.found.items():
             gone: dict[str, Any] = {name: None}

@@ -92,6 +92,7 @@ def _of_base(result: Result, calibrated: Calibrated | None) -> dict[str, Any]:
 
 
 def _of_model(result: Result, aligned: Aligned) -> dict[str, Any]:
+    """Return the model's part of the page."""
     linear, u = result.unscheduled, np.concatenate([segment.u for segment in aligned.segments])
     figures = {
         "signals": data_figures.signals(result, aligned),

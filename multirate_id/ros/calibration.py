@@ -37,7 +37,10 @@ WATCHED_FOR = 4.0  # seconds after a stop, in which the robot must be seen to sl
 
 
 class Calibration(DrivingNode[CalibrationSettings]):
-    """It identifies only while the robot stands, so that no worker delays a command to brake."""
+    """The `calibration` node.
+
+    It identifies only while the robot stands, so that no worker delays a command to brake.
+    """
 
     changeable = tuple(name for name in CalibrationSettings.rules() if name != "publish_rate")
 
@@ -108,6 +111,7 @@ class Calibration(DrivingNode[CalibrationSettings]):
         earlier_figures(settings.previous)
 
     def _look(self) -> None:
+        """Look for the base, and say what was found or what must be named."""
         self._survey.look()
         plan, question = self._survey.plan, self._survey.question
         if question:
@@ -158,7 +162,10 @@ class Calibration(DrivingNode[CalibrationSettings]):
         self._stop(f"Stopped. {error}", watch=not (goal.stopped or runs_on))
 
     def _supervise(self) -> None:
-        """What must happen even while a simulation's clock stands still."""
+        """Check the guards, and end a goal that is finished.
+
+        What must happen even while a simulation's clock stands still.
+        """
         goal, guards = self._goal, self._safety
         if guards:
             guards.discover()
@@ -197,6 +204,7 @@ class Calibration(DrivingNode[CalibrationSettings]):
             raise DoubtError(f"{refusal} Start it, or set scan:=none." if is_lidars else refusal)
 
     def _tick(self) -> None:
+        """Send the running goal's next command, or start an identification at a round's end."""
         goal, guards = self._goal, self._safety
         if not (goal and goal.experiment and guards):
             return
@@ -205,9 +213,9 @@ class Calibration(DrivingNode[CalibrationSettings]):
         experiment, command = goal.experiment, None
         self._listen(guards)
         # While it stands, the worker may delay what this node hears.
-        doubt = guards.rivals.commanding() if goal.job else guards.doubt()
-        if doubt:
-            raise DoubtError(doubt)
+        why = guards.rivals.commanding() if goal.job else guards.reason_to_stop()
+        if why:
+            raise DoubtError(why)
         if self._goal and not goal.job and (command := experiment.command(self.now())) is None:
             if goal.stopped:
                 self._stop(goal.stopped, watch=False)

@@ -22,7 +22,10 @@ DRAW_EVERY = 50  # upkeeps
 
 
 class CalibrationDemo(SettingsNode[DemoSettings]):
-    """It states the bounds that suit the simulated robot, as its owner would."""
+    """The `calibration_demo` node.
+
+    It states the bounds that suit the simulated robot, as its owner would.
+    """
 
     def __init__(self) -> None:
         super().__init__("calibration_demo", DemoSettings)
@@ -57,12 +60,16 @@ class CalibrationDemo(SettingsNode[DemoSettings]):
         future.result().get_result_async().add_done_callback(self._on_result)
 
     def _on_result(self, future: Any) -> None:
-        """A stop that names the robot's quirk is what the demo is to show."""
+        """End the demo with its exit status.
+
+        A stop that names the robot's quirk is what the demo is to show.
+        """
         self._draw()
         is_right = future.result().result.success or self.settings.quirks
         self.finished, self.exit_status = True, 0 if is_right else 1
 
     def _draw(self) -> None:
+        """Save a plot of the room and of the robot's path."""
         figure, room = Figure((7, 5), constrained_layout=True), self._robot.room
         axes = figure.subplots()
         if room and np.abs(room.starts).max() < 20:

@@ -32,7 +32,10 @@ WATCH_PERIOD = 0.02  # seconds
 
 
 class ControllerNode(SettingsNode[ControllerSettings]):
-    """Takes its commands and its rate from the model."""
+    """The `controller` node.
+
+    Takes its commands and its rate from the model.
+    """
 
     moves = True
 
@@ -65,6 +68,7 @@ class ControllerNode(SettingsNode[ControllerSettings]):
             )
 
     def upkeep(self) -> None:
+        """Discover topics, and publish the readiness, the speed limit and the diagnostics."""
         if self._wiring:
             self._wiring.commands.discover()
             self._wiring.inbox.discover()
@@ -102,6 +106,7 @@ class ControllerNode(SettingsNode[ControllerSettings]):
                     self._on_model(self._model)
 
     def _on_model(self, message: LimitedModel) -> None:
+        """Start a design for a new model."""
         centroid, self._model = message.dynamics.centroid, message
         task = None
         try:

@@ -26,7 +26,10 @@ DRAWN = "command.", "odometry.", "gyro.wz", "pose.", "gps."  # the roles whose v
 
 
 class Dashboard(SettingsNode[DashboardSettings]):
-    """It fills a board from the nodes' topics and the robot's own, and serves its page."""
+    """The `dashboard` node.
+
+    It fills a board from the nodes' topics and the robot's own, and serves its page.
+    """
 
     def __init__(self) -> None:
         super().__init__("dashboard", DashboardSettings)

@@ -110,6 +110,7 @@ class Demo(SettingsNode[DemoSettings]):
         )
 
     def _conclude(self, starts: list[float]) -> None:
+        """Plot the tracking with and without the controller, and set the exit status."""
         axes, squares = Figure((8, 5.3), constrained_layout=True).subplots(2), np.zeros(2)
         grid = np.linspace(0, self.settings.tracking_time, 300)
         for i, samples in enumerate(self._samples.values()):

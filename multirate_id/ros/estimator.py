@@ -18,7 +18,10 @@ from multirate_id.status import Level, Status
 
 
 class Estimator(SettingsNode[EstimatorSettings]):
-    """Beside a calibrated odometry, the state is only estimated once it has a subscriber."""
+    """The `estimator` node.
+
+    Beside a calibrated odometry, the state is only estimated once it has a subscriber.
+    """
 
     changeable = ("model_file",)
 
@@ -46,7 +49,10 @@ class Estimator(SettingsNode[EstimatorSettings]):
             self.report(self._statuses())
 
     def reconfigure(self, settings: EstimatorSettings) -> None:
-        """Another `model_file` changes the odometry's calibration, and keeps its pose."""
+        """Take changed settings.
+
+        Another `model_file` changes the odometry's calibration, and keeps its pose.
+        """
         if settings == self.settings:
             return
         if reason := why_not_live(result := load(settings.model_file)):

@@ -89,8 +89,8 @@ class Exciter(DrivingNode[ExcitationSettings]):
             return
         before, self._elapsed = self._elapsed, self.now() - self._started
         self._safety.listen()
-        if doubt := self._safety.doubt():
-            self._halt(Level.ERROR, f"Stopped. {doubt}")
+        if why := self._safety.reason_to_stop():
+            self._halt(Level.ERROR, f"Stopped. {why}")
         elif self._elapsed < before - 0.05:
             self._halt(Level.ERROR, "Stopped: the clock jumped back.")
         elif (

@@ -95,6 +95,7 @@ class Identifier(SettingsNode[IdentifierSettings]):
         self.settings = self._session.settings = settings
 
     def on_signal(self, number: int) -> None:
+        """Finish; on SIGUSR1, first write the last result to `results_folder`."""
         self.finished = True
         if number == signal.SIGUSR1 and self.settings.results_folder:
             self._inbox.fetch()
@@ -163,6 +164,7 @@ class Identifier(SettingsNode[IdentifierSettings]):
                 self._stop.wait(REPORT_PERIOD)
 
     def _take(self) -> None:
+        """Pass the queued messages to the session, step it, and report now and then."""
         with self._lock:
             arrived = list(self._inbox.take())
             now, wall = self._inbox.now(), time.monotonic()
@@ -192,6 +194,7 @@ class Identifier(SettingsNode[IdentifierSettings]):
         return wall - self._advanced >= max(PAUSED_AFTER, self._inbox.longest_step())
 
     def _statuses(self, now: float, wall: float) -> dict[str, Status]:
+        """Return the diagnostics of the model, of each topic and of the clock."""
         statuses = self._base.statuses(now) if self._base else self._session.statuses(now)
         faults, self._unreadable = self._inbox.awaited() | self._unreadable | self._inbox.faults, {}
         for topic in self._inbox.topics:

@@ -30,7 +30,10 @@ HALL = Room.of(box(0j, 16 + 14j), box(6.5 + 5j, 1 + 2j), box(-6.5 - 4j, 1.5 + 1j
 
 
 class LearningDemo(SimulatedRobot[LearningDemoSettings]):
-    """It is the robot and its joystick in one, so it knows what the identifier should find."""
+    """The `learning_demo` node.
+
+    It is the robot and its joystick in one, so it knows what the identifier should find.
+    """
 
     def __init__(self) -> None:
         super().__init__("learning_demo", LearningDemoSettings, HALL)

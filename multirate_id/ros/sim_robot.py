@@ -20,7 +20,10 @@ RobotT = TypeVar("RobotT", bound=RobotSettings)
 
 
 class SimulatedRobot(SettingsNode[RobotT]):
-    """Takes `cmd_vel`, and publishes `odom`, `imu` and, with a lidar, `scan`."""
+    """The `sim_robot` node.
+
+    Takes `cmd_vel`, and publishes `odom`, `imu` and, with a lidar, `scan`.
+    """
 
     changeable = ("motor_gain", "noise")
 

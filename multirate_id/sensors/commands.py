@@ -5,7 +5,10 @@ from multirate_id.sensors.sensor import Sensor, Values
 
 
 class Commands(Sensor):
-    """Their values go to the model of the base's response."""
+    """The base's commands.
+
+    Their values go to the model of the base's response.
+    """
 
     def measure(self, time: float, values: Values) -> list[Sample]:
         return []

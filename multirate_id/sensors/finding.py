@@ -137,6 +137,7 @@ def live_roles(calibrated: Mapping[str, str]) -> Roles:
 
 
 def _found(offer: Offer, *, has_odometry: bool) -> list[tuple[str, Roles]]:
+    """Return each sensor that is on offer, with its kind."""
     offer = offer.except_for(topic for topic in offer.types if OWN.search(topic))
     odometries = [t for t in offer.of("nav_msgs/Odometry", MEASURED_TWIST) if not OUTSIDE.search(t)]
     raw = [t for t in odometries if not (FILTERED.search(t) or t in offer.filtered)]
@@ -207,7 +208,10 @@ def _ordered(topics: list[str], like: str) -> list[str]:
 
 
 def _require_one_base(odometries: list[str]) -> None:
-    """Two robots publish the same names in two namespaces."""
+    """Raise SettingsError if the odometries are of several robots.
+
+    Two robots publish the same names in two namespaces.
+    """
     for topic in odometries:
         _, _, inside = _plain(topic).partition("/")
         twins = [t for t in odometries if inside and _plain(t).partition("/")[2] == inside]

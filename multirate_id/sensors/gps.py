@@ -14,7 +14,10 @@ PATIENCE = 3.0  # seconds; receivers miss a fix now and then
 
 
 class Gps(Sensor):
-    """Its fixes are in metres east and north of the context's `datum`, which the first one sets."""
+    """A GPS receiver.
+
+    Its fixes are in metres east and north of the context's `datum`, which the first one sets.
+    """
 
     def __init__(self, source: Source, context: Context) -> None:
         super().__init__(source, context)

@@ -25,7 +25,10 @@ SQUARE = math.cos(math.radians(20))  # gravity this near to an axis shows a slop
 
 
 class Imu(Sensor):
-    """Its mounting comes from the calibration, or else from tf, or else from gravity."""
+    """An IMU.
+
+    Its mounting comes from the calibration, or else from tf, or else from gravity.
+    """
 
     rank = 4
 
@@ -46,6 +49,7 @@ class Imu(Sensor):
         self._yaw, self._stop = math.nan, (math.nan, math.nan)
 
     def measure(self, time: float, values: Values) -> Iterator[Increment | Heading]:
+        """Yield the turn since the last message, and any heading."""
         readings = [values.get(part, 0.0) for part in IMU]
         if not all_finite(readings) or time <= self._time:
             return
@@ -85,7 +89,10 @@ class Imu(Sensor):
         return bool(is_upright) and super().is_read_like(other)
 
     def _increment(self, step: Step, *, by_gyro: bool) -> Iterator[Increment]:
-        """A gyro's rate is that of the middle of its interval."""
+        """Yield a step's turn, at the time at which it happened.
+
+        A gyro's rate is that of the middle of its interval.
+        """
         seconds, turn = step.stop - step.start, step.move.yaw
         stop = step.stop - self.value("lateness") + by_gyro * self.period / 2
         start = self._stop[1] if step.start == self._stop[0] else stop - seconds

@@ -60,6 +60,7 @@ class Lidar(Sensor):
         return {"scan": message}
 
     def measure(self, time: float, values: Values) -> Iterator[Increment | Match]:
+        """Match a scan to the key scan, and yield the move and the match."""
         self._began = min(self._began, time)
         points, phases, sweep = _contents(values)
         # The stamp should be of the first beam, and no scan arrives before its last.

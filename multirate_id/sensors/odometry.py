@@ -26,7 +26,10 @@ ORIGIN = 0.1  # the share of a step within which its end is a restarted driver's
 
 
 class Odometry(Sensor):
-    """It counts by its pose once that has left zero, since some drivers fill only the twist."""
+    """An odometry or a twist.
+
+    It counts by its pose once that has left zero, since some drivers fill only the twist.
+    """
 
     rank = 1
 

@@ -49,6 +49,7 @@ class Tilt:
         self.time, self._sums, self._seconds = time, [0.0] * 6, 0.0
 
     def _update(self, seconds: float, rates: list[float], force: list[float], twist: Twist) -> None:
+        """Update the pitch, the roll and the jolts with one reading."""
         self._elapsed += seconds
         share = min(seconds / min(self._elapsed, SETTLES_IN), 1.0)
         self._gravity += share * (math.hypot(*force) - self._gravity)

@@ -13,7 +13,10 @@ UNKNOWN_SEPARATION = 0.6  # the deviation of its logarithm
 
 
 class Wheels(Odometry):
-    """`radius` is the metres per unit of a wheel's reading; `separation` may be 0 if unknown."""
+    """The speeds or the ticks of two wheels.
+
+    `radius` is the metres per unit of a wheel's reading; `separation` may be 0 if unknown.
+    """
 
     def __init__(self, source: Source, context: Context, radius: float, separation: float) -> None:
         super().__init__(source, context)

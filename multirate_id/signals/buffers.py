@@ -71,7 +71,7 @@ class Buffer:
         return values
 
     def widen(self, signals: Sequence[Signal]) -> None:
-        """Also keep these from now on."""
+        """Keep these signals too from now on."""
         known = {signal.name for signal in self.signals}
         new = [signal for signal in signals if signal.name not in known]
         rows = np.array(self._rows).reshape(-1, self._width)

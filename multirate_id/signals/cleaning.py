@@ -18,7 +18,10 @@ def wrapping_turn(values: Array, segment: Indices | None = None) -> float:
 
 
 def _any_turn(values: Array) -> float:
-    """A wrap, unlike a step or a reset, is a jump against a motion that goes on as before."""
+    """Return the value at which a signal wraps, or 0.
+
+    A wrap, unlike a step or a reset, is a jump against a motion that goes on as before.
+    """
     steps, n = np.diff(values), SLOPE_SAMPLES
     jumps = np.abs(steps) > np.ptp(values) / 2
     if not jumps.any() or jumps.mean() > 0.25:

@@ -82,6 +82,7 @@ class Signal:
         return value
 
     def _element(self, parent: Any, items: Any, index: str) -> Any:
+        """Return an array's element by its name or its number, or raise SignalError."""
         if isinstance(items, str) or not hasattr(items, "__len__"):
             raise SignalError(f"{self.name}: that field is no array; leave out [{index}].")
         frames = frames_in(parent)

@@ -35,7 +35,10 @@ class Response:
 
 @dataclass(frozen=True)
 class BaseDesign:
-    """It turns on the spot; or with a `wheelbase` it is a car, and `turn` is its servo's."""
+    """The parameters of a simulated base.
+
+    It turns on the spot; or with a `wheelbase` it is a car, and `turn` is its servo's.
+    """
 
     speed: Response
     turn: Response
@@ -192,7 +195,10 @@ class SimulatedBase:
         return float(self._rng.normal(value, self.design.noise))
 
     def _mean_command(self) -> Twist:
-        """Each command counts for the share of the step in which it is in force."""
+        """Return the mean command of this step.
+
+        Each command counts for the share of the step in which it is in force.
+        """
         if self.time > self._heard + self.design.timeout:
             self.command = Twist()
         mean = self.command

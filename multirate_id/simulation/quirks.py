@@ -13,7 +13,10 @@ Spoil = Callable[[Robot], Robot]
 
 
 class Quirk(NamedTuple):
-    """`spoil` gives a sound robot this quirk."""
+    """A fault that a simulated robot can have.
+
+    `spoil` gives a sound robot this quirk.
+    """
 
     code: str
     spoil: Spoil

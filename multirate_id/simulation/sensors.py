@@ -39,7 +39,10 @@ class OdometryDesign:
 
 @dataclass(frozen=True)
 class ImuDesign:
-    """`rotation` is its roll, pitch and yaw on the base."""
+    """The parameters of a simulated IMU.
+
+    `rotation` is its roll, pitch and yaw on the base.
+    """
 
     period: float = 0.02
     delay: float = 0.0
@@ -52,7 +55,9 @@ class ImuDesign:
 
 @dataclass(frozen=True)
 class LidarDesign:
-    """Its stamp is of its first beam. It `sweeps` 1 forwards, -1 backwards, or 0 in an instant.
+    """The parameters of a simulated lidar.
+
+    Its stamp is of its first beam. It `sweeps` 1 forwards, -1 backwards, or 0 in an instant.
 
     A `masked` sector has a middle and a width. The two `_as` are what its driver writes.
     """
@@ -74,7 +79,10 @@ class LidarDesign:
 
 @dataclass(frozen=True)
 class SensorDesign:
-    """Each sensor is None where the base lacks it. The stamps' clock is `clock_offset` ahead."""
+    """The sensors of a simulated base.
+
+    Each sensor is None where the base lacks it. The stamps' clock is `clock_offset` ahead.
+    """
 
     odometry: OdometryDesign | None = OdometryDesign()
     imu: ImuDesign | None = ImuDesign()
@@ -92,7 +100,10 @@ class Reading(NamedTuple):
 
 
 class Sensors:
-    """Call `read` after each of the base's steps."""
+    """Makes a simulated base's messages.
+
+    Call `read` after each of the base's steps.
+    """
 
     def __init__(
         self, base: SimulatedBase, design: SensorDesign, room: Room | None = None, seed: int = 0
@@ -162,8 +173,8 @@ class Sensors:
         axes, state = _axes(imu.rotation), self.base.ago(imu.delay + ago)
         up, before = axes[2], self.base.ago(imu.delay + ago + STEP).body
         speeding = (state.body.velocity - before.velocity) / STEP
-        pull = speeding + 1j * state.body.wz * state.body.velocity
-        force = (pull.real, pull.imag, GRAVITY) @ axes
+        acceleration = speeding + 1j * state.body.wz * state.body.velocity
+        force = (acceleration.real, acceleration.imag, GRAVITY) @ axes
         rates = (state.body.wz + imu.bias) * up + self._rng.normal(0, self.base.design.noise, 3)
         self._gyro = float(rates @ up)
         return Fields(
@@ -181,6 +192,7 @@ class Sensors:
         self._pose, self._twist = self._pose.after(self._twist, twist, STEP), twist
 
     def _odometry(self, odometry: OdometryDesign, stamp: float, ago: float) -> Any:
+        """Return an odometry message, with this design's delay, noise and faults."""
         twist, pose = self._twist, self._pose.after(self._twist, self._twist, -ago)
         if odometry.source != "commands":
             vx, vy, wz = self.base.mean_wheels(odometry.delay + ago)
@@ -204,6 +216,7 @@ class Sensors:
         )
 
     def _scan(self, lidar: LidarDesign, room: Room, stamp: float) -> Any:
+        """Return a scan of the room, with each beam cast at its own time."""
         step = lidar.field / lidar.beams
         angles = step * np.arange(lidar.beams) - lidar.field / 2
         sweep = abs(lidar.sweeps) * lidar.period * step * (lidar.beams - 1) / math.tau

@@ -128,7 +128,10 @@ class Axis:
 
 
 class Base(NamedTuple):
-    """Its motions, and all that is `known` of it. Only a holonomic base moves `sideways`."""
+    """A base as the tuning rules see it.
+
+    Its motions, and all that is `known` of it. Only a holonomic base moves `sideways`.
+    """
 
     speed: Axis
     turn: Axis

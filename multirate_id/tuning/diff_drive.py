@@ -33,6 +33,7 @@ def is_controller(node: Section) -> bool:
 
 
 def _tuned(base: Base, request: Request, section: Section, is_alone: bool) -> list[Parameter]:
+    """Return the parameters of one diff_drive_controller."""
     radius = wheels.radius_factor(base)
     separation = wheels.span_factor(base, wheels.applied(radius))
     span = {SEPARATION: _multiplier(section, SEPARATION, separation, "from the true turns")}
@@ -56,14 +57,20 @@ def _tuned(base: Base, request: Request, section: Section, is_alone: bool) -> li
 
 
 def _multiplier(section: Section, key: str, factor: Range | Missing, origin: str) -> Proposal:
-    """What was measured is relative to the value that the controller ran with."""
+    """Return the corrected value of a multiplier.
+
+    What was measured is relative to the value that the controller ran with.
+    """
     return wheels.corrected(section.get(key, 1.0) if section.in_file else None, factor, origin)
 
 
 def _own_radius(
     base: Base, section: Section, side: int, common: Range | Missing, separation: Range | Missing
 ) -> Range | Missing:
-    """A robot turns towards its smaller wheel, unseen by the odometry. A weak motor is seen."""
+    """Return one wheel's radius multiplier.
+
+    A robot turns towards its smaller wheel, unseen by the odometry. A weak motor is seen.
+    """
     veer = base.known.figures.get("odometry.veer")
     if not veer or holds(veer, 0.0) or isinstance(separation, Missing):
         return common

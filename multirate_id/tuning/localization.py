@@ -66,7 +66,10 @@ def _control_input(section: Section, base: Base) -> dict[str, Proposal | list[Pr
 
 
 def _of_axis(axis: Axis) -> dict[str, Proposal]:
-    """The filter's response to a command is right only if both its gain and its limit are."""
+    """Return an axis's limits and gains, all or none.
+
+    The filter's response to a command is right only if both its gain and its limit are.
+    """
     found = {
         "acceleration_limits": axis.limit("speed_up"),
         "acceleration_gains": _gain(axis),
@@ -86,7 +89,10 @@ def _objection(axis: Axis) -> Missing | None:
 
 
 def _gain(axis: Axis) -> Known | Missing:
-    """The filter has no dead time, so the whole rise time stands for its lag."""
+    """Return an axis's acceleration gain.
+
+    The filter has no dead time, so the whole rise time stands for its lag.
+    """
     rise = axis.rise_time()
     if isinstance(rise, Missing):
         return rise

@@ -35,6 +35,7 @@ def is_controller(node: Section) -> bool:
 
 
 def _tuned(base: Base, request: Request, section: Section, is_alone: bool) -> list[Parameter]:
+    """Return the parameters of one mecanum_drive_controller."""
     radius = wheels.radius_factor(base)
     span = wheels.span_factor(base, wheels.applied(radius))
     values = wheels.dimensions(

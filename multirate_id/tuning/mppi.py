@@ -42,7 +42,10 @@ def sampling(section: Section, base: Base, request: Request) -> dict[str, Propos
 
 
 def _accelerations(base: Base) -> dict[str, Proposal]:
-    """A base that lags answers each of MPPI's steps only in part, so the steps must be large."""
+    """Return MPPI's accelerations.
+
+    A base that lags answers each of MPPI's steps only in part, so the steps must be large.
+    """
     values = ACCELERATIONS | SIDEWAYS if base.sideways else ACCELERATIONS
     return {key: Known(value, f"no limit of the robot; {GENERAL}") for key, value in values.items()}
 
@@ -59,7 +62,10 @@ def _is_delayed(axis: Axis) -> bool:
 
 
 def _for_free_samples(section: Section, turn: Axis) -> dict[str, Proposal]:
-    """From Lyrical on, samples are not bounded. Look for turns more widely and sooner."""
+    """Return the values for an MPPI whose samples are free.
+
+    From Lyrical on, samples are not bounded. Look for turns more widely and sooner.
+    """
     wide = Known(WIDE_WZ_STD, f"cuts bends less; {GENERAL}")
     values = {"wz_std": _unless_chosen(section.get("wz_std", WZ_STD), WZ_STD, wide)}
     if not section.in_file or "PathAlignCritic" in section.names("critics"):
@@ -74,7 +80,10 @@ def _for_free_samples(section: Section, turn: Axis) -> dict[str, Proposal]:
 
 
 def _unless_chosen(own: object, default: float, value: Known) -> Proposal:
-    """A matter of taste stays as it is, once the owner has moved it from its default."""
+    """Return the proposal, unless the owner has changed the default.
+
+    A matter of taste stays as it is, once the owner has moved it from its default.
+    """
     if isinstance(own, int | float) and math.isclose(own, default):
         return value
     return Kept(own, "it is not Nav2's default, so it is taken as your choice")

@@ -138,12 +138,18 @@ def _spins(node: Section) -> bool:
 
 
 def _least(ceilings: list[Ceiling]) -> Ceiling:
-    """The smoother may be all that holds a controller back."""
+    """Return the lowest of the speed ceilings.
+
+    The smoother may be all that holds a controller back.
+    """
     return min(ceilings, key=lambda c: 0.0 if isinstance(c, Missing) else c, default=math.inf)
 
 
 def _thresholds(server: Section, base: Base) -> Proposals:
-    """The controller server reads any measured speed below its threshold as 0."""
+    """Return the velocity thresholds that would hide a slow robot's motion.
+
+    The controller server reads any measured speed below its threshold as 0.
+    """
     values: dict[str, Proposal] = {}
     axes = ("x", base.speed, STOCK_THRESHOLD), ("y", base.sideways, 0.5)
     for name, axis, stock in (*axes, ("theta", base.turn, STOCK_THRESHOLD)):
@@ -163,7 +169,10 @@ def _thresholds(server: Section, base: Base) -> Proposals:
 
 
 def _spin(limits: SectionLimits) -> Proposals:
-    """The spin plans its braking with the acceleration, and with too high a one it overshoots."""
+    """Return the spin behaviour's limits.
+
+    The spin plans its braking with the acceleration, and with too high a one it overshoots.
+    """
     turn = limits.base.turn
     return {
         "max_rotational_vel": limits.lowered("max_rotational_vel", 1.0, either_way(turn)),
@@ -180,6 +189,7 @@ def _planner(limits: SectionLimits) -> Proposals:
 def _advice(
     base: Base, request: Request, controllers: list[tuple[Section, str]], smoothers: list[Section]
 ) -> Iterator[str]:
+    """Yield notes on what was left alone, and on the stopping distance."""
     for section, plugin in controllers:
         if _class_of(plugin) not in CONTROLLERS:
             yield f"{section.title} ({plugin}) is left alone: its keys are not known here."

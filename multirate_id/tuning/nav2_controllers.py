@@ -83,7 +83,10 @@ def for_dwb(limits: SectionLimits) -> Tuned:
 
 
 def _dwb_speeds(limits: SectionLimits) -> Tuned:
-    """It drives at the lesser of `max_vel_x` and `max_speed_xy`, and looks `sim_time` ahead."""
+    """Return DWB's speeds.
+
+    It drives at the lesser of `max_vel_x` and `max_speed_xy`, and looks `sim_time` ahead.
+    """
     section, speed, passed = limits.section, limits.base.speed, limits.passed
     own_x, own_xy = section.get("max_vel_x", 0.0), section.get("max_speed_xy", 0.0)
     sim_time = section.get("sim_time", 1.7)
@@ -133,7 +136,10 @@ def _dwb_rates(limits: SectionLimits) -> dict[str, Proposal]:
 
 
 def _sim_time(limits: SectionLimits, wanted: float, own: float) -> dict[str, Proposal]:
-    """At a higher speed the same time would reach farther, and cut every bend."""
+    """Return a shorter `sim_time` for a lifted speed.
+
+    At a higher speed the same time would reach farther, and cut every bend.
+    """
     rise = longest_rise(limits.base)
     if not isinstance(rise, float) or max(wanted, DAMPED * rise) >= own:
         return {}
@@ -173,7 +179,9 @@ def for_shim(limits: SectionLimits) -> Tuned:
 
 
 def _angular_accel(limits: SectionLimits) -> Proposal:
-    """It plans the braking, but it also keeps each command within a step of the measured rate.
+    """Return `max_angular_accel`.
+
+    It plans the braking, but it also keeps each command within a step of the measured rate.
 
     Too low a value therefore crawls behind a lag, and never leaves a dead band.
     """

@@ -36,7 +36,10 @@ class Passed(NamedTuple):
 
 @dataclass(frozen=True)
 class SectionLimits:
-    """Each `default` is what Nav2 takes if the owner's file lacks the key."""
+    """Proposes the limits of one section of Nav2's file.
+
+    Each `default` is what Nav2 takes if the owner's file lacks the key.
+    """
 
     section: Section
     base: Base
@@ -142,7 +145,10 @@ def pursuit_ceiling(base: Base, lookahead: Any) -> Ceiling:
 
 
 def mppi_ceiling(base: Base, request: Request) -> Ceiling:
-    """MPPI looks ahead by a time, and so farther as it drives faster."""
+    """Return the speed to which MPPI may be lifted, or why it may not.
+
+    MPPI looks ahead by a time, and so farther as it drives faster.
+    """
     rise = longest_rise(base)
     if isinstance(rise, Missing):
         return rise

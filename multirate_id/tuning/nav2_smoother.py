@@ -80,7 +80,10 @@ def _own(section: Section, key: str) -> list[Any]:
 
 
 def _sideways(limits: SectionLimits, axis: Axis, ceiling: Ceiling) -> dict[str, Proposal]:
-    """Nav2's stock file forbids sideways motion with zeros, which are lifted all or not at all."""
+    """Return the smoother's sideways limits.
+
+    Nav2's stock file forbids sideways motion with zeros, which are lifted all or not at all.
+    """
     values: dict[str, Proposal] = {}
     bans: dict[str, Proposal] = {}
     for key, (name, sign, _) in LISTS.items():

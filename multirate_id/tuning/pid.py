@@ -86,7 +86,10 @@ def _assigned(
 
 
 def _update_rate(controller: Section, nodes: list[Section]) -> float | str | None:
-    """A controller runs at its manager's rate, or at its own if that is lower."""
+    """Return a controller's update rate, or its text if that is no number.
+
+    A controller runs at its manager's rate, or at its own if that is lower.
+    """
     managers = [node for node in nodes if node.name.endswith("controller_manager")]
     rates = [rate for each in (controller, *managers) if (rate := each.get("update_rate"))]
     unreadable = [str(rate) for rate in rates if not is_number(rate) or rate < 0]
@@ -101,6 +104,7 @@ def _values(
     rate: float | str | None,
     distro: str,
 ) -> Iterator[tuple[str, Proposal]]:
+    """Yield one joint's PID parameters."""
     if isinstance(rate, str):
         design: tuple[Gains, Margins] | Missing = Missing(f"write update_rate, {rate}, as a number")
     else:
@@ -143,6 +147,7 @@ def _objection(channel: Channel, controller: Section) -> Missing | None:
 def _designed(
     result: Result, channel: Channel, rate: float | None, distro: str
 ) -> tuple[Gains, Margins] | Missing:
+    """Return a channel's PID gains with their margins, or why there are none."""
     i, j = result.outputs.index(channel.output), result.inputs.index(channel.input)
     plants = _distinct([_alone(vertex, i, j) for vertex in result.polytope.vertices])
     loop = PidLoop(plants, result.pattern.periods[i], FORMS.get(distro, LATER_FORMS), rate)
@@ -177,7 +182,10 @@ def _designed(
 def _clamps(
     result: Result, channel: Channel, gains: Section, distro: str
 ) -> Iterator[tuple[str, Proposal]]:
-    """Without feedforward the integral holds the whole command. Humble's default clamp is 0."""
+    """Yield the integral's clamps that need widening.
+
+    Without feedforward the integral holds the whole command. Humble's default clamp is 0.
+    """
     ranges = result.checks.command_range
     for key, sign in (("i_clamp_max", 1), ("i_clamp_min", -1)):
         own = gains.get(key, 0.0 if distro == "humble" else None)
@@ -203,5 +211,8 @@ def _alone(model: Model, i: int, j: int) -> Model:
 
 
 def _distinct(plants: list[Model]) -> list[Model]:
-    """Vertices that vary other channels leave this one as it is."""
+    """Return the plants without duplicates.
+
+    Vertices that vary other channels leave this one as it is.
+    """
     return list({plant.system_matrix.tobytes(): plant for plant in plants}.values())

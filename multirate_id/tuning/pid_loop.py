@@ -35,7 +35,7 @@ DERIVATIVE_TIMES = 0.0, 0.25, 0.5, 1.0  # the same; only for a plant that integr
 
 
 class Gains(NamedTuple):
-    """In parallel form."""
+    """A PID's gains, in parallel form."""
 
     p: float
     i: float
@@ -56,7 +56,9 @@ class Margins(NamedTuple):
 
 
 class PidLoop:
-    """`plants` have one input and one output, which is sampled every `period` ticks.
+    """A PID loop around each plant of a polytope.
+
+    `plants` have one input and one output, which is sampled every `period` ticks.
 
     `forms` holds True for a release that integrates first, and False for one that does so after.
     The controller runs at `rate`, or else at the plants' own.
@@ -140,7 +142,10 @@ class PidLoop:
         return np.asarray((np.round(half_turns) != unstable).any(axis=0))
 
     def _responses(self, omega: Array | Response) -> Response:
-        """The plants hold a command for a tick; the sensor and a slow controller hold longer."""
+        """Return each plant's frequency response, as the controller sees it.
+
+        The plants hold a command for a tick; the sensor and a slow controller hold longer.
+        """
         holds = self._hold(self._step, omega) * self._hold(self._sensor_period, omega)
         return np.array([_response(plant, omega) for plant in self._plants]) * holds
 
@@ -157,7 +162,10 @@ class PidLoop:
 
 
 def _response(plant: Model, omega: Array | Response) -> Response:
-    """In Schur's form each frequency takes a substitution, where it would take a whole solve."""
+    """Return a plant's frequency response.
+
+    In Schur's form each frequency takes a substitution, where it would take a whole solve.
+    """
     T, Q = linalg.schur(plant.A, output="complex")
     z, entry = np.exp(1j * plant.dt * omega), Q.conj().T @ plant.B[:, 0]
     states = np.zeros((plant.order, len(omega)), complex)

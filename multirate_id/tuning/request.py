@@ -11,7 +11,10 @@ ENDED = {"iron": "humble"}  # and the distribution whose keys it has
 
 
 class Request(NamedTuple):
-    """`nodes` are those of the owner's file."""
+    """What the user asks `tune` for.
+
+    `nodes` are those of the owner's file.
+    """
 
     distro: str
     nodes: list[Section] | None = None

@@ -25,7 +25,10 @@ class Limiter:
     """The limits under `linear.x`, `linear.y` or `angular.z`, as a distribution reads them."""
 
     def __init__(self, section: Section, distro: str, *, switched: bool = True) -> None:
-        """Only diff_drive_controller's limits were ever `switched` on by a parameter."""
+        """Take a controller's section of the file.
+
+        Only diff_drive_controller's limits were ever `switched` on by a parameter.
+        """
         self._section, self._distro = section, distro
         self._has_switches = switched and distro in SWITCHES
         rates = SIGNED_RATES if distro == "humble" else RATES
@@ -87,7 +90,10 @@ class Limiter:
         return values
 
     def _switched_on(self, kind: str, found: dict[str, Known | Missing]) -> dict[str, Proposal]:
-        """Half a group would leave the rest to a placeholder, or to the wrong limit."""
+        """Return a group of limits with the switch that enables it.
+
+        Half a group would leave the rest to a placeholder, or to the wrong limit.
+        """
         values = together(found)
         is_whole = all(isinstance(value, Known) for value in values.values())
         is_on = not self._has_switches or (self._section.in_file and self._is_on(kind))

@@ -50,7 +50,10 @@ def is_controller(node: Section) -> bool:
 
 
 def _is_tricycle_controller(section: Section) -> bool:
-    """Its key for the radius tells it from the others. Without a file, only its name can."""
+    """Tell whether a section is tricycle_controller's.
+
+    Its key for the radius tells it from the others. Without a file, only its name can.
+    """
     if section.in_file:
         return not any(section.get(key) for key in RADII if key != TRICYCLE_RADIUS)
     return "tricycle" in section.name and "steering" not in section.name

@@ -21,7 +21,10 @@ _BREAK = re.compile("\r\n|[\r\n\x85\u2028\u2029]")  # as libyaml counts lines
 
 
 class UserFile:
-    """`text` is the file with the changes so far."""
+    """An owner's parameter file, edited so that its comments stay.
+
+    `text` is the file with the changes so far.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -114,7 +117,10 @@ class UserFile:
         self._comment(end + len(newline), parameter.comment)
 
     def _last_character(self, place: Any) -> int:
-        """A block's own end lies beyond the comments that introduce the next one."""
+        """Return the index of a YAML node's last character.
+
+        A block's own end lies beyond the comments that introduce the next one.
+        """
         if isinstance(place, yaml.ScalarNode) or place.flow_style:
             return len(self.text[: self._index(place.end_mark)].rstrip()) - 1
         if isinstance(place, yaml.SequenceNode):
@@ -128,7 +134,10 @@ class UserFile:
         self._replace(index, end, f"{kept}  {MARK}{' '.join(comment.splitlines())}")
 
     def _require_unshared(self, entry: Entry, parameter: Parameter) -> None:
-        """An anchored value, and whatever an alias reaches, may serve other keys too."""
+        """Raise an error if changing this value would change others.
+
+        An anchored value, and whatever an alias reaches, may serve other keys too.
+        """
         is_anchored = self.text.startswith("&", self._index(entry.place.start_mark))
         position = entry.place.start_mark.index
         aliased = {other.place.start_mark.index for other in entries_of(self.text) if other.aliased}
@@ -140,7 +149,10 @@ class UserFile:
         return isinstance(item, yaml.ScalarNode) and not is_anchored
 
     def _index(self, mark: Any) -> int:
-        """Some versions of libyaml count a mark's own index in bytes."""
+        """Return a YAML mark's index in the text.
+
+        Some versions of libyaml count a mark's own index in bytes.
+        """
         starts = [0, *(match.end() for match in _BREAK.finditer(self.text)), len(self.text)]
         return int(starts[mark.line] + mark.column)
 

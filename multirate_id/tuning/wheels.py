@@ -124,7 +124,10 @@ def covariance(base: Base, section: Section, default: list[float]) -> Proposal |
 
 
 def _running_controller(base: Base) -> str:
-    """A controller's topics lie under its name, unless they are remapped."""
+    """Return the name of the controller that published the recorded topics, if it shows.
+
+    A controller's topics lie under its name, unless they are remapped.
+    """
     for role, signal in sorted(base.known.signals.items(), reverse=True):
         if role.startswith(("odometry.", "command.")) and (match := _TOPIC.match(signal)):
             namespace, name = match.groups()

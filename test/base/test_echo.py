@@ -57,7 +57,7 @@ def test_without_a_witness_it_cannot_be_told():
 
 
 @pytest.mark.parametrize("top", [0.6, 0.8, 0.95, 9.0])
-def test_turns_at_which_the_tyres_give_way_do_not_enter_the_scale(top):
+def test_turns_at_which_the_tyres_give_way_do_not_record_the_scale(top):
     times = np.arange(0, 36, 0.02)
     wheels = np.repeat(np.tile([0.3, 1.0, -1.0, -0.4, 1.0, -1.0], 2), 150)
     body = (1.1 * wheels).clip(-top, top) + np.random.default_rng(0).normal(0, 1e-3, len(times))

@@ -56,7 +56,9 @@ def joints_in(bag: Bag) -> dict[str, list[str]]:
 
 
 class BagReader:
-    """`options` has the topics that may play each source's roles, once a bag has been read.
+    """Reads a base's bags, and keeps every topic that may be one of its sources.
+
+    `options` has the topics that may play each source's roles, once a bag has been read.
 
     `topics` are those that the user chose, by source. `stated` roles need no topic.
     """
@@ -140,7 +142,10 @@ class BagReader:
         return keep
 
     def _sort_odometries(self) -> None:
-        """An Odometry message in a fixed frame, or from outside the robot, is a witness's pose."""
+        """Class each Odometry topic as an odometry or as a pose.
+
+        An Odometry message in a fixed frame, or from outside the robot, is a witness's pose.
+        """
         odometries, poses = self.options["odometry"], self.options["pose"]
         for topic in odometries.keys() & poses.keys():
             frame = self._headers.get(topic, Header()).frame.rpartition("/")[2]

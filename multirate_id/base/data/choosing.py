@@ -59,7 +59,10 @@ def _with(log: Log, roles: Roles) -> Log:
 
 
 def _odometry(log: Log, options: Mapping[str, Options]) -> str:
-    """Several odometries of one robot agree. Of several robots, only the commands can tell."""
+    """Return the topic of the base's odometry.
+
+    Several odometries of one robot agree. Of several robots, only the commands can tell.
+    """
     motions = {
         t: _motion(_with(log, roles), "odometry") for t, roles in options["odometry"].items()
     }

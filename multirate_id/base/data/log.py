@@ -59,7 +59,10 @@ class Recorded:
 
 @dataclass(frozen=True)
 class Log:
-    """`roles` name the `signals` in use. The scans' role is "scan"."""
+    """A base's recorded signals and scans, on one clock.
+
+    `roles` name the `signals` in use. The scans' role is "scan".
+    """
 
     roles: Roles
     signals: Mapping[str, Samples]
@@ -186,7 +189,10 @@ def _updates(values: Array) -> Mask:
 
 
 def _as_stream(scans: Scans | None, roles: Roles) -> list[Stream]:
-    """Each scan's value is its number, so that it is timed and sorted like any sample."""
+    """Return the scans' times as a stream, if there are scans.
+
+    Each scan's value is its number, so that it is timed and sorted like any sample.
+    """
     if not scans:
         return []
     numbers = np.arange(len(scans.counts), dtype=float)[:, None]
@@ -198,7 +204,10 @@ def _is_degrees(name: str, roles: Roles) -> bool:
 
 
 def _rounded(values: Array, decimals: int) -> Array:
-    """Without its rounding errors, a simulator's signal stands still where the robot does."""
+    """Return finite values, rounded to so many decimals.
+
+    Without its rounding errors, a simulator's signal stands still where the robot does.
+    """
     return values.clip(-1e101, 1e101).round(decimals) + 0.0
 
 

@@ -80,6 +80,7 @@ def _of_tables(
     with_scans: bool,
     showing: Showing,
 ) -> Log:
+    """Read tables into a log, with any scans that a calibration left beside them."""
     recorded = []
     placements: dict[str, Array] = {}
     for recording in recordings:
@@ -109,6 +110,7 @@ def _of_bags(
     stated: Roles,
     showing: Showing,
 ) -> Log:
+    """Read bags into a log, and choose among their topics."""
     reader, recorded = BagReader(bags[0], topics, stated), []
     for bag in bags:
         with showing(bag.name) as advance:

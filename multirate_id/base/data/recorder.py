@@ -14,7 +14,10 @@ from multirate_id.signals.names import by_topic
 
 
 class Recorder:
-    """Takes the messages of the topics that its `roles` name. `frames` has /tf_static."""
+    """Collects live messages into a log.
+
+    Takes the messages of the topics that its `roles` name. `frames` has /tf_static.
+    """
 
     def __init__(self, roles: Roles, frames: Frames) -> None:
         self._roles, self._frames, self._scans = roles, frames, ScanBuffer()

@@ -237,7 +237,10 @@ def of_columns(columns: Iterable[str]) -> Roles:
 
 
 def _of_fields(columns: list[str]) -> Roles:
-    """Columns called TOPIC:FIELD show their message's type, as a calibration's recording does."""
+    """Return the roles that columns have by their fields.
+
+    Columns called TOPIC:FIELD show their message's type, as a calibration's recording does.
+    """
     roles: Roles = {}
     topics = list(dict.fromkeys(name.partition(":")[0] for name in columns if ":" in name))
     for source, kinds in FIELDS.items():

@@ -108,7 +108,10 @@ def _outputs(result: Result, motion: str, given: str) -> list[str]:
 
 
 def _is_named_for(name: str, motion: str) -> bool:
-    """A wheel's speed is not the body's, though a topic may be called /wheel/odom."""
+    """Tell whether a signal's name says that it is this motion of the body.
+
+    A wheel's speed is not the body's, though a topic may be called /wheel/odom.
+    """
     without_unit = re.sub(r"\s*\[\D.*\]$", "", name)
     words = " ".join(re.findall(r"[^\W_]+", without_unit.lower()))
     is_plain_field = ":" in name and "[" not in name

@@ -100,6 +100,7 @@ def of_known_axes(
 def _of_axes(
     log: Log, outputs: dict[str, Output], drive: str, rate: float | None, progress: Progress
 ) -> Dynamics:
+    """Identify the response of these axes together, and note which of them pass their checks."""
     commands, axes, sensors = _commands(log, drive), tuple(outputs), list(outputs.values())
     inputs = {commands[axis]: log.signals[commands[axis]] for axis in axes}
     structure = _structure(axes, inputs, sensors, drive)

@@ -47,10 +47,10 @@ SELDOM = 0.25  # of the driving
 TIMED_TO = 0.5  # of a sensor's period; a few steps all meet its samples alike
 
 
-def enter_figures(
+def record_figures(
     log: Log, dynamics: Dynamics, checkup: Checkup, drive: str, sheet: Sheet
 ) -> dict[str, Limits]:
-    """Enter the figures of each axis that passed its checks, and return its command's limits."""
+    """Record the figures of each axis that passed its checks, and return its command's limits."""
     found = {}
     for axis, fit in dynamics.passed.items():
         result, _, k = fit
@@ -62,17 +62,17 @@ def enter_figures(
             found[axis] = limits
             continue
         late = checkup.lateness.get(checkup.outputs[axis].sensor, ZERO)
-        enter_times(axis, result, channel, late, sheet)
+        record_times(axis, result, channel, late, sheet)
         if (rise := sheet.figures.get(f"{axis}.rise_time")) and "odometry" in checkup.lateness:
-            sheet.enter(f"odometry.{axis}_rise_time", plus(rise, checkup.lateness["odometry"]))
+            sheet.record(f"odometry.{axis}_rise_time", plus(rise, checkup.lateness["odometry"]))
         output = checkup.outputs[axis]
         gain = channel.gain if output.sensor == "gyro" else _through_zero(channel.gain, fit)
         gain = times(gain, output.scale)
         if axis == "wz" and drive == "tricycle":
-            sheet.enter("car.wheelbase", quotient(sheet.figures.get("vx.gain", ONE), gain))
+            sheet.record("car.wheelbase", quotient(sheet.figures.get("vx.gain", ONE), gain))
             continue
         limits = _with_wheel_top(axis, limits, fit, sheet)
-        if not _enter_gain(axis, gain, fit, sheet) or gain.value < 0:
+        if not _record_gain(axis, gain, fit, sheet) or gain.value < 0:
             continue
         if axis == "vx" and sheet.has("cannot_reverse"):  # shared wheels would mirror its top
             limits = replace(limits, lower=None)
@@ -124,7 +124,7 @@ def _with_wheel_top(axis: str, limits: Limits, fit: AxisFit, sheet: Sheet) -> Li
     if not (shared := wheel_top(fit.result, as_data(fit.aligned))):
         return limits
     if axis == "vx":
-        sheet.enter("wheel.top", shared.speed)  # in the command's unit, until there is a gain
+        sheet.record("wheel.top", shared.speed)  # in the command's unit, until there is a gain
     top = shared.turn if axis == "wz" else shared.speed
     tops = {name: scaled(top, sign) for name, sign in (("upper", 1), ("lower", -1))}
     tops = {name: each for name, each in tops.items() if name not in limits.found}
@@ -134,8 +134,8 @@ def _with_wheel_top(axis: str, limits: Limits, fit: AxisFit, sheet: Sheet) -> Li
     return replace(limits, **values, ranges={**limits.ranges, **tops})
 
 
-def _enter_gain(axis: str, slope: Range, fit: AxisFit, sheet: Sheet) -> bool:
-    """Enter it, unless it may as well be a top speed. Tell whether it was entered.
+def _record_gain(axis: str, slope: Range, fit: AxisFit, sheet: Sheet) -> bool:
+    """Record it, unless it may as well be a top speed. Tell whether it was recorded.
 
     Behind friction it is what the largest command achieves, and its range reaches the slope.
     """
@@ -156,8 +156,8 @@ def _enter_gain(axis: str, slope: Range, fit: AxisFit, sheet: Sheet) -> bool:
             "look alike there, so neither is given. Hold other sizes too.",
         )
         return False
-    sheet.enter(f"{axis}.gain", gain)
-    sheet.enter("wheel.top", wheel and times(wheel, slope))
+    sheet.record(f"{axis}.gain", gain)
+    sheet.record("wheel.top", wheel and times(wheel, slope))
     if is_a_speed and not (holds(by_wheels, 1.0, OBEYS) or holds(gain, 1.0, OBEYS)):
         sheet.warn(
             "gain_far_from_one",
@@ -188,8 +188,8 @@ def _only_level(observed: Observed | None) -> str:
     return f"only ever told to be {held.max():.2g}" if is_one else ""
 
 
-def enter_times(axis: str, result: Result, channel: Channel, late: Range, sheet: Sheet) -> None:
-    """Enter a channel's times, less how `late` its sensor is."""
+def record_times(axis: str, result: Result, channel: Channel, late: Range, sheet: Sheet) -> None:
+    """Record a channel's times, less how `late` its sensor is."""
     if (channel, "rise_time") in result.unknown_figures:
         return
     period = result.pattern.periods[result.outputs.index(channel.output)] * result.centroid.dt
@@ -200,14 +200,17 @@ def enter_times(axis: str, result: Result, channel: Channel, late: Range, sheet:
     # A sensor's smoothing that is too brief to measure passes for lag, at the dead time's cost.
     tick = result.centroid.dt / 2
     dead = Range(dead.value, dead.low - tick, dead.high + tick + late.value / 2)
-    sheet.enter(f"{axis}.dead_time", at_least(dead, 0.0))
-    sheet.enter(f"{axis}.rise_time", at_least(rise, 0.0))
+    sheet.record(f"{axis}.dead_time", at_least(dead, 0.0))
+    sheet.record(f"{axis}.rise_time", at_least(rise, 0.0))
 
 
 def _allow_for_unshown_ramp(
     axis: str, in_model: Limits, shown: Limits, commands: tuple[float, float], sheet: Sheet
 ) -> None:
-    """A rate limit that is no figure may as well be lag, so the rise time's range covers it."""
+    """Widen the rise time by any ramp that the samples do not show.
+
+    A rate limit that is no figure may as well be lag, so the rise time's range covers it.
+    """
     if (
         in_model.speed_up
         and not shown.speed_up
@@ -226,7 +229,10 @@ def _allow_for_jerk(
     channel: Channel,
     sheet: Sheet,
 ) -> None:
-    """Under a jerk limit, each figure is that of the better fit, and its range covers both."""
+    """Refit an axis with a jerk limit, and note it if that fits better.
+
+    Under a jerk limit, each figure is that of the better fit, and its range covers both.
+    """
     if not (limits.speed_up and limits.slow_down) or limits.lead:
         return
     output = checkup.outputs[axis]
@@ -241,7 +247,7 @@ def _allow_for_jerk(
         if old := sheet.figures.get(f"{axis}.{name}"):
             moved = shifted(old, value - old.value)
             both = Range(value, min(old.low, moved.low), max(old.high, moved.high))
-            sheet.enter(f"{axis}.{name}", at_least(both, 0.0))
+            sheet.record(f"{axis}.{name}", at_least(both, 0.0))
     sheet.warn(
         "jerk_limited",
         f"The {NAMES[axis]}'s acceleration takes {found.build_up:.1f} s to build up, as under a "
@@ -253,7 +259,9 @@ def _allow_for_jerk(
 def _allow_for_frictions_place(
     axis: str, limits: Limits, recorded: list[float], sheet: Sheet
 ) -> None:
-    """The model subtracts friction behind the ramp, but a driver may do so before it.
+    """Widen the ranges for not knowing where the friction acts.
+
+    The model subtracts friction behind the ramp, but a driver may do so before it.
 
     Each ramp is then shorter by the friction, and the time that it would take moves the dead time.
     """
@@ -267,7 +275,7 @@ def _allow_for_frictions_place(
     if dead := sheet.figures.get(f"{axis}.dead_time"):
         time = limits.friction / limits.speed_up
         wider = Range(dead.value, dead.low - time, dead.high + time)
-        sheet.enter(f"{axis}.dead_time", at_least(wider, 0.0))
+        sheet.record(f"{axis}.dead_time", at_least(wider, 0.0))
 
 
 def channel_of(result: Result, input: str, output: str) -> Channel | None:
@@ -294,14 +302,17 @@ def achieved(gain: Range, limits: Limits) -> Iterator[tuple[str, Range]]:
 
 
 def _check_motors(result: Result, checkup: Checkup, drive: str, sheet: Sheet) -> None:
-    """A veer that the odometry sees as well is the motors', and the radii are right."""
+    """Report a weak motor, if the speed command also turns the robot.
+
+    A veer that the odometry sees as well is the motors', and the radii are right.
+    """
     coupling = channel_of(result, result.inputs[0], result.outputs[-1])
     turn = checkup.outputs["wz"]
     missed = ZERO if turn.sensor == "odometry" else sheet.figures.get("odometry.veer")
     if not coupling or not is_known(coupling.gain):
         return
     veer = quotient(times(coupling.gain, turn.scale), sheet.figures.get("vx.gain", ONE))
-    sheet.enter("vx.veer", veer)
+    sheet.record("vx.veer", veer)
     is_differential = drive == "differential" and "kind" in sheet.checked
     if not is_differential or not missed or sheet.has("odometry_uses_gyro"):
         return

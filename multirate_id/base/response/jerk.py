@@ -25,7 +25,10 @@ EVALUATIONS, BOUND = 8, 7.0  # of a first look; and on each logarithm
 
 
 class Ramps(NamedTuple):
-    """In the command's units, and in seconds."""
+    """An axis's rate limits and their timing.
+
+    In the command's units, and in seconds.
+    """
 
     speed_up: float
     slow_down: float

@@ -12,7 +12,7 @@ from scipy import ndimage
 from multirate_id.base.data.log import Log
 from multirate_id.base.data.motion import Travel, rms
 from multirate_id.base.response.dynamics import fitted
-from multirate_id.base.response.figures import enter_times
+from multirate_id.base.response.figures import record_times
 from multirate_id.base.sensor_checks.checkup import Checkup
 from multirate_id.base.sensor_checks.outputs import Output
 from multirate_id.base.sheet import Sheet
@@ -45,10 +45,10 @@ BEYOND = 2.0  # times the sharpest curvature; a command at a crawl may ask for a
 ROUGHLY = 0.005  # the tangent of a sum is not quite the sum of the tangents
 
 
-def enter_steering(
+def record_steering(
     log: Log, checkup: Checkup, drive: str, sheet: Sheet, progress: Progress
 ) -> None:
-    """Enter the turning radius, and of angles also the wheelbase, the offset and the lock."""
+    """Record the turning radius, and of angles also the wheelbase, the offset and the lock."""
     curvature = _curvature(checkup)
     told = _commanded_curvature(log, drive, curvature) if curvature else None
     if not (curvature and told):
@@ -68,12 +68,12 @@ def enter_steering(
         )
         return
     late = checkup.lateness.get(curvature.sensor, ZERO)
-    enter_times("wz", result, result.channels[0], late, sheet)
+    record_times("wz", result, result.channels[0], late, sheet)
     if drive == "car":
         gain = times(gain, curvature.scale)
-        sheet.enter("wz.gain", gain)
+        sheet.record("wz.gain", gain)
         if lock := _lock(result, 0.0):
-            sheet.enter("car.min_turning_radius", inverse(times(gain, lock)))
+            sheet.record("car.min_turning_radius", inverse(times(gain, lock)))
     else:
         sheet.figures |= _geometry(result, curvature, told.values)
 
@@ -131,7 +131,10 @@ def _curvature(checkup: Checkup) -> Output | None:
 
 
 def _geometry(result: Result, curvature: Output, tangents: Array) -> dict[str, Range]:
-    """The curvature is the angle's tangent over the wheelbase."""
+    """Return a car's wheelbase, steering offset and tightest turn.
+
+    The curvature is the angle's tangent over the wheelbase.
+    """
     limits, gain, model = result.limits[0], result.channels[0].gain, result.centroid
     wheelbase = times(inverse(times(gain, curvature.scale)), around(1.0, ROUGHLY))
     shift = float(model.output_offset[0] / gain.value - model.input_offset[0])

@@ -74,7 +74,10 @@ def _is_outvoted(sensor: str, pairs: Pairs) -> bool:
 
 
 def _of_distances(motions: Mapping[str, Motion]) -> Iterator[tuple[frozenset[str], float]]:
-    """Wherever a witness sits, the base's travel is a sum of its three."""
+    """Yield each pair of sensors with the share of the distance on which they disagree.
+
+    Wherever a witness sits, the base's travel is a sum of its three.
+    """
     wheels = motions.get(ODOMETRY, {}).get("vx")
     for sensor, motion in motions.items():
         if wheels and sensor != ODOMETRY and "vx" in motion:
@@ -84,7 +87,10 @@ def _of_distances(motions: Mapping[str, Motion]) -> Iterator[tuple[frozenset[str
 
 
 def _of_turns(motions: Mapping[str, Motion]) -> Iterator[tuple[frozenset[str], float]]:
-    """Wheels may also miss a turn for each metre."""
+    """Yield each pair of sensors with the share of the turning on which they disagree.
+
+    Wheels may also miss a turn for each metre.
+    """
     turning = sorted((s for s in motions if "wz" in motions[s]), key=lambda s: s == ODOMETRY)
     for first, second in combinations(turning, 2):
         own, other = motions[first]["wz"], motions[second]["wz"]

@@ -9,7 +9,7 @@ from multirate_id.base.data.roles import of_source
 from multirate_id.base.sensor_checks import outputs, scales
 from multirate_id.base.sensor_checks.agreement import ODOMETRY, vote
 from multirate_id.base.sensor_checks.comparisons import Comparisons
-from multirate_id.base.sensor_checks.delays import WHEELS, enter_delays
+from multirate_id.base.sensor_checks.delays import WHEELS, record_delays
 from multirate_id.base.sensor_checks.echo import judge_echoes
 from multirate_id.base.sensor_checks.gyro import Gyro, gyro_of
 from multirate_id.base.sensor_checks.noise import white_noise
@@ -84,7 +84,7 @@ def check_sensors(log: Log, sheet: Sheet, known: Mapping[str, Range] | None = No
     for axis in (axis for axis, own in votes.outvoted.items() if ODOMETRY in own):
         odometry.forget(axis)
     for axis in odometry.twists.keys() - odometry.echoes:
-        sheet.enter(f"odometry.{axis}_noise", white_noise(odometry.twists[axis].values))
+        sheet.record(f"odometry.{axis}_noise", white_noise(odometry.twists[axis].values))
     believed, witnessed = _believed(candidates, log, odometry, gyro, sheet)
     if is_sound := bool(witnessed and (witnessed.shifts or not odometry.motion)):
         sheet.downgrade("witness_unusable", "witness_skipped")
@@ -111,7 +111,7 @@ def check_sensors(log: Log, sheet: Sheet, known: Mapping[str, Range] | None = No
     timed = ["gyro", "speed", *(each.witness.kind for each in believed)]
     # An echo is ahead of the robot itself, so its time says nothing.
     twist, pose = ([], []) if odometry.echoes else (["odometry"], [WHEELS])
-    enter_delays(compared.delays, timed + twist, log, sheet)
+    record_delays(compared.delays, timed + twist, log, sheet)
     for axis in votes.tied:
         sheet.figures = {n: each for n, each in sheet.figures.items() if n not in DISPUTED[axis]}
     return Checkup(

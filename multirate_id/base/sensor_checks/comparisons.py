@@ -53,7 +53,7 @@ class Comparisons:
             return
         self.window = float(np.median([lag.window for lag in lags]))
         if self.window:
-            sheet.enter("odometry.window", around(self.window, WINDOW_KNOWN_TO * self.window))
+            sheet.record("odometry.window", around(self.window, WINDOW_KNOWN_TO * self.window))
         if self.window > SMOOTHED:
             sheet.warn(
                 "odometry_smoothed",
@@ -63,7 +63,7 @@ class Comparisons:
             )
 
     def scale_distances(self, witnessed: WitnessFits | None) -> None:
-        """Enter the odometry's distances by a speed from outside, or better by the witness."""
+        """Record the odometry's distances by a speed from outside, or better by the witness."""
         odometry, sheet = self._odometry, self._sheet
         if self._log.varies("witness.vx"):
             speed = Travel.of_rates(self._log.sensor("witness.vx"))
@@ -71,8 +71,8 @@ class Comparisons:
             self.has_speed = bool(found) or not odometry.measures("vx")
             if found:
                 fit, scale = found
-                sheet.enter("odometry.vx_scale", scale)
-                scales.enter_error("vx", fit, INTERVAL, odometry.motion["vx"].period, sheet)
+                sheet.record("odometry.vx_scale", scale)
+                scales.record_error("vx", fit, INTERVAL, odometry.motion["vx"].period, sheet)
                 self.delays.link(WHEELS, "speed", fit.delay(TIMED_TO))
             elif not self.has_speed:
                 sheet.warn(
@@ -83,8 +83,8 @@ class Comparisons:
                 )
         if witnessed and witnessed.shifts:
             for axis, scale in witnessed.shifts.scales.items():
-                sheet.enter(f"odometry.{axis}_scale", scale)
-                scales.enter_error(
+                sheet.record(f"odometry.{axis}_scale", scale)
+                scales.record_error(
                     axis,
                     witnessed.shifts.fit,
                     witnessed.move_seconds,
@@ -93,7 +93,7 @@ class Comparisons:
                 )
 
     def scale_by_gps(self) -> bool:
-        """Enter the odometry's distances by a GPS, if nothing better has. Tell whether it did."""
+        """Record the odometry's distances by a GPS, if nothing better has. Tell whether it did."""
         motion, sheet = self._odometry.motion, self._sheet
         if "odometry.vx_scale" in sheet.figures or "vx" not in motion:
             return False
@@ -106,11 +106,11 @@ class Comparisons:
                 f"The GPS {self._log.title('gps')} is too rough to measure a distance on this "
                 "drive. Drive a hundred metres or more, with straight stretches under open sky.",
             )
-        sheet.enter("odometry.vx_scale", scale)
+        sheet.record("odometry.vx_scale", scale)
         return bool(scale)
 
     def scale_turns(self, witnessed: WitnessFits | None, gyro_scale: Range) -> None:
-        """Enter the odometry's turns by the gyro or by the witness, whichever is surer."""
+        """Record the odometry's turns by the gyro or by the witness, whichever is surer."""
         odometry, by_gyro = self._odometry, None
         if "wz" in odometry.slips:
             self._scale_steady_turns(witnessed, gyro_scale)
@@ -121,20 +121,20 @@ class Comparisons:
         if by_gyro and self._wheels_turn:
             self.delays.link(WHEELS, "gyro", by_gyro.fit.delay(TIMED_TO))
             period = odometry.motion["wz"].period
-            scales.enter_error("wz", by_gyro.fit, INTERVAL, period, self._sheet)
+            scales.record_error("wz", by_gyro.fit, INTERVAL, period, self._sheet)
         if witnessed and witnessed.gyro_turns:
-            scales.enter_slip(
+            scales.record_slip(
                 "gyro.slip", witnessed.gyro_turns.fit, witnessed.move_seconds, self._sheet
             )
         if witnessed and witnessed.wheel_turns:
             period = odometry.motion["wz"].period
-            scales.enter_error(
+            scales.record_error(
                 "wz", witnessed.wheel_turns.fit, witnessed.move_seconds, period, self._sheet
             )
             # A gyro that the witness could not check may be off by some percent itself.
             if not witnessed.gyro_turns:
                 by_gyro = None
-        scales.enter_turns([by_gyro, witnessed.wheel_turns if witnessed else None], self._sheet)
+        scales.record_turns([by_gyro, witnessed.wheel_turns if witnessed else None], self._sheet)
 
     def _scale_steady_turns(self, witnessed: WitnessFits | None, gyro_scale: Range) -> None:
         if self._gyro:
@@ -143,4 +143,4 @@ class Comparisons:
             assert witnessed
             body, scale = witnessed.witness.body.motion["wz"], ONE
         if own := scales.steady_scale(body, self._odometry.motion["wz"]):
-            self._sheet.enter("odometry.wz_scale", times(own, scale))
+            self._sheet.record("odometry.wz_scale", times(own, scale))

@@ -59,14 +59,14 @@ class Delays:
         age = ages.get(quickest, 0.0)
         delays = {name: shifted(each, age - ages.get(name, 0.0)) for name, each in delays.items()}
         # Any sensor within its range of the quickest may be quicker still.
-        doubt = max(-each.low for each in delays.values())
-        return {n: at_least(Range(d.value, d.low, d.high + doubt), 0.0) for n, d in delays.items()}
+        margin = max(-each.low for each in delays.values())
+        return {n: at_least(Range(d.value, d.low, d.high + margin), 0.0) for n, d in delays.items()}
 
     def _behind_among(self, first: str, sensors: list[str]) -> dict[str, Range]:
         return {name: delay for name, delay in self.behind(first).items() if name in sensors}
 
 
-def enter_delays(delays: Delays, sensors: list[str], log: Log, sheet: Sheet) -> None:
+def record_delays(delays: Delays, sensors: list[str], log: Log, sheet: Sheet) -> None:
     """Keep the delays that a reader of the stamps suffers, and say where a clock is off."""
     ages = _stamps_ages(log, sheet)
     sensed = {log.title(each) for each in sources_of(log.roles) - {"command"}}
@@ -81,7 +81,7 @@ def enter_delays(delays: Delays, sensors: list[str], log: Log, sheet: Sheet) -> 
         ages["scan"] -= float(np.median(log.scans.sweeps)) / 2
     for name, delay in delays.behind_quickest(sensors, ages).items():
         sheet.ran("timing")
-        sheet.enter(f"{'witness' if name == 'speed' else name}.delay", delay)
+        sheet.record(f"{'witness' if name == 'speed' else name}.delay", delay)
         if delay.low > LATE and not (name == "odometry" and sheet.has("odometry_smoothed")):
             sheet.warn(
                 "sensor_late",

@@ -74,7 +74,10 @@ def judge_echoes(
 
 
 def _is_confirmed(verdicts: dict[str, Verdict], echoes: set[str]) -> bool:
-    """Tyres may slip in turns. A body that lags in driving straight as well was not measured."""
+    """Tell whether other sensors saw the body keep up with an exact odometry.
+
+    Tyres may slip in turns. A body that lags in driving straight as well was not measured.
+    """
     driving = [verdict for axis, verdict in verdicts.items() if axis != "wz" and axis in echoes]
     return all(verdict is Verdict.KEEPS_UP for verdict in driving or verdicts.values())
 

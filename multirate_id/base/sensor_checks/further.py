@@ -6,7 +6,7 @@ from dataclasses import replace
 from multirate_id.base.data.log import Log
 from multirate_id.base.data.roles import free_role, of_source, renamed, roles_of, sources_in
 from multirate_id.base.sensor_checks.checkup import check_sensors
-from multirate_id.base.sensor_checks.fusing import enter_for_fusion
+from multirate_id.base.sensor_checks.fusing import record_fusion_figures
 from multirate_id.base.sheet import Sheet
 from multirate_id.model.base_figures import BaseFigures
 
@@ -16,7 +16,7 @@ def with_further(base: BaseFigures, logs: Iterable[tuple[str, Log]]) -> BaseFigu
     sheet, signals = Sheet(dict(base.figures), list(base.findings)), dict(base.signals)
     for kind, log in logs:
         own, role = Sheet(), free_role(kind, signals)
-        enter_for_fusion(log, check_sensors(log, own), own)
+        record_fusion_figures(log, check_sensors(log, own), own)
         signals |= roles_of(
             each._replace(role=role) for each in sources_in(log.roles) if each.role == kind
         )

@@ -21,23 +21,23 @@ LATENESS = {
 BRISK, FEWEST_BRISK = 0.05, 10  # m/s within half a second, and how often that must occur
 
 
-def enter_for_fusion(log: Log, checkup: Checkup, sheet: Sheet) -> None:
-    """Enter those of the sensors that there are."""
+def record_fusion_figures(log: Log, checkup: Checkup, sheet: Sheet) -> None:
+    """Record the odometry's and the IMU's figures that the filter needs."""
     odometry = checkup.odometry
     for sensor, name in LATENESS.items():
-        sheet.enter(name, checkup.lateness.get(sensor))
+        sheet.record(name, checkup.lateness.get(sensor))
     for axis, travel in odometry.motion.items():
         if odometry.path and odometry.measures(axis):
             steps, _ = travel.rates(0.0)
-            sheet.enter(f"odometry.{axis}_step_noise", white_noise(steps.values))
+            sheet.record(f"odometry.{axis}_step_noise", white_noise(steps.values))
     if checkup.gyro:
         for name, part in zip("xyz", checkup.gyro.up, strict=True):
-            sheet.enter(f"gyro.up_{name}", around(float(part), 0.0))
+            sheet.record(f"gyro.up_{name}", around(float(part), 0.0))
     if odometry.measures("vx"):
-        _enter_accelerometer(log, odometry.motion["vx"], sheet)
+        _record_accelerometer(log, odometry.motion["vx"], sheet)
 
 
-def _enter_accelerometer(log: Log, travel: Travel, sheet: Sheet) -> None:
+def _record_accelerometer(log: Log, travel: Travel, sheet: Sheet) -> None:
     """Find what of its three axes follows the changes of the speed, if they do."""
     if not all(log.varies(f"gyro.a{name}") for name in "xyz"):
         return
@@ -51,5 +51,5 @@ def _enter_accelerometer(log: Log, travel: Travel, sheet: Sheet) -> None:
     error = rms(fit.errors)
     if error < rms(changes.between(times, times + 0.5)) / 2:
         for k, name in enumerate("xyz"):
-            sheet.enter(f"accelerometer.{name}", fit.coefficient(k))
-        sheet.enter("accelerometer.error", around(error, 2 * error / math.sqrt(len(fit.errors))))
+            sheet.record(f"accelerometer.{name}", fit.coefficient(k))
+        sheet.record("accelerometer.error", around(error, 2 * error / math.sqrt(len(fit.errors))))

@@ -69,12 +69,12 @@ def gyro_of(log: Log, turns: list[Travel], odometry: Odometry, sheet: Sheet) -> 
     peak = np.quantile(np.abs(axes[main].values), 0.99)
     if np.linalg.norm(seen) > NEARER_DEGREES or peak > FASTEST:
         unit = DEGREE
-        sheet.enter("gyro.scale", around(DEGREE, 0.0))
+        sheet.record("gyro.scale", around(DEGREE, 0.0))
         sheet.fault("gyro_in_degrees", IN_DEGREES)
     factor = unit / float(up[main])
     travel = travels[main].scaled(factor)
     gyro = Gyro(f"gyro.w{'xyz'[main]}", factor, unit, 0.0, travel, up)
-    sheet.enter("gyro.noise", scaled(white_noise(axes[main].values), abs(factor)))
+    sheet.record("gyro.noise", scaled(white_noise(axes[main].values), abs(factor)))
     wheels = odometry.motion
     # A yaw rate that is exactly the commanded one is not the gyro's, however well the two agree.
     if "wz" not in odometry.echoes and is_fused(log, gyro.role, factor, odometry, sheet):
@@ -85,13 +85,16 @@ def gyro_of(log: Log, turns: list[Travel], odometry: Odometry, sheet: Sheet) -> 
     bias = at_rest or min(filter(None, options), key=half_width, default=None)
     if not bias:
         return gyro
-    _enter_bias(bias, sheet)
+    _record_bias(bias, sheet)
     total = travel.total - bias.value * travel.times
     return gyro._replace(bias=bias.value, has_bias=True, travel=replace(travel, total=total))
 
 
 def _shows_turns(travel: Travel) -> bool:
-    """A dead gyro may still have noise and a bias."""
+    """Tell whether a gyro's reading varies enough to be of turns.
+
+    A dead gyro may still have noise and a bias.
+    """
     turned = travel.between(*intervals(travel, 1.0))
     turned = turned[np.isfinite(turned)]
     return bool(len(turned) and np.ptp(turned) > STILL)
@@ -103,19 +106,19 @@ def _per_turn(travels: dict[int, Travel], turn: Travel) -> Array:
         return np.zeros(3)
     start, stop = intervals(turn, 1.0)
     turned = turn.between(start, stop)
-    best_correlation, best_slopes = ALIKE, np.zeros(3)
+    best_correlation, best_coefficients = ALIKE, np.zeros(3)
     for delay in DELAYS[::4]:
         readings = np.zeros((3, len(start)))
         readings[list(travels)] = [t.between(start + delay, stop + delay) for t in travels.values()]
         known = np.isfinite(readings).all(axis=0) & np.isfinite(turned)
         if known.sum() > 3 and np.ptp(turned[known]):
             covariance = np.cov([*readings[:, known], turned[known]])
-            slopes = covariance[:3, 3] / covariance[3, 3]
-            along = math.sqrt(slopes @ covariance[:3, :3] @ slopes) + 1e-300
-            correlation = slopes @ covariance[:3, 3] / along / math.sqrt(covariance[3, 3])
+            coefficients = covariance[:3, 3] / covariance[3, 3]
+            along = math.sqrt(coefficients @ covariance[:3, :3] @ coefficients) + 1e-300
+            correlation = coefficients @ covariance[:3, 3] / along / math.sqrt(covariance[3, 3])
             if correlation > best_correlation:
-                best_correlation, best_slopes = correlation, slopes
-    return best_slopes
+                best_correlation, best_coefficients = correlation, coefficients
+    return best_coefficients
 
 
 def _up(log: Log, seen: Array, votes: int, sheet: Sheet) -> Array:
@@ -175,7 +178,9 @@ def _bias_in_motion(travel: Travel, turns: list[Travel], wheels: Motion) -> Rang
 
 
 def _bias_between_turns(travel: Travel, wheels: Motion) -> Range | None:
-    """The same, from the seconds in which the wheels do not turn, so that no slip enters."""
+    """Return the gyro's bias from the seconds in which the wheels do not turn, so no slip
+    enters.
+    """
     if "wz" not in wheels:
         return None
     start, stop = intervals(travel, 0.5)
@@ -195,8 +200,8 @@ def _varies(ways: Array) -> bool:
     return bool(np.nanstd(ways) > SPEED_VARIES * abs(np.nanmean(ways)))
 
 
-def _enter_bias(bias: Range, sheet: Sheet) -> None:
-    sheet.enter("gyro.bias", bias)
+def _record_bias(bias: Range, sheet: Sheet) -> None:
+    sheet.record("gyro.bias", bias)
     if not holds(bias, 0.0, DRIFTS):
         sheet.warn(
             "gyro_bias",

@@ -22,7 +22,10 @@ TIMED_TO, LONG = 0.003, 3.0  # seconds
 
 @dataclass
 class Odometry:
-    """`motion` is by the pose, which is the more exact, or else by the twist."""
+    """An odometry's motion, and what its own checks have found.
+
+    `motion` is by the pose, which is the more exact, or else by the twist.
+    """
 
     motion: Motion
     twists: dict[str, Samples]  # by axis, where they can be believed
@@ -62,6 +65,7 @@ def shows_motion(travel: Travel, axis: str) -> bool:
 
 
 def _compare_with_pose(odometry: Odometry, path: Path, log: Log, sheet: Sheet) -> None:
+    """Take the odometry's motion from its pose, and report a twist that disagrees with it."""
     motion = {axis: each for axis, each in path.motion.items() if shows_motion(each, axis)}
     if "vy" not in odometry.twists and "vy" not in log.commanded:
         motion.pop("vy", None)  # a driver's rough integration leaves some
@@ -123,7 +127,9 @@ def _is_in_world_frame(twists: dict[str, Samples], path: Path) -> bool:
 
 
 def _is_echo(log: Log, axis: str) -> bool:
-    """An echo reaches its command exactly, and stays there. A real sensor's noise leaves it again.
+    """Tell whether the odometry of an axis only repeats its command.
+
+    An echo reaches its command exactly, and stays there. A real sensor's noise leaves it again.
 
     A simulator's exact lag gets there too, but only creeps up to it.
     """

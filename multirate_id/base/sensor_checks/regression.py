@@ -50,10 +50,10 @@ class Regression:
         `least` stands for errors that no block can show.
         """
         value, nudge = of(self.values), 1e-7
-        slopes = np.array([of(self.values + d) - value for d in nudge * np.eye(len(self.values))])
-        variance = max(slopes @ each @ slopes for each in self.covariances) / nudge**2
+        gradient = np.array([of(self.values + d) - value for d in nudge * np.eye(len(self.values))])
+        variance = max(gradient @ each @ gradient for each in self.covariances) / nudge**2
         factor = special.stdtrit(BLOCKS - 1, 0.975)
-        pseudo_values = (BLOCKS - 1) * self.by_block @ slopes / nudge
+        pseudo_values = (BLOCKS - 1) * self.by_block @ gradient / nudge
         varies = between_groups(pseudo_values.reshape(STRETCHES, -1), SIGNIFICANCE)
         return around(value, math.hypot(factor * math.sqrt(max(variance, 0)), 2 * varies, least))
 
@@ -152,7 +152,10 @@ def _solved(columns: Array, target: Array, weights: Array) -> Array:
 
 
 def _inverse(columns: Array, weights: Array) -> Array:
-    """The ridge leaves the coefficient of an empty column at 0, with a huge variance."""
+    """Return the inverse of the weighted normal matrix.
+
+    The ridge leaves the coefficient of an empty column at 0, with a huge variance.
+    """
     gram = columns.T @ (weights[:, None] * columns)
     return np.linalg.inv(gram + np.diag(1e-10 * np.diag(gram) + 1e-24))
 

@@ -34,7 +34,7 @@ def gyro_scale(gyro: Gyro, witnessed: WitnessFits | None, sheet: Sheet) -> Range
     if not (witnessed and witnessed.gyro_turns):
         return ONE
     scale = witnessed.gyro_turns.scale
-    sheet.enter("gyro.scale", scaled(scale, gyro.unit))
+    sheet.record("gyro.scale", scaled(scale, gyro.unit))
     sheet.ran("gyro_scale")
     if not holds(scale, 1.0, TOLERATED):
         sheet.fault(
@@ -84,16 +84,16 @@ def wheels_by_speed(odometry: Odometry, speed: Travel) -> tuple[Regression, Rang
     return (fit, scale) if fit and scale else None
 
 
-def enter_turns(options: list[Turns | None], sheet: Sheet) -> None:
+def record_turns(options: list[Turns | None], sheet: Sheet) -> None:
     """Keep the narrowest of several measurements of the odometry's turns."""
     found = [each for each in options if each]
     veers = [each.veer for each in found if each.veer]
-    sheet.enter("odometry.wz_scale", min((t.scale for t in found), key=half_width, default=None))
+    sheet.record("odometry.wz_scale", min((t.scale for t in found), key=half_width, default=None))
     if veer := min(veers, key=half_width, default=None):
-        sheet.enter("odometry.veer", quotient(veer, sheet.figures.get("odometry.vx_scale", ONE)))
+        sheet.record("odometry.veer", quotient(veer, sheet.figures.get("odometry.vx_scale", ONE)))
 
 
-def enter_error(axis: str, fit: Regression, seconds: float, period: float, sheet: Sheet) -> None:
+def record_error(axis: str, fit: Regression, seconds: float, period: float, sheet: Sheet) -> None:
     """Keep the deviation of white noise that would drift as fast as the odometry was seen to.
 
     The fit's errors are of moves of so many `seconds`, and the odometry has that `period`.
@@ -101,14 +101,14 @@ def enter_error(axis: str, fit: Regression, seconds: float, period: float, sheet
     noise = sheet.figures.get(f"odometry.{axis}_noise")
     drift = rms(fit.errors) / math.sqrt(seconds * period)
     error = max(drift, noise.value if noise else 0.0)
-    sheet.enter(f"odometry.{axis}_error", around(error, 2 * error / math.sqrt(len(fit.errors))))
-    enter_slip(f"odometry.{axis}_slip", fit, seconds, sheet)
+    sheet.record(f"odometry.{axis}_error", around(error, 2 * error / math.sqrt(len(fit.errors))))
+    record_slip(f"odometry.{axis}_slip", fit, seconds, sheet)
 
 
-def enter_slip(name: str, fit: Regression, seconds: float, sheet: Sheet) -> None:
+def record_slip(name: str, fit: Regression, seconds: float, sheet: Sheet) -> None:
     """Keep a sensor's random error in a second of motion, as a share of that motion."""
     slip = rms(fit.errors) / rms(fit.target) * math.sqrt(seconds)
-    sheet.enter(name, around(slip, 2 * slip / math.sqrt(len(fit.errors))))
+    sheet.record(name, around(slip, 2 * slip / math.sqrt(len(fit.errors))))
 
 
 def turn_by_commands(figures: Mapping[str, Range]) -> Range | None:

@@ -45,7 +45,10 @@ def _shares_heading(log: Log, odometry: Odometry) -> bool:
 
 
 def _shares_noise(twist: Samples, gyro: Samples) -> bool:
-    """While the turn is steady, two sensors of it have nothing in common but for a copy."""
+    """Tell whether the odometry's yaw rate has the gyro's own noise.
+
+    While the turn is steady, two sensors of it have nothing in common but for a copy.
+    """
     travel, period = Travel.of_rates(gyro), Travel.of_rates(twist).period
     trend = ndimage.uniform_filter1d(twist.values, STEADY_SAMPLES)
     change = ndimage.morphological_gradient(trend, STEADY_SAMPLES)

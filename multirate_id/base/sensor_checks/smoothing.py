@@ -38,7 +38,10 @@ def lag_behind(twist: Samples, quick: Travel, noise: float, least: float) -> Lag
 
 
 def _window(twist: Samples, quick: Travel, delay: float, noise: float) -> float:
-    """A longer window also averages the quick record's noise away, which must not count for it."""
+    """Return the seconds of the rolling mean that best explain a twist.
+
+    A longer window also averages the quick record's noise away, which must not count for it.
+    """
     period = Travel.of_rates(twist).period
     windows = [period, *(w for w in SHARES * (2 * delay + period) if w > 2 * period)]
     means = np.array([quick.mean(twist.times - delay, window) for window in windows])

@@ -58,7 +58,7 @@ def with_odometry(log: Log, sizes: WheelSizes) -> Log:
 
 
 def measure_wheels(log: Log, stated: WheelSizes, sheet: Sheet) -> WheelSizes:
-    """Enter the sizes that the other sensors show, name a stated one that is wrong, and return all.
+    """Record the sizes that the other sensors show, name any wrong stated one, and return all.
 
     Raises:
         SettingsError: The radius is neither stated nor shown.
@@ -74,14 +74,14 @@ def measure_wheels(log: Log, stated: WheelSizes, sheet: Sheet) -> WheelSizes:
             f"Nothing shows how far {log.roles['wheel.left']} rolls in one of its units. Give that "
             "in metres with --wheel-radius, or record a lidar, a pose or a GPS too."
         )
-    sheet.enter("wheel.radius", scaled(distance or ONE, tried.radius))
+    sheet.record("wheel.radius", scaled(distance or ONE, tried.radius))
     if turn:
-        sheet.enter("wheel.separation", scaled(quotient(distance or ONE, turn), tried.separation))
+        sheet.record("wheel.separation", scaled(quotient(distance or ONE, turn), tried.separation))
     elif stated.separation:
-        sheet.enter("wheel.separation", around(stated.separation, 0.0))
+        sheet.record("wheel.separation", around(stated.separation, 0.0))
     judged = Sheet()
-    judged.enter("odometry.vx_scale", distance if stated.radius else None)
-    judged.enter("odometry.wz_scale", turn if all(stated) else None)
+    judged.record("odometry.vx_scale", distance if stated.radius else None)
+    judged.record("odometry.wz_scale", turn if all(stated) else None)
     judge_scales("differential", judged)
     sheet.add(judged.findings)
     sheet.checked |= judged.checked

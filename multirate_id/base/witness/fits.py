@@ -23,7 +23,10 @@ COPIED = 1e-3  # the share of the odometry's motion by which a pose of its own w
 
 @dataclass(frozen=True)
 class WitnessFits:
-    """Each comparison is None where the sensor is missing, or the two do not agree."""
+    """A witness fitted to the odometry and to the gyro.
+
+    Each comparison is None where the sensor is missing, or the two do not agree.
+    """
 
     witness: Witness
     wheel_turns: Turns | None = None
@@ -69,7 +72,10 @@ def compare_witness(
 
 
 def _is_a_copy(shifts: Shifts, turns: Turns | None) -> bool:
-    """The turns compare exactly, where the shifts' chords are approximate."""
+    """Tell whether a pose only repeats the odometry.
+
+    The turns compare exactly, where the shifts' chords are approximate.
+    """
     fit = turns.fit if turns else shifts.fit
     return fit.unexplained < COPIED and abs(shifts.scales["vx"].value - 1) < 2 * COPIED
 
@@ -89,7 +95,10 @@ def _why_no_distance(moves: Moves) -> str:
 def _right_way_up(
     witness: Witness, log: Log, odometry: Odometry, gyro: Gyro | None, sheet: Sheet
 ) -> Witness:
-    """An upside-down lidar turns the other way. If tf places it, only a gyro can overrule that."""
+    """Return the witness, mirrored if it is a lidar that is upside down.
+
+    An upside-down lidar turns the other way. If tf places it, only a gyro can overrule that.
+    """
     others = [gyro.travel] if gyro else []
     if "scan" not in log.placements:
         others += filter(None, (odometry.motion.get("wz"), log.commanded.get("wz")))
@@ -116,7 +125,10 @@ def _correlation(moves: Moves, turn: Travel) -> float:
 
 
 def _facing_forwards(shifts: Shifts, witness: Witness, *, is_placed: bool) -> Shifts:
-    """Only tf can tell a sensor that faces back from a base that is reversed."""
+    """Return the fit for a base that drives forwards, with its lidar turned round if need be.
+
+    Only tf can tell a sensor that faces back from a base that is reversed.
+    """
     yaw = shifts.mount["yaw"]
     may_face_back = witness.kind == "scan" and not is_placed
     if may_face_back or abs(math.remainder(yaw.value - witness.mount.yaw, math.tau)) < REVERSED:
@@ -144,7 +156,7 @@ def _mounted(
     ]
     sheet.figures |= {f"{witness.kind}.{name}": each for name, each in found.items()}
     if witness.is_mirrored or "scan" in log.placements and witness.kind == "scan":
-        sheet.enter("scan.roll", around(math.pi * witness.is_mirrored, 0.0))
+        sheet.record("scan.roll", around(math.pi * witness.is_mirrored, 0.0))
     if witness.kind == "scan" and "scan" in log.placements:
         sheet.ran("scan_mounting")
     if wrong and witness.kind == "scan" and "scan" in log.placements:

@@ -33,7 +33,10 @@ class Turns(NamedTuple):
 
 
 class Shifts(NamedTuple):
-    """Each of the `scales` is the truth over the reading, by axis. `mount` has x, y and yaw."""
+    """The regression of a witness's displacements on the odometry's.
+
+    Each of the `scales` is the truth over the reading, by axis. `mount` has x, y and yaw.
+    """
 
     fit: Regression
     scales: dict[str, Range]
@@ -127,7 +130,7 @@ def _interpreted(fit: Regression, axes: list[str]) -> Shifts | None:
         return unknown(values, 0) * facing(values)
 
     def yaw(values: Array) -> float:
-        """It does not wrap near the estimate."""
+        """Return the mounting's yaw, unwrapped about the estimate."""
         estimate = facing(fit.values)
         return cmath.phase(estimate) + cmath.phase(facing(values) / estimate)
 

@@ -72,6 +72,7 @@ def _match(
     tolerances: Sequence[float],
     stride: int,
 ) -> Matches:
+    """Align pairs of scans by point-to-line ICP, from these first guesses."""
     count = len(shifts)
     wall_points, wall_normals, wall_pair = _lines(walls)
     tree = cKDTree(_apart(wall_points, wall_pair), balanced_tree=False, compact_nodes=False)
@@ -131,10 +132,10 @@ def _step(grams: Array, gradients: Array) -> tuple[Array, Places]:
     """Return Gauss-Newton steps (K, 3), and the known directions. Along others they keep still."""
     of_turn, mixed = grams[:, 2, 2] + 1e-9, grams[:, :2, 2]
     of_shift = grams[:, :2, :2] - mixed[:, :, None] * mixed[:, None] / of_turn[:, None, None]
-    pull = gradients[:, :2] - mixed * (gradients[:, 2] / of_turn)[:, None]
+    reduced_gradient = gradients[:, :2] - mixed * (gradients[:, 2] / of_turn)[:, None]
     values, vectors = np.linalg.eigh(of_shift)
     known = values > BLIND * np.trace(grams[:, :2, :2], axis1=1, axis2=2)[:, None] + 1e-9
-    along = known * np.einsum("kij,ki->kj", vectors, pull) / np.where(known, values, 1)
+    along = known * np.einsum("kij,ki->kj", vectors, reduced_gradient) / np.where(known, values, 1)
     shift = -np.einsum("kij,kj->ki", vectors, along)
     turn = -(gradients[:, 2] + np.sum(mixed * shift, axis=1)) / of_turn
     return np.column_stack([shift, turn]), known * (vectors[:, 0] + 1j * vectors[:, 1])

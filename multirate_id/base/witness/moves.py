@@ -61,7 +61,7 @@ def _by_scans(log: Log, sheet: Sheet) -> Witness | None:
             "reach.",
         )
         return None
-    sheet.enter("scan.noise", around(motion.noise, 0.0))
+    sheet.record("scan.noise", around(motion.noise, 0.0))
     witness = Witness("scan", motion.path, motion.moves, scans=motion.scans)
     if "scan" not in log.placements:
         return witness
@@ -70,6 +70,7 @@ def _by_scans(log: Log, sheet: Sheet) -> Witness | None:
 
 
 def _by_pose(log: Log, sheet: Sheet) -> Witness | None:
+    """Return the pose topic as a witness, without its jumps; or None if it jumps too often."""
     if not (path := log.path("pose")):
         return None
     steps = np.diff(path.times)
@@ -89,5 +90,5 @@ def _by_pose(log: Log, sheet: Sheet) -> Witness | None:
             "gives no figure. Record once the localiser has converged, or record /scan instead.",
         )
         return None
-    sheet.enter("pose.noise", white_noise(path.places.real))
+    sheet.record("pose.noise", white_noise(path.places.real))
     return Witness("pose", path, moves)

@@ -27,7 +27,10 @@ STABLE = 1 + 1e-7  # a command that moves no output stays where it is, with a ra
 
 @dataclass(frozen=True)
 class PredictiveDesign:
-    """`observed` is the centroid with a constant disturbance among its states."""
+    """A predictive controller's filter and cost.
+
+    `observed` is the centroid with a constant disturbance among its states.
+    """
 
     plant: Plant
     drive: Drive

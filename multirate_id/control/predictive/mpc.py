@@ -52,8 +52,9 @@ class RobustMPC:
         SettingsError: The bounds do not suit the model.
 
     Example:
-        mpc = RobustMPC(result, min_command=-1.0, max_command=1.0, max_rate=2.0)
-        command = mpc.step([0.1, np.nan], [0.3, 0.0])  # at every tick of `result.centroid.dt`
+        >>> mpc = RobustMPC(result, min_command=-1.0, max_command=1.0, max_rate=2.0, deadline=9.0)
+        >>> print(f"{mpc.step(y=[0.0], reference=[0.5])[0]:.2f}")  # at each tick, here of 0.02 s
+        0.04
     """
 
     def __init__(
@@ -112,7 +113,7 @@ class RobustMPC:
         estimate = self._filter.step(drive.effect(self._command, self.outputs), samples)
         self.outputs = estimate.outputs
         self._blind = 0 if np.isfinite(samples).any() else self._blind + 1
-        moves = self._doubt(wanted) or self._best_moves(estimate.state, wanted)
+        moves = self._reason_to_stop(wanted) or self._best_moves(estimate.state, wanted)
         if not isinstance(moves, str) and (taken := time.perf_counter() - began) > self._deadline:
             moves = f"The step was late: it took {taken:.3g} s."
         self._command = self._safe(moves) if isinstance(moves, str) else self._first_of(moves)
@@ -139,7 +140,7 @@ class RobustMPC:
             )
         return np.asarray(rows[np.minimum(self.design.prediction.ticks, len(rows) - 1)].ravel())
 
-    def _doubt(self, wanted: Array) -> str:
+    def _reason_to_stop(self, wanted: Array) -> str:
         design = self.design
         patience = max(
             BLIND_FOR / design.drive.dt, BLIND_PERIODS * min(design.plant.pattern.periods)
@@ -183,7 +184,10 @@ class RobustMPC:
         return drive.toward(effect, self._command, self.outputs)
 
     def _sent(self) -> Array:
-        """Pulses bridge a dead band, unless they would break a stated rate."""
+        """Return the command to send.
+
+        Pulses bridge a dead band, unless they would break a stated rate.
+        """
         if self._settings.max_rate != (UNLIMITED,):
             return self._command.copy()
         sent, self._owed = self.design.drive.pulsed(self._command, self._owed)
@@ -206,6 +210,9 @@ def _settings(
 
 
 def _filter_of(design: PredictiveDesign) -> MultirateKalmanFilter:
-    """The disturbances start at 0, so that the first samples count as the plant's own motion."""
+    """Return a Kalman filter on the design's model.
+
+    The disturbances start at 0, so that the first samples count as the plant's own motion.
+    """
     order = design.plant.polytope.centroid.order
     return MultirateKalmanFilter(design.observed, design.noise, known=design.observed.order - order)

@@ -66,7 +66,9 @@ class Body(NamedTuple):
 
 
 class PathFollower:
-    """It avoids no obstacles. Call `step` at each tick of the model, and send what it returns.
+    """Follows a path precisely with `RobustMPC`.
+
+    It avoids no obstacles. Call `step` at each tick of the model, and send what it returns.
 
     Args:
         result: A base's model, of its speed and its yaw rate.
@@ -140,7 +142,7 @@ class PathFollower:
             np.where(is_new, self._samples, np.nan),
             np.where(is_new, self._taken, self._fed),
         )
-        why = self._doubt(now)
+        why = self._reason_to_stop(now)
         if why and min(self._located, self._heard) == -math.inf:  # it has not begun
             self.reason = why if self._route else self.reason
             return None
@@ -160,7 +162,7 @@ class PathFollower:
         self._neutrals -= (is_due := self._neutrals > 0)
         return neutral if is_due else None
 
-    def _doubt(self, now: float) -> str:
+    def _reason_to_stop(self, now: float) -> str:
         if not max(abs(now - self._located), abs(now - self._heard)) <= MARGIN:
             return f"The estimates are over {MARGIN:g} s old, or none arrive."
         if not np.isfinite([*self._samples, self._pose.place, self._pose.yaw]).all():

@@ -31,7 +31,10 @@ class Prediction:
 
     @classmethod
     def of(cls, observed: Model, polytope: Polytope, horizon: int, sizes: Array) -> Prediction:
-        """`observed` is the centroid with disturbances and delays. `sizes` scale the outputs."""
+        """Build the prediction's matrices.
+
+        `observed` is the centroid with disturbances and delays. `sizes` scale the outputs.
+        """
         ticks, knots = _spread(horizon, POINTS), _spread(horizon * 2 // 3, KNOTS)
         readings, powers = [], observed.C
         for _ in range(horizon):
@@ -82,6 +85,6 @@ def _curves(knots: Indices, ticks: int) -> Array:
 
 def _responses(model: Model, curves: Array, ticks: Indices) -> Array:
     """Return the outputs (ticks × l, knots × m) that each move gives."""
-    steps, slopes = model.step_response(len(curves)), np.diff(curves, axis=0, prepend=0.0)
-    rows = [np.einsum("tlm,tk->lkm", steps[tick::-1], slopes[: tick + 1]) for tick in ticks]
+    steps, increments = model.step_response(len(curves)), np.diff(curves, axis=0, prepend=0.0)
+    rows = [np.einsum("tlm,tk->lkm", steps[tick::-1], increments[: tick + 1]) for tick in ticks]
     return np.reshape(rows, (len(ticks) * len(model.C), math.prod(rows[0].shape[1:])))

@@ -13,7 +13,10 @@ SOLVED = "solved", "solved inaccurate"
 
 
 class Problem:
-    """Its unknowns are the moves of the commands' effects, in units of a large command."""
+    """One tick's quadratic programme.
+
+    Its unknowns are the moves of the commands' effects, in units of a large command.
+    """
 
     def __init__(self, design: PredictiveDesign) -> None:
         try:

@@ -27,7 +27,9 @@ class Offset(NamedTuple):
 
 
 class Route:
-    """It is driven forwards, at `speed` at most, and slower in bends and before its end.
+    """A path as a smooth curve, with a speed for each place.
+
+    It is driven forwards, at `speed` at most, and slower in bends and before its end.
 
     `turn` is the largest yaw rate to plan with, and `braking` the deceleration in m/s².
     """

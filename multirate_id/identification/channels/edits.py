@@ -30,7 +30,10 @@ def with_one_lag(terms: Terms, number: int) -> Terms:
 
 
 def with_another_lag(terms: Terms, number: int) -> Terms:
-    """The new lag takes over some of the dead time."""
+    """Return the terms with a second lag in one motion.
+
+    The new lag takes over some of the dead time.
+    """
     dynamics, feeds, readings = terms.motions[number]
     delay, old = Key(Kind.DELAY, next(iter(readings)), next(iter(feeds))), dynamics.lag
     new = max(terms.delay(delay.owner, delay.signal) / 2, old / 4, 1.0)

@@ -155,8 +155,8 @@ class ChannelFit(Candidate):
         gram = np.zeros((len(units) + 1,) * 2)
         for places, table in tables:
             gram[places[:, None], places] += table @ table.T
-        for residual, slopes in self._priors():
-            row = [*(slopes.get(key, 0.0) for key in terms.free), residual]
+        for residual, derivatives in self._priors():
+            row = [*(derivatives.get(key, 0.0) for key in terms.free), residual]
             gram += np.outer(row, row)
         scale = np.append(units, 1)
         for k, key in enumerate(terms.free):
@@ -203,8 +203,8 @@ class ChannelFit(Candidate):
             if len(motion.dynamics.lags) == 1 and key in self.terms.free:
                 lag, delay = motion.dynamics.lags[0], self.terms.values[key]
                 rate = weight / (lag + delay)
-                slopes = {key: rate, Key(Kind.LAG, number): -rate * delay}
-                priors.append((weight * math.log1p(delay / lag), slopes))
+                derivatives = {key: rate, Key(Kind.LAG, number): -rate * delay}
+                priors.append((weight * math.log1p(delay / lag), derivatives))
         return priors
 
 

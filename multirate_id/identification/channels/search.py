@@ -81,7 +81,10 @@ class OutputSearch:
         return fit
 
     def _on_levels_unless_drifting(self, fit: ChannelFit) -> ChannelFit:
-        """Where a sensor's noise is the only error, its levels say more than its increments."""
+        """Refit an integrating output on its levels, if their errors are white.
+
+        Where a sensor's noise is the only error, its levels say more than its increments.
+        """
         if not fit.terms.of(Kind.STRIDE):
             return fit
         levels = fit.optimised(fit.terms.on_levels)
@@ -98,7 +101,10 @@ class OutputSearch:
         return larger if clearly_beats(larger, simpler) else simpler
 
     def _or_published(self, fit: ChannelFit, previous: Terms) -> ChannelFit:
-        """Weaker commands may not show a term that the robot still has."""
+        """Return this fit, or the published structure refitted if that is as good.
+
+        Weaker commands may not show a term that the robot still has.
+        """
         kept = fit.optimised(self._starts.completed(previous).with_strides_of(fit.terms))
         if len(kept.terms.motions) > 1:  # the last one may be creep
             main = kept.terms.without(kept.terms.of_motion([*kept.terms.motions][-1]))
@@ -152,6 +158,9 @@ class OutputSearch:
 
 
 def _effort(terms: Terms, rival: ChannelFit) -> Effort:
-    """A new motion starts from nothing, and its first steps are small."""
+    """Return how thoroughly to optimise a candidate.
+
+    A new motion starts from nothing, and its first steps are small.
+    """
     grows = len(terms.motions) > len(rival.terms.motions)
     return ROUGH if grows or rival.residuals.nearly_white else COARSE

@@ -50,7 +50,10 @@ def with_noise_model(setup: Setup, selected: SelectedChannels) -> SelectedChanne
 
 
 def _under_feedback(setup: Setup, fit: ChannelFit) -> ChannelFit:
-    """Feedback biases a simulation's fit, so the structure is searched again with a noise model."""
+    """Return the channels for data that was recorded under feedback.
+
+    Feedback biases a simulation's fit, so the structure is searched again with a noise model.
+    """
     # The controller's own reaction would pass for the plant's D.
     jumps = [n for n, motion in fit.terms.motions.items() if motion.dynamics.order == 1]
     terms = fit.terms.on_levels.without(Key(Kind.SLOPE, n, *fit.problem.outputs) for n in jumps)
@@ -124,7 +127,10 @@ def near_rivals(fit: ChannelFit) -> Iterator[ChannelFit]:
 
 
 def _search(setup: Setup, problem: ChannelProblem) -> OutputSearch:
-    """A `max_order` that the user has lowered is shared among the outputs."""
+    """Return the search for one output's structure.
+
+    A `max_order` that the user has lowered is shared among the outputs.
+    """
     most, outputs = setup.settings.max_order, len(setup.given.outputs)
     share = max(most // outputs, 1) if most < IdentifySettings().max_order else most
     return OutputSearch(problem, setup.settings, min(share, MOST_STATES))

@@ -46,7 +46,10 @@ def cyclic_polytope(given: Prepared, like: Model, start: CyclicStage | None) -> 
 def _with_and_without_instruments(
     first: CyclicStage, given: Prepared, like: Model
 ) -> Iterator[CyclicStage]:
-    """Past data as instruments removes the bias of noisy or interpolated samples, at some cost."""
+    """Yield the cyclic stage as it is, and then with instruments.
+
+    Past data as instruments removes the bias of noisy or interpolated samples, at some cost.
+    """
     yield first
     if not given.settings.instruments:
         with suppress(CyclicError):

@@ -47,7 +47,10 @@ class CyclicStage:
     def __init__(
         self, data: Data, pattern: Pattern, settings: IdentifySettings, like: Model | None = None
     ) -> None:
-        """The order and the dead time are the settings', or those of the model `like`."""
+        """Decompose the data once, for all orders.
+
+        The order and the dead time are the settings', or those of the model `like`.
+        """
         m, l = data.u.shape[1], data.y.shape[1]
         delay = settings.delay if isinstance(settings.delay, int) else 0
         self._delays = inputs, outputs = (
@@ -173,7 +176,7 @@ class CyclicStage:
         )
 
     def _vertex_matrices(self, order: int) -> Array:
-        """Steps 2 to 7."""
+        """Return the M vertices' system matrices, by steps 2 to 7 of the paper's algorithm."""
         subspaces, V, paper = self._subspaces, self._pattern.V, self._settings.basis == "paper"
         held = subspaces.novelty < HELD[self._settings.instruments]
         system = subspaces.realise(order, weighted=held and not paper)

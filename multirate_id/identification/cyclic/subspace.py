@@ -39,7 +39,10 @@ class Subspaces:
     """The observability subspace of each phase, from which any order can be realised."""
 
     def __init__(self, grams: list[PhaseGram], m: int, l: int, *, horizon: int, past: int) -> None:
-        """The first `past` ticks of each column serve as instruments (PO-MOESP)."""
+        """Decompose each phase's Gram matrix.
+
+        The first `past` ticks of each column serve as instruments (PO-MOESP).
+        """
         self.horizon, self._m, self._l, M = horizon, m, l, len(grams)
         self._phases = [self._decompose(grams[(phase - past) % M], past) for phase in range(M)]
 
@@ -81,6 +84,7 @@ class Subspaces:
         return PeriodicSystem(A, solution[:, l:], C, solution[:, :l])
 
     def _decompose(self, phase: PhaseGram, past: int) -> _Phase:
+        """Remove the inputs' part from one phase's future outputs, and decompose the rest."""
         m, l, depth = self._m, self._l, past + self.horizon
         future = phase.rows >= past * l
         inputs = slice(past * m, depth * m)

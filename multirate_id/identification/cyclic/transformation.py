@@ -31,7 +31,10 @@ def krylov_transformation(system: PeriodicSystem) -> Array:
 
 
 def transformed(system: PeriodicSystem, T: Array, remedy: str) -> PeriodicSystem:
-    """Steps 4 and 5: apply T as in (31) and (32). The blocks are the parameter sets (35)-(38)."""
+    """Return the system in the common basis.
+
+    Steps 4 and 5: apply T as in (31) and (32). The blocks are the parameter sets (35)-(38).
+    """
     if (condition := _condition(T)) > SINGULAR:
         raise CyclicError(
             f"The transformation T is ill-conditioned (condition number {condition:.1e}): the "

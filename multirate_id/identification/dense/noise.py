@@ -102,13 +102,16 @@ def _smoothed(prediction: Prediction, root: Array, variances: Array) -> tuple[Ar
     events, C, (gain, whitening) = predictor.piece.events, predictor.model.C, predictor.gains
     ticks = len(predictor.piece.u)
     precision = transpose(whitening) @ whitening
-    surprise = -np.einsum("kij,kj->ki", precision, prediction.misses)
+    weighted_innovations = -np.einsum("kij,kj->ki", precision, prediction.misses)
     # Backwards in time: r[k] weighs the noise that enters tick k, and N[k] is its variance.
     back = transpose(np.roll(predictor.transition, -1, axis=0)[::-1])
-    pull, weight = np.zeros((ticks + 1, 1, n)), np.zeros((ticks + 1, n, n))
-    pull[ticks - events, 0], weight[ticks - events] = surprise @ C, C.T @ times(precision, C)
-    r, N = propagate(back, pull)[::-1, 0], _congruences(back, weight)[::-1]
-    sensor = surprise - np.einsum("kni,kn->ki", gain, r[events + 1])
+    scores, weight = np.zeros((ticks + 1, 1, n)), np.zeros((ticks + 1, n, n))
+    scores[ticks - events, 0], weight[ticks - events] = (
+        weighted_innovations @ C,
+        C.T @ times(precision, C),
+    )
+    r, N = propagate(back, scores)[::-1, 0], _congruences(back, weight)[::-1]
+    sensor = weighted_innovations - np.einsum("kni,kn->ki", gain, r[events + 1])
     spread = np.einsum("kii->i", precision) + np.einsum("kni,kni->i", gain, N[events + 1] @ gain)
 
     forcing = np.zeros((ticks + 1, n * n + l, n))

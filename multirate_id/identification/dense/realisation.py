@@ -21,7 +21,7 @@ def balancing(model: Model, process_noise: Array | float = 0.0) -> Array:
 
 
 def truncated(model: Model, order: int) -> Model:
-    """Balanced truncation: keep the states with the largest Hankel singular values."""
+    """Return the model with only its states of the largest Hankel singular values."""
     model = model.in_basis(balancing(model))
     return model.replace(A=model.A[:order, :order], B=model.B[:order], C=model.C[:, :order])
 

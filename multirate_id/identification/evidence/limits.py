@@ -60,10 +60,12 @@ def _evidence(name: str, fitted: Range, limits: Limits, observed: Observed) -> R
 
 
 def _top(fitted: Range, sign: int, friction: float, observed: Observed) -> Range | None:
-    """The motion stays level at a command beyond it, and has followed a smaller one.
+    """Return a top speed's range, if the samples show it.
 
-    The other commands must be at rest then. Or else they or this one must vary without moving
-    that level, which wheels that several commands share would not allow.
+    The motion stays level at a command beyond it, and has followed a smaller one.
+
+    The other commands must be at rest then. Or else they or this one must vary without moving that
+    level, which wheels that several commands share would not allow.
     """
     window, levels = observed.window, sign * observed.levels() + friction
     least, most = observed.extremes(sign * observed.command, window, lags=1.0)
@@ -89,7 +91,10 @@ def _top(fitted: Range, sign: int, friction: float, observed: Observed) -> Range
 
 
 def _band(fitted: Range, observed: Observed) -> Range | None:
-    """Commands within it were held, and the robot stood where it would have been seen to move."""
+    """Return a dead band's range, if the samples show it.
+
+    Commands within it were held, and the robot stood where it would have been seen to move.
+    """
     window = max(observed.window // 3, 1)
     least, most = observed.extremes(np.abs(observed.command), window, lags=1.0)
     earlier = observed.extremes(np.abs(observed.command), window, lags=3.0)[1]
@@ -103,20 +108,25 @@ def _band(fitted: Range, observed: Observed) -> Range | None:
 
 
 def _rate(name: str, fitted: Range, limits: Limits, observed: Observed) -> Range | None:
-    """Two ramps outlast the lag, and no two are steeper than the range allows."""
+    """Return a rate limit's range, if the samples show it.
+
+    Two ramps outlast the lag, and no two are steeper than the range allows.
+    """
     span = round(max(RAMP_SPAN / observed.dt, 2 * observed.period))
     after = observed.mean(span)
     before = np.roll(after, span)
     growth = np.where(before * after < 0, 0.0, np.abs(after) - np.abs(before))
-    slopes = np.nan_to_num(growth if name.startswith("speed_up") else -growth)
+    gains_in_speed = np.nan_to_num(growth if name.startswith("speed_up") else -growth)
     ordinary = name.removesuffix("_negative")
     if f"{ordinary}_negative" in limits.found:
-        slopes *= (before + after < 0) == (name != ordinary)
+        gains_in_speed *= (before + after < 0) == (name != ordinary)
     if observed.size / fitted.value < observed.dt * max(observed.lag, 2 * observed.period) / 2:
         return None
     noise, seconds = 2 * observed.allowance(span), span * observed.dt
-    steep = slopes > min(fitted.value * seconds, observed.size / 2) / 3
-    peaks = sorted((slopes[first:last].max() - noise) / seconds for first, last in runs(steep))
+    steep = gains_in_speed > min(fitted.value * seconds, observed.size / 2) / 3
+    peaks = sorted(
+        (gains_in_speed[first:last].max() - noise) / seconds for first, last in runs(steep)
+    )
     # Behind a command that ramps itself, the motion is only as far as its lag explains.
     told = np.roll(observed.command, observed.dead_time + span)
     behind = np.abs(limits.target(told) - before) - fitted.value * observed.dt * observed.lag

@@ -23,7 +23,10 @@ NOISE = 3.0  # standard deviations that noise may explain
 
 @dataclass(frozen=True)
 class Observed:
-    """`motion` has NaN between its samples. `others` are further commands. Times are in ticks."""
+    """One command and the motion that followed it.
+
+    `motion` has NaN between its samples. `others` are further commands. Times are in ticks.
+    """
 
     command: Array
     motion: Array

@@ -41,7 +41,10 @@ def unusable_ticks(data: Data, fit: Candidate) -> Mask:
 
 
 def _sizes_under_trimmed_fit(data: Data, fit: Candidate, window: Indices, weight: Array) -> Array:
-    """Faults bias the model that must find them, so it is refitted to the windows that it suits."""
+    """Return the size of each window's error.
+
+    Faults bias the model that must find them, so it is refitted to the windows that it suits.
+    """
     sizes = _window_sizes(data, fit.model, window)
     for _ in range(REFITS):
         error, motion = sizes[:2]

@@ -172,8 +172,10 @@ def jackknife_steps(grams: Array, share: float = 1.0) -> Array:
     total = grams.sum(axis=0)
     curvature = total[:-1, :-1] + (UNBOUNDED**-2 + 1e-14 * np.trace(total)) * np.eye(len(total) - 1)
     # Each block's slope at the exact optimum, which a descent stops a little short of.
-    slopes = grams[:, :-1, -1:] - grams[:, :-1, :-1] @ np.linalg.solve(curvature, total[:-1, -1:])
-    return np.linalg.solve(curvature - share * grams[:, :-1, :-1], slopes)[..., 0]
+    gradients = grams[:, :-1, -1:] - grams[:, :-1, :-1] @ np.linalg.solve(
+        curvature, total[:-1, -1:]
+    )
+    return np.linalg.solve(curvature - share * grams[:, :-1, :-1], gradients)[..., 0]
 
 
 def _scale(errors: Array) -> float:

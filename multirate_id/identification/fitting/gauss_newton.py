@@ -5,7 +5,7 @@ import numpy as np
 from multirate_id.identification.fitting.cost import C, Candidate, Effort
 
 MOST_DAMPING = 1e5  # times the median curvature; steps are then too short to matter
-SURPRISE = 4  # times the fall that the linearised cost promises; more is not to be expected
+MOST_GAIN_RATIO = 4  # times the fall that the linearised cost promises; more is not to be expected
 FAR_WORSE = 0.2  # the share by which a rival's error is larger
 CATCH_UP = 8  # a fit is given up if this many steps like its last would not reach its rival
 
@@ -37,7 +37,7 @@ def descend(
             promise = -step @ (slope + values * step / 2)
             # The noise level falls with the errors, so a large promise is worth more than it says.
             half = len(fit.errors) / 2
-            needed = -half * np.expm1(min(goal - fit.loss, 0) / SURPRISE / half)
+            needed = -half * np.expm1(min(goal - fit.loss, 0) / MOST_GAIN_RATIO / half)
             if damping >= MOST_DAMPING or promise < max(tolerance, needed):
                 return fit
             better = fit.moved(is_free * (vectors @ step))

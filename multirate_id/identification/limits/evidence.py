@@ -44,10 +44,11 @@ def supports(larger: ChannelFit, smaller: ChannelFit) -> bool:
     effect, errors = (smaller.errors - larger.errors) * root, larger.errors * root
     if larger.loss >= smaller.loss or smaller.sigma.max() < EXACT:
         return False
-    stands_out = np.sum(effect**4) > np.sum(effect**2)
+    # The effect is in standard deviations. Weighted by where it acts, is its mean square above 1?
+    exceeds_noise = np.sum(effect**2 * effect**2) > np.sum(effect**2)
     large = error_reduction(larger, smaller) > MATTERS
     return bool(
-        (stands_out or large or larger.residuals.white)
+        (exceeds_noise or large or larger.residuals.white)
         and significance(larger, effect, errors) > least_significance(larger)
         and beats(larger, smaller)
     )

@@ -70,6 +70,7 @@ def _was_passed(fit: ChannelFit, key: Key, low: float, high: float) -> bool:
 
 
 def _intervals(fit: ChannelFit, z: float) -> Iterator[tuple[Key, tuple[float, float]]]:
+    """Yield each fitted limit with its confidence interval."""
     free = fit.terms.free
     if keys := [key for key in free if key.of_input]:
         order = np.array([*map(free.index, dict.fromkeys([*keys, *free])), len(free)])

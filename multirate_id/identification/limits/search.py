@@ -78,7 +78,10 @@ def _with_ramps(fit: ChannelFit) -> ChannelFit:
 
 
 def _without_saturations_for_gains(fit: ChannelFit) -> ChannelFit:
-    """A slow ramp seldom arrives, so a high gain behind a low saturation is a local optimum."""
+    """Refit without saturations, and keep the better fit.
+
+    A slow ramp seldom arrives, so a high gain behind a low saturation is a local optimum.
+    """
     for j in sorted({key.owner for key in fit.terms.of(*RATES)}):
         if len(fit.terms.of(*SATURATIONS, owner=j)) == 2 and not fit.residuals.white:
             rival = fit.optimised(_unsaturated(fit, j), goal=fit.loss)
@@ -171,7 +174,10 @@ def _without_unsupported(fit: ChannelFit) -> ChannelFit:
 
 
 def _without_ramps_for_modes(fit: ChannelFit) -> ChannelFit:
-    """On steps of one size a ramp is a linear response, and may stand in for a missing mode."""
+    """Drop the rate limits that a linear term would explain as well.
+
+    On steps of one size a ramp is a linear response, and may stand in for a missing mode.
+    """
     if not fit.terms.of(*RATES) or fit.residuals.nearly_white:
         return fit
     own = linear_remainder(fit)
@@ -183,7 +189,10 @@ def _without_ramps_for_modes(fit: ChannelFit) -> ChannelFit:
 
 
 def _without_ramps_for_servos(fit: ChannelFit) -> ChannelFit:
-    """A steering servo lags before the speed multiplies it, where a model can only have a ramp."""
+    """Drop the rate limits that are only a steering servo's lag.
+
+    A steering servo lags before the speed multiplies it, where a model can only have a ramp.
+    """
     assert fit.problem.data.sent
     scheduled = np.ptp(fit.problem.data.sent.factors, axis=0) > 0
     for j in {key.owner for key in fit.terms.of(*RATES) if scheduled[key.owner]}:
@@ -218,7 +227,10 @@ def _without_undetermined(fit: ChannelFit) -> ChannelFit:
 
 
 def _with_known(fit: ChannelFit, known: Terms) -> ChannelFit:
-    """A robot still has the limits that these commands do not test."""
+    """Add the known limits that the data does not contradict.
+
+    A robot still has the limits that these commands do not test.
+    """
     for key, value in known.values.items():
         used = key.owner in {j for _, j in fit.terms.pairs}
         if used and not fit.terms.of(key.kind, owner=key.owner):

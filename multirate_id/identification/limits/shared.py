@@ -148,8 +148,8 @@ class SharedSearch:
         """Take Gauss-Newton steps in the limits' logarithms, and refit the channels after each."""
         for _ in range(MOST_STEPS):
             self._setup.progress("looking for shared limits")
-            slopes, errors = self._linearised(trial)
-            step = np.linalg.lstsq(slopes.T, -errors, rcond=1e-4)[0]
+            jacobian, errors = self._linearised(trial)
+            step = np.linalg.lstsq(jacobian.T, -errors, rcond=1e-4)[0]
             step *= LONGEST_STRIDE / max(LONGEST_STRIDE, np.abs(step).max())
             moves = (_moved(trial.shared, share * step) for share in (1, 0.3))
             others = (self._trial(shared, trial.fit.terms, STEP) for shared in moves)
@@ -161,7 +161,7 @@ class SharedSearch:
         return trial
 
     def _linearised(self, trial: Trial) -> tuple[Array, Array]:
-        """Return the errors' slopes (limits, samples) and the errors, less the channels' part."""
+        """Return the errors' Jacobian (limits, samples) and the errors, less the channels' part."""
         shared, fit = trial
         nudged = (_moved(shared, axis) for axis in NUDGE * np.eye(len(shared.found)))
         changes = [ChannelFit(self._behind(s), fit.terms, fit).errors - fit.errors for s in nudged]
@@ -170,12 +170,12 @@ class SharedSearch:
 
     def _with_ranges(self, trial: Trial) -> SharedLimits | None:
         """Return the limits with sandwich ranges, unless one of those says nothing."""
-        slopes, errors = self._linearised(trial)
-        if not slopes.any(axis=1).all():
+        jacobian, errors = self._linearised(trial)
+        if not jacobian.any(axis=1).all():
             return None
-        parts = zip(trial.fit.per_output(slopes), trial.fit.per_output(errors), strict=True)
+        parts = zip(trial.fit.per_output(jacobian), trial.fit.per_output(errors), strict=True)
         filling = sum(product_covariance(*part) for part in parts)
-        inverse = np.linalg.pinv(slopes @ slopes.T, rcond=1e-14)
+        inverse = np.linalg.pinv(jacobian @ jacobian.T, rcond=1e-14)
         deviations = np.sqrt(np.abs(np.diag(inverse @ filling @ inverse)))
         factors = np.exp((range_factor(self._setup.settings.confidence) * deviations).clip(max=9))
         ranges = {

@@ -42,7 +42,10 @@ def behind_limits(setup: Setup) -> tuple[Setup, SelectedChannels]:
 
 
 def _behind_shared_limits(setup: Setup, own: ChannelFit) -> tuple[Setup, SelectedChannels] | None:
-    """Where inputs share limits, their own ones were only stand-ins, and are searched afresh."""
+    """Search for limits that the inputs share, and return the better of both models.
+
+    Where inputs share limits, their own ones were only stand-ins, and are searched afresh.
+    """
     given = setup.given
     if not given.structure or given.structure.sharing is Sharing.NOTHING or own.residuals.settled:
         return None
@@ -169,13 +172,19 @@ def _limited(setup: Setup, fit: ChannelFit) -> Setup:
 
 
 def _without_unknown(limits: Limits) -> Limits:
-    """A file of an earlier release may hold a limit whose range says nothing."""
+    """Return the limits without those that are not known.
+
+    A file of an earlier release may hold a limit whose range says nothing.
+    """
     gone: dict[str, Any] = {name: None for name in limits.found if not limits.is_known(name)}
     return replace(limits, **gone)
 
 
 def _with_earlier(limits: Limits, earlier: Limits) -> Limits:
-    """A limit that was only carried over keeps its range."""
+    """Return the limits with the earlier ranges of those that have none.
+
+    A limit that was only carried over keeps its range.
+    """
     ranges = {name: each for name, each in earlier.ranges.items() if name in limits.found}
     return replace(limits, ranges=ranges | dict(limits.ranges))
 

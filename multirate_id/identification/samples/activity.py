@@ -29,7 +29,7 @@ def activity(data: Data) -> Array:
 
 
 def blocks(data: Data, count: int) -> Indices:
-    """Number each tick by its block, of `count` consecutive blocks with equal activity."""
+    """Return each tick's block, of `count` consecutive blocks with equal activity."""
     return np.minimum((np.cumsum(activity(data)) * count).astype(int), count - 1)
 
 

@@ -50,7 +50,7 @@ def names_of(u: Any, y: Any) -> tuple[Names, Names]:
     return (inputs, outputs) if len({*inputs, *outputs}) == len(inputs + outputs) else ((), ())
 
 
-def doubts(u: Any, y: Any) -> list[str]:
+def shape_warnings(u: Any, y: Any) -> list[str]:
     """Say so if lists that were taken for recordings could as well be signals."""
     vectors = _is_list(u) and _is_list(y) and all(np.ndim(part) == 1 for part in (*u, *y))
     if not vectors or not 1 < len(u) == len(y) or len({len(part) for part in (*u, *y)}) > 1:

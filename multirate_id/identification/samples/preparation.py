@@ -28,7 +28,9 @@ Names = tuple[str, ...]
 
 
 class Prepared:
-    """`raw` is the data cleaned. `data` is also scaled, and has only the inputs that move.
+    """The data as the stages take it, with its settings and names.
+
+    `raw` is the data cleaned. `data` is also scaled, and has only the inputs that move.
 
     In both, the commands are behind the `actuators`.
     """

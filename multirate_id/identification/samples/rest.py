@@ -53,7 +53,10 @@ def _start_at_zero(parts: list[Array]) -> list[bool]:
 
 
 def _stand_while_idle(parts: list[Array], idle: Indices) -> list[bool]:
-    """A position, or a sensor with a bias, rests at any level."""
+    """Tell for each segment whether the output stands still while the commands idle.
+
+    A position, or a sensor with a bias, rests at any level.
+    """
     seen = [part[~np.isnan(part)] for part in parts]
     counts, everything = [len(samples) for samples in seen], np.concatenate(seen)
 
@@ -70,7 +73,10 @@ def _stand_while_idle(parts: list[Array], idle: Indices) -> list[bool]:
 
 
 def _gets_going(part: Array, held: int) -> bool:
-    """A position stands at first, and then keeps moving under the same command."""
+    """Tell whether an output starts to ramp under a held command.
+
+    A position stands at first, and then keeps moving under the same command.
+    """
     samples = part[:held][~np.isnan(part[:held])]
     if (quarter := len(samples) // 4) < FEWEST_STANDING:
         return False

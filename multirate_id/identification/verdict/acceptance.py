@@ -72,6 +72,7 @@ def is_good_enough(score: Score, least: float, result: Result) -> bool:
 
 
 def _of_excitation(result: Result, given: Prepared, j: int) -> Iterator[str]:
+    """Yield why an input was not excited well enough."""
     checks, least = result.checks, given.settings.min_excitation
     name, sweeps = result.inputs[j], checks.excitation[j]
     if not sweeps:
@@ -104,6 +105,7 @@ def _is_determined(result: Result, data: Data) -> bool:
 
 
 def _of_score(result: Result, given: Prepared, i: int, score: Score) -> Iterator[str]:
+    """Yield why an output is not explained well enough."""
     name, remedy = (
         result.outputs[i],
         "Check that the inputs drive it, and record larger and more varied commands.",
@@ -127,6 +129,7 @@ def _of_score(result: Result, given: Prepared, i: int, score: Score) -> Iterator
 
 
 def _of_residuals(checks: Checks, given: Prepared, i: int, score: Score) -> Iterator[str]:
+    """Yield why an output's residuals refute the model."""
     name, settings = given.outputs[i], given.settings
     # A caller that states the structure has no such options.
     of_a_base = given.structure and "Record on one kind of floor, with no push and no slope."

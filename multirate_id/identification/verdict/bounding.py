@@ -82,7 +82,10 @@ def _estimates(setup: Setup, selected: Selected[Any]) -> Iterator[Estimate]:
 
 
 def _error(estimate: Estimate) -> Array:
-    """Of a free simulation where there is one, so that fits with and without noise compare."""
+    """Return each output's relative error.
+
+    Of a free simulation where there is one, so that fits with and without noise compare.
+    """
     fit = estimate.selected.fit
     if can_simulate(estimate.model, fit.problem.data.longest):
         return error_shares(estimate.model, fit.problem.data)
@@ -123,6 +126,7 @@ def _channels(setup: Setup, selected: channel_stages.SelectedChannels) -> Iterat
 def _estimate(
     setup: Setup, selected: Selected[Any], own: Axes, found: tuple[Channel, ...]
 ) -> Estimate:
+    """Return the selected model with its calibrated polytope and its figures."""
     setup.progress("bounding the model")
     model = with_plain_offsets(selected.fit.model, selected.data.rest)
     u = width.recorded_commands(selected.data)

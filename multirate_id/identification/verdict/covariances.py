@@ -39,7 +39,10 @@ def _fitted(fit: DenseFit, ticks: int, effort: Effort) -> tuple[Noise, DenseFit]
 
 
 def _per_group(fit: ChannelFit) -> tuple[Noise, Residuals]:
-    """Outputs that share no motion have independent filters, so each set is fitted alone."""
+    """Estimate the noise of each independent set of outputs.
+
+    Outputs that share no motion have independent filters, so each set is fitted alone.
+    """
     model, data = fit.model, fit.problem.data.with_history(int(fit.model.dead_time.max()))
     process, sensors, parts = np.zeros(model.A.shape), np.zeros(len(model.C)), []
     linked = np.linalg.matrix_power(np.eye(model.order) + (model.A + model.A.T != 0), model.order)

@@ -67,7 +67,10 @@ def dense_wins(dense: SelectedDense, channels: SelectedChannels) -> bool:
 
 
 def _may_share_states(fit: ChannelFit) -> bool:
-    """A dense model needs no further states for a coupling or a sensor, so it may be simpler."""
+    """Tell whether a dense model could do with fewer states than the channels.
+
+    A dense model needs no further states for a coupling or a sensor, so it may be simpler.
+    """
     motions = [m for n, m in fit.terms.motions.items() if n not in fit.terms.creeps]
     inputs = {next(iter(motion.feeds)) for motion in motions}
     return len(motions) > min(len(inputs), len(fit.terms.groups))
@@ -88,7 +91,10 @@ def _leaves_dynamics(fit: ChannelFit) -> bool:
 
 
 def _may_be_unstable(selected: SelectedChannels) -> bool:
-    """No channel is unstable. Such a plant is under feedback, and a simulation follows it badly."""
+    """Tell whether an unstable dense model predicts as well as the channels.
+
+    No channel is unstable. Such a plant is under feedback, and a simulation follows it badly.
+    """
     fit = selected.fit
     poor = bool(error_shares(fit.model, fit.problem.data).max() > POOR)
     if poor == selected.feedback:

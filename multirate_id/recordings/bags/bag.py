@@ -148,6 +148,7 @@ class Bag:
             self.notes.append(f"{topic}: skipped {broken} damaged messages.")
 
     def _messages(self, wanted: Callable[[str], bool], advance: Advance) -> Iterator[Message]:
+        """Yield the wanted topics' messages from every file of the bag, and note any damage."""
         self._counts.clear()
         self.notes.clear()
         done = total = 0

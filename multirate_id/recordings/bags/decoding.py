@@ -36,6 +36,7 @@ class Decoders:
         return self._made[channel]
 
     def _make(self, channel: Channel) -> Decode:
+        """Return a decoder for a channel's messages."""
         if channel.encoding not in ("cdr", "ros1"):
             raise RecordingError(
                 f"{channel.topic} is encoded as '{channel.encoding}'; only ROS messages are read."

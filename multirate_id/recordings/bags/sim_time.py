@@ -108,7 +108,10 @@ class SimTime:
         return index, received
 
     def _by_stamp(self, index: int, time: float, stamp: float) -> tuple[int, float]:
-        """Around a reset, a message may arrive in another run than the one that stamped it."""
+        """Return the run that a message belongs to, and its time there.
+
+        Around a reset, a message may arrive in another run than the one that stamped it.
+        """
         if abs(stamp - time) > NEAR:
             if index and abs(stamp - self._runs[index - 1].times[-1]) < NEAR:
                 return index - 1, stamp
@@ -132,7 +135,10 @@ def sim_time(counts: Mapping[Channel, int], scan: Scan) -> SimTime | None:
 
 
 def _is_a_simulations(factor: float) -> bool:
-    """At real time it may as well be a microcontroller that counts from its own start."""
+    """Tell whether a clock at this real-time factor is a simulation's.
+
+    At real time it may as well be a microcontroller that counts from its own start.
+    """
     return FACTORS[0] < factor < FACTORS[1] and abs(factor - 1) > DRIFT
 
 

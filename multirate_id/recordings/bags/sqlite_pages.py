@@ -56,7 +56,10 @@ class Pages:
         return page[: self._usable] if len(page) == self._size else b""
 
     def _record(self, page: bytes, at: int, length: int) -> bytes:
-        """A long record goes on in a chain of overflow pages. Return nothing if one is lost."""
+        """Return a record's bytes.
+
+        A long record goes on in a chain of overflow pages. Return nothing if one is lost.
+        """
         most, least = self._usable - 35, (self._usable - 12) * 32 // 255 - 23
         if length <= most:
             return page[at : at + length]
@@ -89,7 +92,10 @@ def _varint(data: bytes, at: int) -> tuple[int, int]:
 
 
 def _columns(record: bytes) -> list[Any]:
-    """A record lists its columns' serial types, and then their values."""
+    """Return the values of an SQLite record.
+
+    A record lists its columns' serial types, and then their values.
+    """
     header_end, at = _varint(record, 0)
     start, columns = header_end, []
     while at < header_end:

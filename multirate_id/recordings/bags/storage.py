@@ -40,7 +40,10 @@ Message = tuple[Channel, int, bytes]  # with the receive time in nanoseconds
 
 
 class Storage(Protocol):
-    """`counts` of messages per channel, the `start` in nanoseconds, and any `damage` found."""
+    """One storage file of a bag.
+
+    `counts` of messages per channel, the `start` in nanoseconds, and any `damage` found.
+    """
 
     counts: Counter[Channel]
     start: int
@@ -243,7 +246,10 @@ class _Mcap:
 
 
 def _is_complete(summary: Summary) -> bool:
-    """A writer may leave out any part of the summary, and its file must then be read through."""
+    """Tell whether an MCAP file's summary lists all its messages.
+
+    A writer may leave out any part of the summary, and its file must then be read through.
+    """
     counts = summary.statistics.channel_message_counts if summary.statistics else {}
     schemas = {channel.schema_id for channel in summary.channels.values()} - {0}
     return (

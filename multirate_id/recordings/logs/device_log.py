@@ -25,7 +25,10 @@ class Series(NamedTuple):
 
 
 class Format(NamedTuple):
-    """`read` yields a file's series, and any remarks as text. It imports the `package`."""
+    """A kind of log, such as PX4's.
+
+    `read` yields a file's series, and any remarks as text. It imports the `package`.
+    """
 
     title: str
     read: Callable[[Path], Iterator[Series | str]]

@@ -67,7 +67,10 @@ def read_wpilog(path: Path) -> Iterator[Series]:
 
 
 def _numbers(record: Any, kind: str, schemas: Mapping[str, str]) -> list[tuple[str, float]]:
-    """A record that is cut short, or of a struct that is not described, has none."""
+    """Return a record's numbers with their names.
+
+    A record that is cut short, or of a struct that is not described, has none.
+    """
     element, is_array = kind.removesuffix("[]"), kind.endswith("[]")
     try:
         if element.startswith("struct:"):

@@ -94,7 +94,10 @@ def suggest_signals(topics: list[Topic]) -> Suggestion:
 
 
 def _px4_rates(signals: Signals) -> Iterator[Pair]:
-    """PX4 logs hundreds of signals, of which some fit anything. Its rate loops have fixed names."""
+    """Yield the pairs of PX4's rate loops.
+
+    PX4 logs hundreds of signals, of which some fit anything. Its rate loops have fixed names.
+    """
     targets = {each.name: each for each in signals.commands + signals.targets}
     sensors = {each.name: each for each in signals.sensors}
     for k, axis in enumerate(("roll", "pitch", "yaw")):
@@ -107,7 +110,10 @@ def _px4_rates(signals: Signals) -> Iterator[Pair]:
 
 
 def _all_pairs(signals: Signals) -> Iterator[Pair]:
-    """An outer loop's targets count beside the commands only where they have a twin."""
+    """Yield each pair of a command and a sensor, with its score.
+
+    An outer loop's targets count beside the commands only where they have a twin.
+    """
     twins = [
         (c, s) for c, s in product(signals.targets, signals.sensors) if c.quantity == s.quantity
     ]
@@ -163,18 +169,24 @@ def _meaning(name: str) -> str:
 
 
 def _preference(pair: Pair) -> tuple[int, bool, bool, bool, float]:
-    """Of the topics along a command's way, the one that is plainly `cmd_vel` is the base's."""
+    """Return the key that sorts the better pair last.
+
+    Of the topics along a command's way, the one that is plainly `cmd_vel` is the base's.
+    """
     plain = bool(re.search(r"(^|/)cmd_vel(_unstamped)?:", pair.command.name))
     is_gyro = pair.certainty is Certainty.SURE and pair.sensor.type == USUAL[0]
     # A name that also suits a measurement counts for a little less.
-    doubts = (pair.command.role < Role.COMMAND) + naming.names_a_motion(pair.command.name)
-    score = pair.score * (1.1 if pair.sensor.type in USUAL else 1) * 0.95**doubts
+    penalties = (pair.command.role < Role.COMMAND) + naming.names_a_motion(pair.command.name)
+    score = pair.score * (1.1 if pair.sensor.type in USUAL else 1) * 0.95**penalties
     score *= 1.1 ** naming.share_a_part(pair.command.name, pair.sensor.name)
     return pair.certainty, plain, is_gyro, pair.are_twins, score
 
 
 def _may_join(pair: Pair, chosen: list[Pair]) -> bool:
-    """A twist has told what its commands are, twins go with twins, and one guess is enough."""
+    """Tell whether a pair may be added to those that are chosen.
+
+    A twist has told what its commands are, twins go with twins, and one guess is enough.
+    """
     taken = {signal.name for each in chosen for signal in (each.command, each.sensor)}
     if not chosen or taken & {pair.command.name, pair.sensor.name}:
         return not chosen

@@ -103,7 +103,10 @@ def is_computed_from(signal: Samples, source: Samples) -> bool:
 
 
 def _has_its_steps(steps: Samples, source: Samples) -> bool:
-    """In one table, an offset copy has the source's steps, but for the rounding of its cells."""
+    """Tell whether a signal changes by the same steps as another.
+
+    In one table, an offset copy has the source's steps, but for the rounding of its cells.
+    """
     if len(steps.times) != len(source.times) or (steps.times != source.times).any():
         return False
     moves = steps.values[1:] != 0

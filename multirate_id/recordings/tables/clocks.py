@@ -123,7 +123,10 @@ class Clocks:
         return Clock(np.arange(length) / (self._settings.row_rate or self._usual.row_rate), (), "")
 
     def _other(self, run: list[int]) -> Clock | None:
-        """A column that is named like a time may also be a duration, such as that of a loop."""
+        """Return a further time column as a clock, if it is one.
+
+        A column that is named like a time may also be a duration, such as that of a loop.
+        """
         try:
             clock, main = self._clock(run), self.main.times
         except MultirateIdError:
@@ -190,7 +193,10 @@ class Clocks:
         return Clock(values * seconds, (index,), guess)
 
     def _values(self, index: int) -> Array:
-        """A row whose time is no number, such as a remark, has none."""
+        """Return a time column's numbers.
+
+        A row whose time is no number, such as a remark, has none.
+        """
         table, cells = self._table, self._table.texts(index)
         if not cells:
             return table.numbers(index, strict=True)
@@ -228,6 +234,9 @@ def _rises(values: Array, share: float) -> bool:
 
 
 def _is_rounded(times: Array) -> bool:
-    """Within a second, many rows may rightly share a time: each may hold another signal."""
+    """Tell whether many rows share each time only because the times are rounded.
+
+    Within a second, many rows may rightly share a time: each may hold another signal.
+    """
     steps = np.diff(np.unique(times))
     return bool(len(times) > ROUNDED * len(steps) + 1 and steps.min(initial=1) > 1 - 1e-6)

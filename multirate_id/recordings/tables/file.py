@@ -32,7 +32,10 @@ class Column(NamedTuple):
 
 
 class TableFile:
-    """`usual` are settings that apply where neither the `settings` nor the file decide."""
+    """One table, read as a recording.
+
+    `usual` are settings that apply where neither the `settings` nor the file decide.
+    """
 
     def __init__(self, path: Path, settings: RecordingSettings, usual: RecordingSettings) -> None:
         self.path, self.label, self.settings, self.usual = path, path.stem, settings, usual
@@ -80,6 +83,7 @@ class TableFile:
 
     @cached_property
     def _by_rows(self) -> list[Column]:
+        """Return the signals of a table that has a row for each sample; none if it has not."""
         table = self.table
         keys = [k for k, name in enumerate(table.names) if _KEY.fullmatch(name)]
         values = [k for k, name in enumerate(table.names) if _VALUE.fullmatch(name)]
@@ -114,5 +118,8 @@ def matches(wanted: str, names: Iterable[str]) -> list[int]:
 
 
 def _loose(name: str) -> str:
-    """PlotJuggler writes /odom:pose.x as /odom/pose/x."""
+    """Return a name without its case and its separators.
+
+    PlotJuggler writes /odom:pose.x as /odom/pose/x.
+    """
     return "/".join(re.findall(r"[^\W_]+", name.casefold()))

@@ -31,7 +31,10 @@ _SPACED_NAMES = (
 
 
 class TextTable:
-    """`names` are its header's, or column1, column2 and so on. `units` are from a row of them."""
+    """The cells of a text file.
+
+    `names` are its header's, or column1, column2 and so on. `units` are from a row of them.
+    """
 
     def __init__(self, path: Path) -> None:
         refuse_binary(path)
@@ -75,6 +78,7 @@ class TextTable:
         return headed and bool(data), len(data)
 
     def _header(self, above: list[str], width: int) -> tuple[list[str], list[str], bool]:
+        """Return the columns' names and units, and whether a header was found above the data."""
         lines = [_COMMENT.sub("", line, 1) if _COMMENT.match(line) else line for line in above]
         rows = [self._names_in(line, width) for line in lines]
         spaced, candidates = self._separator.isspace(), []

@@ -17,7 +17,10 @@ from multirate_id.worker import Job
 
 @dataclass
 class Goal:
-    """`deadline` is in real time: for the base to be found and free, and later for its rest."""
+    """A running goal of the `calibration` node.
+
+    `deadline` is in real time: for the base to be found and free, and later for its rest.
+    """
 
     handle: Any
     settings: CalibrationSettings

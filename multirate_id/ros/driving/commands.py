@@ -31,7 +31,10 @@ def only_listens(node: SettingsNode[Any], info: Any) -> bool:
 
 
 def _is_base(node: SettingsNode[Any], info: Any) -> bool | None:
-    """None is for a node that has left, or is not fully discovered."""
+    """Tell whether a subscriber is a robot's base.
+
+    None is for a node that has left, or is not fully discovered.
+    """
     name = info.node_name, info.node_namespace
     if info.node_name == UNKNOWN:
         return None
@@ -45,7 +48,10 @@ def _is_base(node: SettingsNode[Any], info: Any) -> bool | None:
 
 
 class Commands:
-    """Call `discover` now and then. Nothing is sent but by `publish`."""
+    """Publishes named command signals, in the types that their subscribers take.
+
+    Call `discover` now and then. Nothing is sent but by `publish`.
+    """
 
     def __init__(self, node: SettingsNode[Any], names: tuple[str, ...]) -> None:
         self._node, self._names, self._topics = node, names, by_topic(names)

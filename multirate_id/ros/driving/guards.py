@@ -73,7 +73,7 @@ class Guards:
         """Tell whether to keep trying to start. It must not take over when a rival only pauses."""
         return not self.rivals.commanding()
 
-    def doubt(self) -> str:
+    def reason_to_stop(self) -> str:
         """Say why an experiment must stop; nothing if it may go on."""
         return self._silent_sensor() or self.rivals.commanding()
 
@@ -102,7 +102,10 @@ class Guards:
 
 
 class DrivingNode(SettingsNode[SettingsT]):
-    """It shows on `~/active` whether it commands the robot, and has a `status` for diagnostics."""
+    """The base class of the nodes that drive an experiment.
+
+    It shows on `~/active` whether it commands the robot, and has a `status` for diagnostics.
+    """
 
     moves = True
 

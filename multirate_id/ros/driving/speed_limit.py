@@ -15,7 +15,9 @@ CRAWL = 0.01  # m/s; Nav2 takes 0 for no limit
 
 
 class SpeedLimit:
-    """Call `publish` every second, since Nav2 forgets a limit and does not latch the topic.
+    """Publishes Nav2's speed limit.
+
+    Call `publish` every second, since Nav2 forgets a limit and does not latch the topic.
 
     Nav2 obeys the last limit that it got, even one above its own top speed. So the limit is never
     above that speed, nor above the last that another node has published, such as a speed filter.

@@ -25,7 +25,10 @@ from multirate_id.status import Level, Status
 
 
 class FusedOdometry:
-    """It publishes nothing until a sensor has shown the distance. A sensor may come at any time."""
+    """Finds a base's sensors, and runs the filter on them.
+
+    It publishes nothing until a sensor has shown the distance. A sensor may come at any time.
+    """
 
     def __init__(self, node: SettingsNode[EstimatorSettings], result: Result | None) -> None:
         check_topics(node, node.settings.without)

@@ -27,7 +27,10 @@ FIX_EVERY = 0.1  # seconds
 
 
 class OdometryOutputs:
-    """Nothing is published in the map until a pose sensor or a GPS has placed the robot there."""
+    """Publishes the filter's estimates.
+
+    Nothing is published in the map until a pose sensor or a GPS has placed the robot there.
+    """
 
     def __init__(self, node: SettingsNode[EstimatorSettings], static: Frames) -> None:
         settings, self._node = node.settings, node
@@ -91,7 +94,10 @@ class OdometryOutputs:
             self._datum = feed.context.datum, in_map.pose.then(on_earth.pose.inverse())
 
     def _from_degrees(self, request: Any, response: Any) -> Any:
-        """The service cannot fail, so what is no position gives NaN."""
+        """Answer `fromLL` with a place in the map.
+
+        The service cannot fail, so what is no position gives NaN.
+        """
         assert self._datum
         (plane, origin), place = self._datum, complex(math.nan, math.nan)
         if is_position(*(degrees := (request.ll_point.latitude, request.ll_point.longitude))):

@@ -22,7 +22,10 @@ STALE_AFTER = 4  # periods of a sensor, at least; fewer are lost by chance
 
 
 class StateEstimates:
-    """Takes its signals, rate and noise from the model."""
+    """Publishes a model's state and outputs at the control rate.
+
+    Takes its signals, rate and noise from the model.
+    """
 
     def __init__(self, node: SettingsNode[EstimatorSettings]) -> None:
         self._node = node
@@ -119,7 +122,10 @@ class StateEstimates:
         return list((fusion.ages > np.maximum(least, self._node.settings.sensor_timeout)).tolist())
 
     def _publish(self, fusion: Fusion, estimate: Estimate) -> None:
-        """Without any sensor there is only a prediction, and the state is withheld."""
+        """Publish a tick's outputs, state and twist.
+
+        Without any sensor there is only a prediction, and the state is withheld.
+        """
         model, stale = self._model, self._stale(fusion)
         outputs = OutputEstimate(
             names=model.output_names,

@@ -21,7 +21,9 @@ RIVALS = "enable_odom_tf in ros2_control, publish_tf in robot_localization, tf_b
 
 
 class Transform:
-    """It publishes on `tf` in the node's namespace, as Nav2 does.
+    """Publishes one transform.
+
+    It publishes on `tf` in the node's namespace, as Nav2 does.
 
     If no other node uses that, the robot has its transforms on /tf, and it publishes there too.
     Only recent rclpy names a message's publisher, so its own are known by stamp and place.

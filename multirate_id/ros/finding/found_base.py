@@ -26,7 +26,10 @@ TOO_FEW = "It has found only one sensor, and needs commands or a second one to s
 
 
 class FoundBase:
-    """It has the inbox listen to the base's topics, which may come at any time."""
+    """Finds a base for the identifier, and publishes what is learnt of it.
+
+    It has the inbox listen to the base's topics, which may come at any time.
+    """
 
     def __init__(
         self,

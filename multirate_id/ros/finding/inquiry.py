@@ -15,7 +15,10 @@ NOT_ITS_OWN = "qos_overrides", "robot_description"  # names' starts
 
 
 class Inquiry:
-    """`controllers` has those that have answered, by their full names. It never waits."""
+    """Asks nodes whether they are drive controllers.
+
+    `controllers` has those that have answered, by their full names. It never waits.
+    """
 
     def __init__(self, node: Node) -> None:
         self._node = node
@@ -48,7 +51,10 @@ class Inquiry:
         _call(self._clients[node][0], ListParameters.Request(), on_names)
 
     def _get(self, node: str, groups: list[list[str]], values: dict[str, Any]) -> None:
-        """A parameter without a value empties rclcpp's whole answer, so such a group is halved."""
+        """Ask a node for these groups of parameters.
+
+        A parameter without a value empties rclcpp's whole answer, so such a group is halved.
+        """
         if not groups:
             if controller := DriveController.of(node, values):
                 self.controllers[node] = controller

@@ -30,7 +30,10 @@ def resolved(node: SettingsNode[Any], settings: CalibrationSettings) -> Calibrat
 
 
 class Survey:
-    """After `look`, either there is a `plan`, or a `question`, or it is too soon to tell."""
+    """Looks for a base to calibrate.
+
+    After `look`, either there is a `plan`, or a `question`, or it is too soon to tell.
+    """
 
     def __init__(self, node: SettingsNode[CalibrationSettings]) -> None:
         self._node, self._since = node, time.monotonic()

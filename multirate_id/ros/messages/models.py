@@ -189,6 +189,7 @@ def twist_to_msg(outputs: OutputEstimate, covariance: Array) -> Any:
 
 
 def _centroid_to_msg(revision: Revision, now: float) -> StateSpaceModel:
+    """Return a revision's `~/centroid` message."""
     result = revision.result
     model, pattern = result.centroid, result.pattern
     warnings = result.warnings + unknown_warnings(result)

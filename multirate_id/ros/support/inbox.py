@@ -68,14 +68,19 @@ def check_topics(node: Node, topics: Iterable[str]) -> None:
 
 
 class Polled(MutuallyExclusiveCallbackGroup):
-    """Its subscriptions never wake the executor, which costs more than taking their messages."""
+    """A callback group that is polled.
+
+    Its subscriptions never wake the executor, which costs more than taking their messages.
+    """
 
     def can_execute(self, entity: Any) -> bool:
         return False
 
 
 class Inbox:
-    """Call `discover` from the executor now and then, and `take` from any one thread.
+    """Subscribes to topics of any type, and queues their messages.
+
+    Call `discover` from the executor now and then, and `take` from any one thread.
 
     Messages stay serialised until they are taken, which keeps the executor's share small. Those of
     a `polled` inbox wait in the middleware until `fetch`.
@@ -167,7 +172,9 @@ class Inbox:
         self._listen(topic, type_name, self._queue)
 
     def fetch(self) -> None:
-        """From the executor's thread, queue the messages whose callbacks are still to come."""
+        """Queue the messages whose callbacks are still to come. Call it in the executor's
+        thread.
+        """
         self._fetched = self._node_time()
         for topic in self._listeners:
             self._drain(topic)
@@ -240,6 +247,7 @@ class Inbox:
             return
 
     def _listen(self, topic: str, name: str, queue: Queue) -> None:
+        """Subscribe to a topic as this type, in place of any earlier subscription."""
         if topic in self._listeners:
             self._node.destroy_subscription(self._listeners.pop(topic).subscription)
         kind = message_class(name)

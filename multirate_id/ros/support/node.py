@@ -142,7 +142,10 @@ class SettingsNode(Node, Generic[SettingsT]):
         self.upkeep()
 
     def _refuse_misspellings(self, group: type[Group]) -> None:
-        """A file for `/**` may hold other nodes' parameters, so only near misses are errors."""
+        """Raise SettingsError for a parameter that looks like a misspelt setting.
+
+        A file for `/**` may hold other nodes' parameters, so only near misses are errors.
+        """
         for name in self._parameter_overrides:
             if (
                 name in NODE_PARAMETERS
@@ -155,6 +158,7 @@ class SettingsNode(Node, Generic[SettingsT]):
             self.get_logger().warning(f"Ignoring the unknown parameter '{name}'.")
 
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        """Accept or refuse changed parameters."""
         rules = self.settings.rules()
         changes = {
             p.name: rules[p.name].default if _is_unset(p.value, rules[p.name]) else p.value
@@ -178,7 +182,10 @@ class SettingsNode(Node, Generic[SettingsT]):
 
 
 def _is_unset(value: Any, rule: Rule) -> bool:
-    """`ros2 param dump` writes an empty list as null, which rcl reads as text."""
+    """Tell whether a parameter has no value.
+
+    `ros2 param dump` writes an empty list as null, which rcl reads as text.
+    """
     return value is None or (rule.many and value == "null")
 
 

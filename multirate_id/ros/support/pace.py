@@ -12,7 +12,9 @@ from multirate_id.ros.support.inbox import KNOWS_ARRIVAL
 
 
 class Pace:
-    """In real time a thread calls back, since the executor rebuilds its wait set at each wake-up.
+    """A cheap timer for high rates.
+
+    In real time a thread calls back, since the executor rebuilds its wait set at each wake-up.
 
     The callback holds the `lock`. Where a polled inbox cannot serve that thread, a timer does.
     """

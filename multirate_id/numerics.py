@@ -63,7 +63,7 @@ def gramian(A: Array, forcing: Array) -> Array:
     """Return the sum of A^k forcing A'^k, with A scaled to be stable where it is not."""
     power = A * min(1.0, (1 - 1 / LONGEST_MEMORY) / max(spectral_radius(A), 1e-12))
     total = forcing
-    for _ in range(14):
+    for _ in range(14):  # Smith's iteration: each pass doubles the number of terms
         total = total + power @ total @ power.T
         power = power @ power
         if np.abs(power).max() < 1e-12:

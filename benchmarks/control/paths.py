@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
+from itertools import product
 from types import SimpleNamespace as Fields
 
 import numpy as np
@@ -145,6 +147,7 @@ def robot_of(seed: int, condition: str) -> Gazebo:
     return gazebo
 
 
+@cache
 def learnt(seed: int, condition: str) -> Memory:
     """Return what a minute with a joystick teaches."""
     with robot_of(seed, condition) as gazebo:
@@ -215,17 +218,14 @@ def main() -> None:
         (through_a_change, options.changes, ["before", "30 s after, live", "on the old model"]),
     )
     for trial, conditions, headers in parts:
-        rows = []
-        for condition in conditions:
-            with ProcessPoolExecutor() as pool:
-                found = np.array([*pool.map(trial, [(seed, condition) for seed in options.seeds])])
-            named = [
-                *zip(options.seeds, found, strict=True),
-                ("geometric mean", stats.gmean(found)),
-            ]
-            rows += [
-                [condition, n, *(f"{100 * e:.2f}, {v:.2f}" for e, v in each)] for n, each in named
-            ]
+        jobs, rows = list(product(options.seeds, conditions)), []
+        with ProcessPoolExecutor() as pool:  # a seed's jobs go together, and share what is learnt
+            found = np.array([*pool.map(trial, jobs, chunksize=len(conditions) or 1)])
+        for k, condition in enumerate(conditions):
+            own = found[k :: len(conditions)]
+            mean = stats.gmean(own, nan_policy="omit")
+            for name, each in [*zip(options.seeds, own, strict=True), ("geometric mean", mean)]:
+                rows.append([condition, name, *(f"{100 * e:.2f}, {v:.2f}" for e, v in each)])
         show("Error in cm, and speed", ["", "seed", *headers], rows)
 
 

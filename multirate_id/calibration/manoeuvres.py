@@ -177,7 +177,7 @@ class Pilot:
     def _slaloms(self, stage: Stage) -> Iterator[Twist]:
         """Yield the commands of a car's slaloms.
 
-        A car's legs: each has a speed, and a steering over equal parts of its way.
+        Each leg has a share of the top speed, and shares of the lock for equal parts of its way.
         """
         if stage is Stage.RAMPS:
             legs = [(0.2, (0.3 * np.sin(np.linspace(0, math.tau, 200))).tolist())]

@@ -128,7 +128,7 @@ def _move_between(first: Scans, second: Scans) -> Fix | None:
     """Return the move that lays one scan best over the other."""
     if not (len(first.points) and len(second.points)):
         return None
-    count = len(TRIED_TURNS)
+    count = len(TRIED_TURNS)  # the same pair of scans is matched from each of these headings
     pairs = np.zeros(count, dtype=int), np.ones(count, dtype=int)
     starts = np.zeros(count, dtype=complex), TRIED_TURNS
     found = match(Scans.joined([first, second]), pairs, starts, (*FROM_AFAR, FROM_AFAR[-1]))

@@ -91,7 +91,7 @@ class Gaussian:
         self.x[index], self.P[index], self.P[:, index] = value, covariances, covariances
 
     def shrink(self, index: int, factor: float) -> None:
-        """Multiply one state."""
+        """Scale one state, and its covariances with it."""
         self.x[index] *= factor
         self.P[index] *= factor
         self.P[:, index] *= factor

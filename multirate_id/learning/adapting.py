@@ -171,6 +171,8 @@ def _changed_channel(channel: Channel, result: Result, change: Change) -> Channe
 def _timed_to(result: Result, input: int, change: Change) -> float:
     """Return the half-width of the new times. So little data hardly tells a delay from a lag."""
     lag = lag_of(result, input) * change.lag
+    if change.lag == 1 and not change.delay:  # a quick robot's times stay known
+        return min(TIMED_TO, LAG_WITHIN * result.own_channels[input].rise_time.value)
     return TIMED_TO + LAG_WITHIN * lag * (change.lag != 1) + LAG_WITHIN * abs(change.delay) / 2
 
 

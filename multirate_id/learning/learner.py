@@ -228,6 +228,7 @@ class Learner:
         self._adopt(Lesson(adapted(own, change), new_dynamics=True, robot_changed=True))
 
     def _collect(self) -> None:
+        """Wait for the running job, and take its result or report its error."""
         assert self._job
         job, self._job = self._job, None
         wait([job.future])

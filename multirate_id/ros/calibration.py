@@ -270,6 +270,7 @@ class Calibration(DrivingNode[CalibrationSettings]):
         return self._end(False, goal.stopped)
 
     def _end(self, success: bool, message: str) -> str:
+        """Finish the running goal, and return what to tell the user."""
         goal, self._goal, self._activity = self._goal, None, ""
         if not goal:
             return "No calibration is running."

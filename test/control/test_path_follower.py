@@ -107,6 +107,6 @@ def test_sideslip_is_found_through_a_jump_of_the_pose():
     estimator, pose, rates = SideslipEstimator(), Pose(), 0.6 * np.sin(0.02 * np.arange(1_500))
     for k, (rate, change) in enumerate(zip(rates, np.gradient(rates, 0.02), strict=True)):
         twist = Twist(0.4, -0.1 * rate + 0.03 * 0.4 + 0.05 * change, rate)
-        estimator.add(pose, rate)
+        estimator.add(0.02 * k, pose, rate)
         pose = pose.after(twist, twist, 0.02).then(Pose(0.5j * (k == 700)))
-    assert estimator.slip == pytest.approx((-0.1, 0.03, 0.05), abs=0.003)
+    assert estimator.slip[:4] == pytest.approx((-0.1, 0.03, 0.05, 0.01), abs=0.003)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multirate_id.base.data.log import ON_ARRIVAL, Log
-from multirate_id.base.response.second_opinion import with_second_opinion
+from multirate_id.base.response.second_opinion import with_failures, with_second_opinion
 from multirate_id.base.response.timeout import with_timeout
 from multirate_id.base.response.tricycle import with_body_commands
 from multirate_id.base.sensor_checks.checkup import Checkup
@@ -15,6 +15,7 @@ from multirate_id.errors import DataError
 from multirate_id.identification import Progress, Sharing, Structure
 from multirate_id.model import Model, Noise, Polytope
 from multirate_id.model.actuators import RATES, SIGNED
+from multirate_id.model.ranges import is_known
 from multirate_id.model.result import Checks, Result
 from multirate_id.pipeline import identify_aligned
 from multirate_id.settings import IdentifierSettings
@@ -111,13 +112,27 @@ def _of_axes(
         result, aligned = fitted(log, inputs, sensors, structure, progress, **options)
     except DataError as error:
         return Dynamics(refused(str(error)), None, (), {})
-    result = with_second_opinion(result, aligned, log)
+    result = with_second_opinion(with_own_gains_checked(result), aligned, log)
     passed = {
         axis: AxisFit(result, aligned, k)
         for k, axis in enumerate(axes)
         if not {"", result.inputs[k], result.outputs[k]} & set(result.checks.failed)
     }
     return Dynamics(result, replace(aligned, timings=log.timings), axes, passed)
+
+
+def with_own_gains_checked(result: Result) -> Result:
+    """Refuse an axis whose own command has no known gain, whatever else explains its output.
+
+    A controller that holds the speed steady leaves that gain undetermined.
+    """
+    known = {(c.input, c.output) for c in result.unscheduled.channels if is_known(c.gain)}
+    pairs = zip(result.inputs, result.outputs, strict=True)
+    lacking = [
+        pair for pair in pairs if pair not in known and not {*pair} & {*result.checks.failed}
+    ]
+    words = "The gain from {} to {} is not known. Vary that command on its own."
+    return with_failures(result, {output: words.format(input, output) for input, output in lacking})
 
 
 def fitted(

@@ -46,25 +46,27 @@ def with_second_opinion(result: Result, aligned: Aligned, log: Log) -> Result:
         fits.append(float(estimate.fit[0]))
         if _is_clearly_worse(slow, estimate.simulated[:, 0]):
             beaten.append(output)
-    failures = [
-        f"The cyclic centroid predicts {output} clearly better than the refined model, whose "
-        "structure is therefore wrong. Record more varied driving."
-        for output in beaten
-    ]
-    checks = replace(
-        result.checks,
-        cyclic_fit=fits,
-        failures=result.checks.failures + failures,
-        failed=sorted({*result.checks.failed, *beaten}),
+    words = (
+        "The cyclic centroid predicts {} clearly better than the refined model, whose structure is "
+        "therefore wrong. Record more varied driving."
     )
-    return replace(
+    result = replace(
         result,
         cyclic=_side_by_side(polytopes),
-        checks=checks,
-        accepted=result.accepted and not failures,
-        warnings=failures + result.warnings,
+        checks=replace(result.checks, cyclic_fit=fits),
         notes=[note for note in result.notes if not note.startswith(NO_POLYTOPE)],
     )
+    return with_failures(result, {output: words.format(output) for output in beaten})
+
+
+def with_failures(result: Result, by_output: dict[str, str]) -> Result:
+    """Return the result with these outputs refused, each for its reason."""
+    checks, failures = result.checks, [*by_output.values()]
+    checks = replace(
+        checks, failures=checks.failures + failures, failed=sorted({*checks.failed, *by_output})
+    )
+    accepted = result.accepted and not failures
+    return replace(result, checks=checks, accepted=accepted, warnings=failures + result.warnings)
 
 
 def _ticks_per_command(result: Result, log: Log) -> int:

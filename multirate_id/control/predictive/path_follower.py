@@ -129,7 +129,7 @@ class PathFollower:
         """Take the robot's pose."""
         self._located, self._pose = stamp, pose
         if np.isfinite([pose.place, pose.yaw]).all():
-            self._slipping.add(pose, float(self._body.twists(self.mpc.outputs)[1]))
+            self._slipping.add(stamp, pose, float(self._body.twists(self.mpc.outputs)[1]))
 
     def observe(self, stamp: float, measured: Sequence[float], ages: Sequence[float]) -> None:
         """Take each output's last sample, and its age at this time."""

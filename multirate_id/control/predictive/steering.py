@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from multirate_id.control.predictive.route import Offset, Route
 from multirate_id.control.predictive.sideslip import Sideslip
@@ -11,7 +12,7 @@ from multirate_id.numerics import Array
 SETTLING = 0.3  # seconds in which an offset dies out, beyond the robot's own
 STEPS, SETTLINGS = 60, 7.0  # of the plan: how many, and how long they last in settling times
 STEEPEST = 0.8  # rad at which the robot may head for the route
-DAMPING = 0.5  # the weight of the course's error
+DAMPING = 0.5  # the weight of the offset's rate
 
 
 class Agility(NamedTuple):
@@ -33,7 +34,7 @@ def steered(
         expected: The speed and the yaw rate as the robot is going to have them, for as many ticks.
         dt: The length of a tick.
     """
-    settling = SETTLING + agility.lag + agility.dead_time / 2
+    settling = SETTLING + (agility.lag + agility.dead_time) / 2
     ticks, step = dt * np.arange(len(expected)), SETTLINGS * settling / STEPS
     times = step * np.arange(STEPS)
     speeds, turns = (np.interp(times, ticks, each) for each in expected.T)
@@ -45,18 +46,18 @@ def steered(
 
     # Each quantity is `of_turns @ yaw rates + given`.
     heading = _Linear(integral, offset.heading - integral @ nominal)
+    slid = _slid(slip, times, integral)
+    start = np.clip(offset.aside, -2 * STEEPEST * reach, 2 * STEEPEST * reach)
     aside = _Linear(
-        integral @ (speeds[:, None] * integral) + slip.lever * integral + slip.sway * np.eye(STEPS),
-        np.clip(offset.aside, -2 * STEEPEST * reach, 2 * STEEPEST * reach)
-        + integral @ (speeds * (heading.given + slip.angle))
-        - slip.sway * turns[0],
+        integral @ (speeds[:, None] * integral) + slid.of_turns,
+        start + integral @ (speeds * (heading.given + slip.angle)) + slid.given,
     )
-    course = _Linear(integral, heading.given + slip.angle + slip.lever * curvatures)
+    drift = _Linear(*(np.diff(each, axis=0) / step for each in aside))
     excess = _Linear(np.eye(STEPS), -nominal)
     change = _Linear(np.diff(np.eye(STEPS), axis=0) / step, np.zeros(STEPS - 1))
     costs = [
         (1.0, aside),
-        (DAMPING * reach, course),
+        (DAMPING * settling, drift),
         (reach * settling, excess),
         (reach * settling * agility.lag, change),
     ]
@@ -68,6 +69,15 @@ def steered(
 class _Linear(NamedTuple):
     of_turns: Array
     given: Array
+
+
+def _slid(slip: Sideslip, times: Array, integral: Array) -> _Linear:
+    """Return how far the robot slips sideways by each of these times."""
+    left = np.exp(-times / slip.lag)  # of the present lagged yaw rate
+    lagged = linalg.toeplitz((1 - left[1]) * left, np.zeros(STEPS))
+    lagged[:, 0] = 0.0
+    effect = slip.lever * integral + slip.sway * (np.eye(STEPS) - np.eye(1, STEPS))
+    return _Linear(effect @ lagged, effect @ left * slip.lagged_turn)
 
 
 def _least_squares(costs: list[tuple[float, _Linear]], committed: Array) -> Array:

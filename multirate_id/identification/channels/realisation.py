@@ -31,6 +31,7 @@ def additive_delays(dead_times: Mapping[Pair, float], trust: Array, data: Data) 
     Of equal solutions, that with the most on the inputs is taken.
     """
     m, l = data.u.shape[1], data.y.shape[1]
+    # Non-negative least squares: a row for each dead time, and a weak one that shuns output delays.
     rows = [*(np.append(np.eye(m)[j], np.eye(l)[i]) for i, j in dead_times), *np.eye(l, m + l, m)]
     wanted = np.append(np.ceil(np.array([*dead_times.values()]) - 1e-9), -np.ones(l))
     weights = np.append((trust / (trust.max() or 1)).clip(LEAST_TRUST), [LEAST_TRUST / 300] * l)

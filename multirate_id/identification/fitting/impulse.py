@@ -59,7 +59,8 @@ class ImpulseResponse:
                 covariance += np.eye(count) * (1e-10 * covariance.max() + 1e-300)
                 scores = linalg.solve_triangular(np.linalg.cholesky(covariance), level, lower=True)
                 # Wald's statistic for "zero up to here", against its spread by chance.
-                over = np.cumsum(scores**2) > 2 * np.arange(count) + 10 + ONSET * fit.samples
+                by_chance = 2 * np.arange(count) + 10  # near chi-squared's 99.9% quantiles
+                over = np.cumsum(scores**2) > by_chance + ONSET * fit.samples
                 if over.any():
                     onsets[i, j] = self._starts[over.argmax()]
         return onsets

@@ -42,6 +42,11 @@ class Pose(NamedTuple):
         """The unit vector of the heading."""
         return cmath.exp(1j * self.yaw)
 
+    @property
+    def travel(self) -> complex:
+        """Of a short move: the distances ahead and to the left, along its middle heading."""
+        return self.place * cmath.exp(-0.5j * self.yaw)
+
     def then(self, move: Pose) -> Pose:
         """Return the pose after a move that is given in this pose's frame."""
         return Pose(self.place + self.facing * move.place, self.yaw + move.yaw)

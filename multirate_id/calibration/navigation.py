@@ -1,6 +1,5 @@
 """Where the body is and how it has lately moved, by the same filter as the fused odometry."""
 
-import cmath
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -108,7 +107,7 @@ class Navigation:
         self.time = now
         estimate = self._feed.estimate(self.time)
         move, self._last = self._move_to(estimate), estimate
-        shift = move.place * cmath.exp(-0.5j * move.yaw)
+        shift = move.travel
         self.pose = self.pose.then(move)
         self.path = Twist(*np.add(self.path, (shift.real, shift.imag, move.yaw)).tolist())
         place, yaw = self.pose

@@ -9,7 +9,7 @@ from multirate_id.base.data.motion import Path
 from multirate_id.base.data.roles import POSE
 from multirate_id.dashboard.board import Snapshot
 from multirate_id.geodesy import LocalPlane
-from multirate_id.model.ranges import Range
+from multirate_id.model.ranges import ONE, Range
 from multirate_id.model.result import Result
 from multirate_id.numerics import Array
 from multirate_id.report.base_summary import title_of
@@ -149,7 +149,9 @@ def _by_gyro(seen: Snapshot) -> Path | None:
     if not (speed and turn and len(turn.times) > 1):
         return None
     steps = np.diff(turn.times, prepend=turn.times[0])
-    headings = np.cumsum(steps * turn.values)
+    figures = seen.result.base.figures if seen.result and seen.result.base else {}
+    is_upside_down = figures.get("gyro.up_z", ONE).value < 0
+    headings = np.cumsum(steps * turn.values) * (-1 if is_upside_down else 1)
     places = np.cumsum(steps * speed.held_at(turn.times) * np.exp(1j * headings))
     return Path.of_poses(turn.times, places.real, places.imag, headings)
 

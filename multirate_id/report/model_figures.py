@@ -18,7 +18,7 @@ POWERFUL = 0.002  # the share of a command's variance that an octave needs to co
 KEY = ("model", Style.LINE, MODEL), ("what the data also allows", Style.BAND, MODEL)
 CYCLIC_KEY = (
     ("cyclic centroid", Style.LINE, MEASURED),
-    ("cyclic estimates, with limits as lag", Style.DASHED, LEFT_OUT),
+    ("one phase's estimate", Style.DASHED, LEFT_OUT),
 )
 
 

@@ -185,3 +185,16 @@ def test_a_released_recording_is_calibrated_again(cli, root, tmp_path):
     assert cli("calibrate", released / "recording.csv", "--out", tmp_path)[0] == 0
     now, before = (mid.load(folder / "model.json") for folder in (tmp_path, released))
     assert now.limits[0].found == pytest.approx(before.limits[0].found, rel=0.05)
+
+
+def test_a_stated_timeout_and_lifted_limits_reach_the_files(calibrate, tmp_path):
+    own = tmp_path / "mine.yaml"
+    mppi = {"plugin": "nav2_mppi_controller::MPPIController", "vx_max": 0.3}
+    server = {"controller_plugins": ["FollowPath"], "FollowPath": mppi}
+    own.write_text(yaml.safe_dump({"controller_server": {"ros__parameters": server}}))
+    flags = "--params", own, "--command-timeout", 0.7, "--raise-limits"
+    hard = list(base_records(drive_around(DESIGN, SensorDesign(), 50.0, seed=3)))
+    assert calibrate("", *flags, more=hard)[0] == 0
+    assert mid.load(tmp_path / "out").alignment["command_timeout"] == 0.7
+    tuned = yaml.safe_load(next((tmp_path / "out").rglob("mine*.yaml")).read_text())
+    assert tuned["controller_server"]["ros__parameters"]["FollowPath"]["vx_max"] > 0.5

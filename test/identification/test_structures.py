@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 
 import multirate_id as mid
 from multirate_id.simulation import drive, held_commands, measure, true_fit
-from rigs.plants import on_drive
+from rigs.plants import on_drive, random_plant
 
 DRIVE = on_drive((5, 2))
 LAG = mid.Model([[0.95]], [[0.05]], [[1]], dt=0.01)
@@ -85,3 +85,9 @@ def test_a_slow_disturbance_is_not_taken_for_feedback(seed):
     push = np.repeat(lfilter([0.03], [1, -0.9], rng.standard_normal((600, 2)), axis=0), 5, axis=0)
     y = measure(DRIVE.plant, u + push, rng, periods=(5, 2), output_noise=0.02)
     assert not mid.identify(u, y, 0.01).checks.feedback
+
+
+def test_inputs_that_no_single_lag_shows_are_found():
+    experiment = random_plant(5_482)  # two of its three inputs only make it ring
+    result = mid.identify(*experiment.record(482), 0.01)
+    assert len(result.channels) == 3 and experiment.fit(result.centroid).min() > 95

@@ -1,6 +1,5 @@
 """How a robot's pose moves sideways, though it is only told to drive and to turn."""
 
-import cmath
 from typing import NamedTuple
 
 import numpy as np
@@ -52,10 +51,9 @@ class SideslipEstimator:
             return
         self._turns = yaw_rate + (self._turns - yaw_rate) * np.exp(-seconds / LAGS)
         self._turned = self._turned + seconds * self._turns
-        shift, turn = self._last.to(pose.unwrapped(self._last))
+        shift = self._last.to(pose.unwrapped(self._last)).travel
         if abs(shift) < STEP:
             return
-        shift *= cmath.exp(-0.5j * turn)
         if abs(shift.imag) < shift.real < 4 * STEP:  # or else the pose has jumped
             self._fit(shift)
         self._begin_sample(pose)

@@ -82,6 +82,8 @@ def _leaves_dynamics(fit: ChannelFit) -> bool:
     if residuals.settled:
         return False
     data, inputs = fit.problem.data, [j for _, j in fit.terms.pairs]
+    if fit.sigma[0] > POOR:  # the channels may have missed an input altogether
+        inputs = [*range(data.u.shape[1])]
     errors = np.full(data.y.shape, np.nan)
     errors[fit.ticks, 0] = fit.capped
     reduction = ImpulseResponse(replace(data, u=data.u[:, inputs], y=errors)).error_reduction()

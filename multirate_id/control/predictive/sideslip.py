@@ -32,10 +32,12 @@ class SideslipEstimator:
     def __init__(self) -> None:
         self._time, self._last = np.nan, Pose()
         self._turns: Array = np.zeros(len(LAGS))  # the lagged yaw rates
-        self._turns_then, self._turned = self._turns, self._turns  # at the last sample; and since
+        self._turns_then: Array = self._turns  # at the last sample
+        self._turned: Array = self._turns  # their integrals since
         self._normal: Array = np.zeros((len(LAGS), 3, 3))
         self._right: Array = np.zeros((len(LAGS), 3))
-        self._best, self._found = 0, np.zeros(3)
+        self._found: Array = np.zeros(3)
+        self._best = 0
 
     @property
     def slip(self) -> Sideslip:

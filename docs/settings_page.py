@@ -62,6 +62,7 @@ def page() -> str:
     """Return the whole page."""
     classes = (item for item in vars(settings).values() if isinstance(item, type))
     groups = [item for item in classes if issubclass(item, Group) and item is not Group]
+    groups = [item for item in groups if "Demo" not in item.__name__]  # scripts/demo sets those
     return "\n".join([INTRODUCTION, *map(section, groups), LIMITS])
 
 

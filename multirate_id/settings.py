@@ -189,7 +189,7 @@ class AlignSettings(TimingSettings):
 
 @dataclass(frozen=True)
 class SensorSettings(Group):
-    """A base's sensors, for the estimator and for an identifier that is given no signals."""
+    """A base's sensors."""
 
     sensors: tuple[str, ...] = setting(
         str, (), "Topics to use, with that of the commands. Empty: found.", added=True

@@ -69,7 +69,9 @@ class PathFollowerNode(SettingsNode[PathFollowerSettings]):
         if not (follower := self.follower):
             return
         follower.cancel()
-        if path.poses and path.header.frame_id != self.frame:
+        if not self.frame:
+            follower.cancel("There is no odometry yet; send the path again.")
+        elif path.poses and path.header.frame_id != self.frame:
             follower.cancel(f"The path is in '{path.header.frame_id}', and not in '{self.frame}'.")
         elif path.poses:
             try:

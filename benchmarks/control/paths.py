@@ -157,10 +157,19 @@ def learnt(seed: int, condition: str) -> Memory:
     return memory
 
 
-def follower_for(result: Result, seed: int) -> PathFollower:
+class Unwatched(PathFollower):
+    """A follower that drives on though the robot contradicts its model, as a baseline must."""
+
+    def _surprise(self, now: float, command: Array, wanted: Array) -> str:
+        return ""
+
+
+def follower_for(
+    result: Result, seed: int, kind: type[PathFollower] = PathFollower
+) -> PathFollower:
     """Return one with the bounds that the robot's owner would state."""
     design = DESIGNS[ROBOTS[seed % len(ROBOTS)]]
-    return PathFollower(result, SPEED, design.max_speed, design.max_turn)
+    return kind(result, SPEED, design.max_speed, design.max_turn)
 
 
 def beside_the_others(job: tuple[int, str]) -> Array:
@@ -175,8 +184,8 @@ def beside_the_others(job: tuple[int, str]) -> Array:
 
     try:
         own = [
-            trial(predictive(follower_for(each, seed), path))
-            for each in (result, without_lag(result))
+            trial(predictive(follower_for(each, seed, kind), path))
+            for each, kind in ((result, PathFollower), (without_lag(result), Unwatched))
         ]
     except DesignError:
         own = [(np.nan, np.nan)] * 2
@@ -189,7 +198,8 @@ def through_a_change(job: tuple[int, str]) -> Array:
     seed, change = job
     path, memory, found = path_of(seed), learnt(seed, "nothing"), []
     for is_live in (True, False):
-        follower, poses = follower_for(memory.result, seed), list[Pose]()
+        follower = follower_for(memory.result, seed, PathFollower if is_live else Unwatched)
+        poses = list[Pose]()
 
         def revise(lesson: Lesson, follower: PathFollower = follower) -> None:
             with suppress(DesignError):
@@ -209,7 +219,7 @@ def through_a_change(job: tuple[int, str]) -> Array:
 def main() -> None:
     """Print both tables. Each cell has the RMS error in cm, and the speed in m/s."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(401, 406))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(411, 416))
     parser.add_argument("--steady", nargs="*", default=["heavy", "delay"])
     parser.add_argument("--changes", nargs="*", default=["payload", "weak motor", "delay"])
     options = parser.parse_args()

@@ -70,10 +70,10 @@ class FixChannel(Channel):
         self.noise, self.residuals = 0.3, np.zeros(3)  # the former as a share of the stated error
         self.time, self.refusals, self.refused_since = -math.inf, 0, math.inf
         self._judged_at = self._trusted_at = 0j  # in odom: at the last fix, and the last fused
-        self._trail = deque[tuple[Fix, complex]]()  # with its antenna's place in odom
         self._starts: dict[float, tuple[float, float]] = {}  # by time: a yaw and its variance
-        self._fused = deque[tuple[float, Array]]()  # x's and y's innovations, and their variances
-        self._is_unexplained = False  # whether the last refused fix is farther off than it drove
+        self._trail = deque[tuple[Fix, complex]]()  # with its antenna's place in odom
+        self._fused = deque[tuple[Fix, complex]]()  # likewise, the fixes lately fused
+        self._is_multipath = False  # whether the last refused one looks like that
         self._unmatched = 0.0  # metres by which the trail's two paths differ in extent
         self.missed = 0.0  # metres by which the odometry may have been wrong; the reader clears it
 
@@ -84,10 +84,10 @@ class FixChannel(Channel):
     def disagrees(self, time: float) -> bool:
         """Tell whether its fixes have been refused for a while.
 
-        A GPS that strays farther than the robot has driven is in an ordinary spell of multipath.
+        A GPS that strays farther than the robot has driven is in an ordinary spell of multipath,
+        unless its fixes have stood still.
         """
-        is_gps = self.sensor.source.kind == "gps"
-        patience = MULTIPATH_LASTS if is_gps and self._is_unexplained else TOLD_AFTER
+        patience = MULTIPATH_LASTS if self._is_multipath else TOLD_AFTER
         is_long = self.refusals > 1 and self.time > self.refused_since + patience
         return is_long and time < self.time + self.sensor.timeout
 
@@ -130,8 +130,9 @@ class FixChannel(Channel):
         count = len(fix.deviations)
         tests = [trial.innovation(*self._measurement(trial, fix, k, time)) for k in range(count)]
         tests[:YAW] = [each._replace(variance=each.variance + bent) for each in tests[:YAW]]
-        summed = self._summed(fix, tests) if fix.yaw is None else []
-        worst = max(tests + summed, key=lambda each: each.squared)
+        antenna = here.then(Pose(fix.lever)).place
+        shortfall = self._shortfall(fix, antenna) if fix.yaw is None else []
+        worst = max(tests + shortfall, key=lambda each: each.squared)
         entry.is_refused = worst.squared > GATE**2
         self.note(worst.value, worst.variance, is_fused=not entry.is_refused)
         changed = math.dist(self.residuals[:YAW], [each.value for each in tests[:YAW]])
@@ -144,37 +145,40 @@ class FixChannel(Channel):
             squared = min(changed**2 / 2 / sum(each.variance for each in tests[:YAW]), 9.0)
         self.noise = min(max(self.noise * math.exp((squared - 1) / 40), 0.02), 30.0)
         if not entry.is_refused:
-            if summed:
-                self._fused.append((fix.time, np.array([each[:2] for each in tests])))
+            if fix.yaw is None:
+                self._fused.append((fix, antenna))
             self.refusals, self.refused_since, self._trusted_at = 0, math.inf, here.place
             return
         self.refusals, self.refused_since = self.refusals + 1, min(self.refused_since, fix.time)
         jump, driven = math.hypot(*self.residuals[:YAW]), abs(here.place - self._trusted_at)
         patience = JUMPS_AFTER[self.sensor.source.kind]
-        self._is_unexplained = fix.yaw is None and jump > driven
-        if self._is_unexplained:
+        is_unexplained = fix.yaw is None and jump > driven
+        self._is_multipath = is_unexplained and not any(e.squared > GATE**2 for e in shortfall)
+        if is_unexplained:
             patience *= UNEXPLAINED
         if self.refusals > 1 and fix.time > self.refused_since + patience:
             self.missed += min(jump, driven)
+            self._fused.clear()
             of_yaw = self.frame.first + YAW
             yaw, variance = state.x[of_yaw], state.P[of_yaw, of_yaw]
             swerve = min(jump / max(driven, 1e-3), 0.5) if driven > jump / 2 else 0.0
             self._starts = {fix.time: _stated_heading(fix) or (yaw, variance + swerve**2)}
             self.refusals, self.refused_since, self._trusted_at = 0, math.inf, here.place
 
-    def _summed(self, fix: Fix, tests: list[Innovation]) -> list[Innovation]:
-        """Add those of the fixes lately fused. The lasting error would hide a slow drift.
+    def _shortfall(self, fix: Fix, antenna: complex) -> list[Innovation]:
+        """Test whether the fixes have lately moved less than half as far as the odometry.
 
-        However smooth the fixes are, they count as no better than half of their stated error.
+        One by one, fixes that stand still would pass for a slow change of their lasting error.
         """
-        while self._fused and self._fused[0][0] < fix.time - LONGEST_SUM:
+        while self._fused and self._fused[0][0].time < fix.time - LONGEST_SUM:
             self._fused.popleft()
-        totals = sum((each for _, each in self._fused), np.zeros((YAW, 2)))
-        totals[:, 1] += len(self._fused) * np.square(fix.deviations[:YAW]) / 4
-        return [
-            each._replace(value=each.value + value, variance=each.variance + variance)
-            for each, (value, variance) in zip(tests, totals.tolist(), strict=True)
-        ]
+        if not self._fused:
+            return []
+        first, start = self._fused[0]
+        short = abs(antenna - start) / 2 - abs(fix.place - first.place)
+        lasting = 1 - math.exp(-(fix.time - first.time) / ERROR_LASTS)
+        variance = 2 * fix.deviations[0] ** 2 * (lasting + self.noise**2)
+        return [Innovation(max(short, 0.0), variance, np.zeros(0))]
 
     def _heading_by_motion(self, fix: Fix, here: Pose) -> tuple[float, float] | None:
         """Return a yaw and its variance, once the way that the robot has come shows it."""

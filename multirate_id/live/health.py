@@ -35,4 +35,5 @@ def topic_status(stream: Stream, settings: AlignSettings, now: float) -> Status:
     if repaired.notes:
         usable = all(len(samples.times) for samples in repaired.signals.values())
         return Status(Level.WARN if usable else Level.ERROR, " ".join(repaired.notes), values)
-    return Status(Level.OK, f"{topic} arrives at {facts['rate']:.3g} Hz.", values)
+    how = f"arrives at {facts['rate']:.3g} Hz" if facts["rate"] else "has begun to arrive"
+    return Status(Level.OK, f"{topic} {how}.", values)

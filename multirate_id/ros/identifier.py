@@ -196,7 +196,9 @@ class Identifier(SettingsNode[IdentifierSettings]):
     def _statuses(self, now: float, wall: float) -> dict[str, Status]:
         """Return the diagnostics of the model, of each topic and of the clock."""
         statuses = self._base.statuses(now) if self._base else self._session.statuses(now)
-        faults, self._unreadable = self._inbox.awaited() | self._unreadable | self._inbox.faults, {}
+        unused = {topic for topic, status in statuses.items() if not status.values}
+        faults = self._inbox.awaited(unused) | self._unreadable | self._inbox.faults
+        self._unreadable = {}
         for topic in self._inbox.topics:
             own = statuses.get(topic, Status(Level.OK, f"{topic} is subscribed."))
             values = own.values | {"received": self._inbox.counts[topic]}

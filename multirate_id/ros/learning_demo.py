@@ -19,6 +19,7 @@ from multirate_id.ros.support.qos import LATCHED
 from multirate_id.settings import LearningDemoSettings
 from multirate_id.simulation.base import STEP
 from multirate_id.simulation.driving import COMMAND_STEPS, joystick
+from multirate_id.simulation.robots import Robot
 from multirate_id.simulation.room import Room, box
 from multirate_id.simulation.sensors import Reading
 
@@ -46,6 +47,11 @@ class LearningDemo(SimulatedRobot[LearningDemoSettings]):
         self._is_loaded = self._is_stuck = False
         self.create_subscription(BaseModel, "multirate_id/base", self._on_base, LATCHED)
         self.create_timer(COMMAND_STEPS * STEP, self._drive)
+
+    def robot_for(self, settings: LearningDemoSettings) -> Robot:
+        """Return it with its IMU upright, since without tf2_msgs another would be a fault."""
+        robot = super().robot_for(settings)
+        return robot if settings.quirks else robot.changed("imu", rotation=(0.0, 0.0, 0.0))
 
     def spoilt(self, readings: Iterable[Reading]) -> Iterator[Reading]:
         for sensor, message in readings:

@@ -11,6 +11,7 @@ from multirate_id.ros.support.node import SettingsNode, run
 from multirate_id.settings import RobotSettings
 from multirate_id.simulation.base import STEP, SimulatedBase
 from multirate_id.simulation.choice import configured
+from multirate_id.simulation.robots import Robot
 from multirate_id.simulation.room import Room
 from multirate_id.simulation.sensors import Reading, Sensors
 
@@ -29,7 +30,7 @@ class SimulatedRobot(SettingsNode[RobotT]):
 
     def __init__(self, name: str, group: type[RobotT], room: Room | None = None) -> None:
         super().__init__(name, group)
-        settings, robot = self.settings, configured(self.settings)
+        settings, robot = self.settings, self.robot_for(self.settings)
         self.base = SimulatedBase(robot.base, settings.seed)
         self._sensors = Sensors(self.base, robot.sensors, room or robot.room, settings.seed)
         self._topics = SimTopics(self, self._sensors)
@@ -40,6 +41,10 @@ class SimulatedRobot(SettingsNode[RobotT]):
         kind = "TwistStamped" if settings.stamped else "Twist"
         self._inbox.expect("cmd_vel", f"geometry_msgs/msg/{kind}")
         self.create_timer(POLL, self._advance)
+
+    def robot_for(self, settings: RobotT) -> Robot:
+        """Return the robot to simulate."""
+        return configured(settings)
 
     def reconfigure(self, settings: RobotT) -> None:
         self.base.design, before, self.settings = (

@@ -10,7 +10,7 @@ from multirate_id.control.predictive.path_follower import PathFollower
 from multirate_id.control.predictive.route import Route
 from multirate_id.control.predictive.sideslip import SideslipEstimator
 from multirate_id.errors import DesignError, SettingsError
-from multirate_id.learning.adapting import slowed
+from multirate_id.learning.adapting import Change, adapted, slowed
 from multirate_id.planar import Pose, Twist
 from multirate_id.simulation.base import STEP, SimulatedBase
 from test.learning.drives import ROBOT, ordinary
@@ -73,6 +73,15 @@ def test_it_does_not_start_far_from_its_path(start):
     (loop := Loop(start)).follower.follow(BENDS[:20])
     loop.run(0.5)
     assert not loop.commands and "too far from the path" in loop.follower.reason
+
+
+def test_a_quick_robot_behind_a_long_delay_is_not_taken_for_blocked():
+    loop, later = Loop(), Change(np.eye(2), np.zeros(2), 0.4, 1.0, 20.0)
+    loop.follower.adopt(loop.follower.prepare(adapted(loop.result, later)))
+    loop.base.link_delay = 0.4
+    loop.follower.follow(BENDS)
+    loop.run(4.0)
+    assert not loop.follower.reason and abs(loop.places[-1]) > 0.8
 
 
 def test_it_waits_while_it_is_not_located():

@@ -105,7 +105,8 @@ def test_the_demo_learns_a_base_with_no_configuration(root, tmp_path, declared_o
     print(printed.stdout, printed.stderr, *map(Path.read_text, tmp_path.glob("*/*.log")))
     assert printed.returncode == 0 and "The response" in (tmp_path / "learnt.html").read_text()
     figures = mid.load(tmp_path / "learnt.json").base.figures
-    assert figures["vx.top"].value == pytest.approx(0.8, abs=0.04)
+    assert figures["vx.speed_up"].value == pytest.approx(1.0, abs=0.1)
+    assert "Fault" not in printed.stdout
 
 
 def test_the_cpp_listing_reads_row_major(root, tmp_path):

@@ -82,9 +82,18 @@ def test_the_example_follows_a_path_and_stops_when_it_ends(probe, root, tmp_path
     ):
         wait_for(lambda: "There is no path" in example.output)
         assert "avoids no obstacles" in example.output
-        base.run(lambda: len(base.outputs) > 50 and probe.count_publishers("/command"), 60.0)
-        paths.publish(path_msg(BENDS, "map"))
-        base.run(lambda: "The path is in 'map', and not in 'odom'" in example.output, 10.0)
+        base.run(
+            lambda: (
+                min(len(base.outputs), len(base.poses)) > 100 and probe.count_publishers("/command")
+            ),
+            60.0,
+        )
+
+        def is_refused():
+            paths.publish(path_msg(BENDS[:5], "map"))  # again, until DDS has joined all up
+            return "The path is in 'map', and not in 'odom'" in example.output
+
+        base.run(is_refused, 60.0)
         assert not any(base.places)
 
         paths.publish(path_msg(BENDS, "odom"))

@@ -90,6 +90,7 @@ class PathFollower:
         self._route: Route | None = None
         self._watchdog: Watchdog | None = None
         self._along: float | None = None
+        self._effect: Array = np.zeros(len(result.inputs))  # of the last command
         self._samples = self._taken = self._fed = np.full(len(result.outputs), -np.inf)
         self._pose, self._located, self._slipping = Pose(), -math.inf, SideslipEstimator()
         self._heard = self._faulted = -math.inf
@@ -159,6 +160,7 @@ class PathFollower:
             self.reason, self._neutrals = self.mpc.status, REPEATS
             return command
         neutral, self._watchdog = self.mpc.halt(samples), None
+        self._effect = np.zeros(len(neutral))
         self._neutrals -= (is_due := self._neutrals > 0)
         return neutral if is_due else None
 
@@ -196,9 +198,9 @@ class PathFollower:
         plant, drive = self.mpc.design.plant, self.mpc.design.drive
         effect = drive.effect(command, self.mpc.outputs)
         if not self._watchdog:
-            full = plant.polytope.centroid.with_delay_states()
+            full, before = plant.polytope.centroid.with_delay_states(), self._effect
             state = np.linalg.solve(
-                np.eye(full.order) - full.A, full.B @ (effect - full.input_offset)
+                np.eye(full.order) - full.A, full.B @ (before - full.input_offset)
             )
             outputs = range(len(self._samples))
             at_rest = np.zeros(len(outputs))
@@ -206,6 +208,7 @@ class PathFollower:
                 plant, drive, tracked=outputs, margin=MARGIN, state=state, at_rest=at_rest
             )
         self._watchdog.predict(effect, wanted)
+        self._effect = effect
         return self._watchdog.surprise(now, self._samples, now - self._taken)
 
 

@@ -208,13 +208,17 @@ class Inbox:
         """Return the wall time for which the clock may stand without being paused."""
         return self._sim_clock.longest_step if self._sim_clock else 0.0
 
-    def awaited(self) -> dict[str, Status]:
-        """Return the topics whose first message is not yet overdue."""
+    def awaited(self, unused: Container[str] = ()) -> dict[str, Status]:
+        """Return the topics whose first message is not yet overdue.
+
+        The messages of an `unused` topic do not count, as when they came before the clock began.
+        """
         now = self.now()
         return {
             topic: Status(Level.OK, f"Waiting for the first message on {topic}.")
             for topic in self._topics.keys() - self.faults.keys()
-            if not self.counts[topic] and now - (self._subscribed.get(topic) or now) < FIRST_MESSAGE
+            if (topic in unused or not self.counts[topic])
+            and now - (self._subscribed.get(topic) or now) < FIRST_MESSAGE
         }
 
     def close(self) -> None:

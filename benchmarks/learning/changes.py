@@ -81,7 +81,7 @@ def main() -> None:
     options = parser.parse_args()
     seeds, rows = range(options.first, options.first + options.robots), []
     with ProcessPoolExecutor() as pool:
-        for kind, size in CASES:
+        for kind, size in CASES if seeds else ():
             apt = [s for s in seeds if "side" not in kind or s % 4 < 2]  # the others have no sides
             found = list(pool.map(followed, [(seed, kind, size) for seed in apt]))
             times = np.array([each.after for each in found])

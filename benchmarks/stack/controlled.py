@@ -1,4 +1,4 @@
-"""The controller node behind the real MPPI: under a payload, and with a stopping distance.
+"""The controller node behind Nav2's pure pursuit: under a payload, and with a stopping distance.
 
 Run it under scripts/on-loopback, with Nav2 and `ros2 launch` sourced.
 """
@@ -18,19 +18,23 @@ from std_msgs.msg import Bool
 
 from benchmarks.fusion.navigation import DRIVEN, Relayed, cell, launched, nav2_on
 from benchmarks.harness import run, show
+from benchmarks.stack.nav2 import owners_file
 from multirate_id.model.result import Result
 from multirate_id.ros import LATCHED
 from multirate_id.simulation.base import STEP
 from rigs.fusion.topics import on_topics
 from rigs.stack.bases import MEDIUM, calibrated
 from rigs.stack.courses import Course, Score, traced
-from rigs.stack.navigator import follow_path, stock_file, tuned_file
+from rigs.stack.navigator import follow_path
 from rigs.stack.processes import missing, running, spinning, wait_for
 
 WEAKER, SLOWER = 0.7, 2.5  # a payload's factors on the gains and on the lags
 LOADED_AFTER = 4.0  # seconds into a drive
+PURSUIT = "nav2_regulated_pure_pursuit_controller"
+PACKAGES = "nav2_bringup", "nav2_controller", "nav2_velocity_smoother", PURSUIT, "ros2launch"
 SHARED = {"output_drift": 0.5}
 BOUNDS = {"min_command": [-1.0, -3.0], "max_command": [1.0, 3.0]}
+SPEED = "desired_linear_vel"
 VARIANTS = "Nav2 alone", "told to go faster", "with our nodes"
 
 
@@ -64,10 +68,9 @@ def our_nodes(base: Relayed, parameters: dict[str, Any]) -> Iterator[None]:
 def laps(domain: int, variant: str) -> list[list[Score]]:
     """Drive the courses once before the payload, and twice from the drive that takes it."""
     is_ours, is_hastened = variant == VARIANTS[2], variant == VARIANTS[1]
-    file, scores = tuned_file(calibration(), stock_file(), raised=False), []
+    file, scores = owners_file("pursuit"), []
     if is_hastened:  # as its owner would, to make up for the payload
-        follow_path(file)["vx_max"] /= WEAKER
-        follow_path(file)["wz_max"] /= WEAKER
+        follow_path(file)[SPEED] = follow_path(file).get(SPEED, 0.5) / WEAKER
         smoother = file["velocity_smoother"]["ros__parameters"]
         for name in ("max_velocity", "min_velocity", "max_accel", "max_decel"):
             smoother[name] = [value / WEAKER for value in smoother[name]]
@@ -89,11 +92,11 @@ def laps(domain: int, variant: str) -> list[list[Score]]:
 def stopping(distance: float) -> Stop:
     """Drive with this `stopping_distance`, and take Nav2's commands away at full speed."""
     file, limits, marks = (
-        tuned_file(calibration(), stock_file(), raised=False),
+        owners_file("pursuit"),
         list[Any](),
         list[int](),
     )
-    settings = {"stopping_distance": distance, "nav2_max_speed": follow_path(file)["vx_max"]}
+    settings = {"stopping_distance": distance, "nav2_max_speed": follow_path(file).get(SPEED, 0.5)}
     with spinning() as node:
         base = Relayed(node, MEDIUM, controlled=True)
         node.create_subscription(SpeedLimit, "/speed_limit", limits.append, 10)
@@ -117,7 +120,7 @@ def main() -> None:
     parser.add_argument("--variants", nargs="*", default=VARIANTS, choices=VARIANTS)
     parser.add_argument("--distances", type=float, nargs="*", default=[0.1, 0.15, 0.2, 5.0])
     options = parser.parse_args()
-    if reason := missing("nav2_bringup", "nav2_controller", "nav2_velocity_smoother", "ros2launch"):
+    if reason := missing(*PACKAGES):
         raise SystemExit(f"This benchmark {reason}.")
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         found = pool.starmap(laps, enumerate(options.variants, 1), chunksize=1)

@@ -211,7 +211,7 @@ velocity_smoother:
     assert theirs["max_accel"].type_ == Parameter.Type.DOUBLE_ARRAY
 
 
-@needs(*NAV2, "ros2launch")
+@needs(*NAV2, "nav2_regulated_pure_pursuit_controller", "ros2launch")
 def test_nav2_obeys_the_speed_limit_of_a_stopping_distance():
     from benchmarks.stack.controlled import stopping
 

@@ -86,7 +86,7 @@ def _top(fitted: Range, sign: int, friction: float, observed: Observed) -> Range
         return None
     noise, usual = observed.allowance(window), float(np.median(levels[is_beyond]))
     lasting = sign * observed.mean(3 * window) + friction
-    reached = float(np.nanmax(lasting, initial=-math.inf)) - observed.allowance(3 * window)
+    reached = float(np.fmax.reduce(lasting, initial=-math.inf)) - observed.allowance(3 * window)
     return covering(fitted, usual + noise * (usual < fitted.value), max(reached, fitted.value))
 
 

@@ -83,7 +83,7 @@ class Observed:
     @cached_property
     def size(self) -> float:
         """The largest motion that lasted for a window."""
-        return float(np.nanmax(np.abs(self.mean(self.window)), initial=0.0))
+        return float(np.fmax.reduce(np.abs(self.mean(self.window)), initial=0.0))
 
     def mean(self, ticks: int) -> Array:
         """Return the motion's mean over so many ticks up to each, or NaN where none was seen."""

@@ -10,6 +10,14 @@ ADAPTS_IN = 0.2  # seconds
 SHOWN_FOR = 3.0  # seconds
 
 
+def stride(count: int, most: float) -> int:
+    """Return every how many of a topic's waiting messages one is kept.
+
+    One more than the `most` is jitter, so a topic that is no quicker than the spacing loses none.
+    """
+    return 1 if count <= most + 1 else math.ceil(count / most)
+
+
 class Thinning:
     """The `spacing` grows while the ticks take most of their period, and else it shrinks."""
 

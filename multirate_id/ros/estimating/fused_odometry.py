@@ -121,6 +121,7 @@ class FusedOdometry:
             return
         began, inbox = time.monotonic(), self._inbox
         inbox.fetch()
+        inbox.read_clock()  # so that a backlog is thinned by the time that it spans
         now = self._note_clock(feed)
         elapsed, self._ticked = inbox.complete_until() - self._ticked, inbox.complete_until()
         dropped = inbox.thin(self._thinning.most(max(elapsed, feed.period)), spared={TF, self._tf})

@@ -1,6 +1,5 @@
 """Subscriptions whose types are discovered, and whose callbacks only append."""
 
-import math
 import time
 from collections import Counter, deque
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
@@ -19,6 +18,7 @@ from rosgraph_msgs.msg import Clock
 
 from multirate_id.errors import MissingElementError, SignalError, suggest
 from multirate_id.live.sim_clock import SimClock
+from multirate_id.live.thinning import stride
 from multirate_id.ros.support.node import SettingsNode
 from multirate_id.ros.support.qos import SENSOR
 from multirate_id.signals.names import Signal
@@ -158,7 +158,7 @@ class Inbox:
         if (before := len(self._queue)) <= most:
             return 0
         left = Counter(entry[0] for entry in self._queue)
-        strides = {t: 1 if t in spared else math.ceil(count / most) for t, count in left.items()}
+        strides = {t: 1 if t in spared else stride(count, most) for t, count in left.items()}
         kept = []
         for entry in self._queue:
             left[entry[0]] -= 1
@@ -172,9 +172,7 @@ class Inbox:
         self._listen(topic, type_name, self._queue)
 
     def fetch(self) -> None:
-        """Queue the messages whose callbacks are still to come. Call it in the executor's
-        thread.
-        """
+        """Queue the messages whose callbacks are still to come. Call it from the executor."""
         self._fetched = self._node_time()
         for topic in self._listeners:
             self._drain(topic)
@@ -182,10 +180,7 @@ class Inbox:
     def take(self) -> Iterator[tuple[str, Any, float]]:
         """Yield (topic, message, receive time on the node's clock) for all that has arrived."""
         clock, wall_now = self._sim_clock, time.time()
-        while clock and self._readings:
-            *_, data, nanoseconds = self._readings.popleft()
-            reading = deserialize_message(data, Clock).clock
-            clock.note(nanoseconds / 1e9, reading.sec + 1e-9 * reading.nanosec)
+        self.read_clock()
         for _ in range(len(self._queue)):
             topic, kind, data, nanoseconds = entry = self._queue.popleft()
             received = clock.at(nanoseconds / 1e9, wall_now) if clock else nanoseconds / 1e9
@@ -195,6 +190,13 @@ class Inbox:
             self.counts[topic] += 1
             with suppress(RuntimeError):  # bytes from another version of the type
                 yield topic, deserialize_message(data, kind), received
+
+    def read_clock(self) -> None:
+        """Bring `now` up to what has come on /clock. Call it from the thread that calls `take`."""
+        while self._sim_clock and self._readings:
+            *_, data, nanoseconds = self._readings.popleft()
+            reading = deserialize_message(data, Clock).clock
+            self._sim_clock.note(nanoseconds / 1e9, reading.sec + 1e-9 * reading.nanosec)
 
     def now(self) -> float:
         """Return the node's time, no earlier than that of any message taken."""

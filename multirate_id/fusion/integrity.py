@@ -248,7 +248,7 @@ class Integrity:
             self._warn(
                 LIFTED, "The robot is lifted or tilted, so its wheels may not show its motion."
             )
-        self._traction.look(time, wheels[0].speed, tilt)
+        self._traction.look(wheels[0].speed_time, wheels[0].speed, tilt)
         if self._traction.spins and not self._is_witnessed(AHEAD):
             self._warn(
                 SLIPPING, "The wheels are slipping: the accelerometer does not bear them out."

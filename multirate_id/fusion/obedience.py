@@ -61,16 +61,18 @@ class Traction:
         )
 
     def look(self, time: float, speed: float, tilt: Tilt) -> None:
-        """Take the wheels' speed."""
-        if not self._speeds or time > self._speeds[0].time + SPAN or tilt.time < time - SPAN:
-            self._speeds, self._began = (Series(time, speed), Series(time, tilt.speed)), time
-            self.spins, self.unfelt = False, 0.0
+        """Take the wheels' last speed, with the time at which they had it."""
+        is_broken = tilt.since > self._began or abs(tilt.time - time) > 2 * SPAN
+        if not self._speeds or is_broken or time > self._speeds[0].time + SPAN:
+            self._speeds = Series(time, speed), Series(tilt.time, tilt.speed)
+            self._began, self.spins, self.unfelt = max(time, tilt.time), False, 0.0
             return
-        for series, value in zip(self._speeds, (speed, tilt.speed), strict=True):
-            series.add(time, value)
-        if time < self._began + SPAN:
+        self._speeds[0].add(time, speed)
+        self._speeds[1].add(tilt.time, tilt.speed)
+        stop = min(time, tilt.time)  # the two are compared over the same span
+        if stop < self._began + SPAN:
             return
-        gained, felt = (each.change(time - SPAN, time) for each in self._speeds)
+        gained, felt = (each.change(stop - SPAN, stop) for each in self._speeds)
         felt -= self._offset
         excess, larger = gained - felt, max(abs(gained), abs(felt))
         differs = abs(excess) > max(GATE * math.sqrt(self._noise + LEAST_SPEED**2), larger / 2)

@@ -40,6 +40,7 @@ class Odometry(Sensor):
         self.is_echo = source.role == "odometry" and context.base.has("odometry_echoes_commands")
         self.steps, self._freezing = StepFilter(), Freezing()
         self.is_still = False
+        self.speed, self.speed_time = 0.0, -math.inf  # its last forward speed, and when that was
         self._scales, self._veer = [1.0] * 3, 0.0
         self._turns = bool({"wz", "yaw", "left"} & source.signals.keys())
         for axis in (AHEAD, SIDEWAYS, TURN):
@@ -55,11 +56,6 @@ class Odometry(Sensor):
             is_gap = step.stop > step.start + self.timeout
             for believed in (self.steps.take_gap if is_gap else self.steps.take)(step):
                 yield from self._increments(believed)
-
-    @property
-    def speed(self) -> float:
-        """Its own last forward speed."""
-        return self._scales[AHEAD] * self.steps.rates.vx
 
     def correction(self, axis: int) -> Correction:
         return Correction(self._scales[axis], veer=self._veer * (axis == TURN))
@@ -139,6 +135,7 @@ class Odometry(Sensor):
             return
         self._stop = step.stop, stop
         vx, vy, wz = (scale * rate for scale, rate in zip(self._scales, rates, strict=True))
+        self.speed, self.speed_time = vx, (start + stop) / 2
         wz += self._veer * vx
         if self.counts_wheels:
             vx *= math.cos(self.context.pitch)

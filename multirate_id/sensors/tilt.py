@@ -11,6 +11,7 @@ from multirate_id.sensors.samples import GATE
 
 GRAVITY = 9.81
 EVERY = 0.02  # seconds; quicker samples are averaged
+LONGEST_STEP = 0.11  # seconds; a base's acceleration can come and go within a longer one
 SETTLES_IN = 2.0  # seconds in which gravity corrects the gyro
 JOLT_LASTS = 1.0  # seconds
 TIPPED, RISING = 0.15, 0.15  # rad, and m/s upwards, within a jolt
@@ -19,7 +20,8 @@ TIPPED, RISING = 0.15, 0.15  # rad, and m/s upwards, within a jolt
 class Tilt:
     """A complementary filter. `up` and `forwards` are the base's axes in the IMU's frame.
 
-    `speed` is the forward acceleration without gravity, integrated up to `time`. It drifts.
+    `speed` is the forward acceleration without gravity, integrated up to `time`. It drifts, and
+    has missed nothing `since` that time.
     """
 
     def __init__(self, up: Array, forwards: Array, gyro_scale: float) -> None:
@@ -27,7 +29,7 @@ class Tilt:
         left /= np.linalg.norm(left) or 1.0
         self._axes, self._gyro_scale = np.array([np.cross(left, up), left, up]), gyro_scale
         self.pitch = self.roll = self.speed = 0.0
-        self.time = -math.inf
+        self.time = self.since = -math.inf
         self._sums, self._seconds, self._elapsed = [0.0] * 6, 0.0, 0.0
         self._gravity = self._last_speed = 0.0  # the former in the accelerometer's own unit
         self._tipped, self._rise, self._upwards, self._shaking = 0j, 0.0, 0.0, 0.0
@@ -46,6 +48,8 @@ class Tilt:
             return
         rates, force = (np.reshape(self._sums, (2, 3)) @ self._axes.T / self._seconds).tolist()
         self._update(self._seconds, rates, force, twist)
+        if time > self.time + LONGEST_STEP:
+            self.since = time
         self.time, self._sums, self._seconds = time, [0.0] * 6, 0.0
 
     def _update(self, seconds: float, rates: list[float], force: list[float], twist: Twist) -> None:

@@ -83,6 +83,18 @@ def test_wheels_that_spin_are_named(motion):
     assert drive.error[0] <= 3 * doubt and drive.error[1] < 0.05
 
 
+@pytest.mark.parametrize(("imu", "odometry"), [(0.2, 1.0), (0.3, 0.5), (1.0, 0.4)])
+@pytest.mark.parametrize("seed", [0, 6, 9])
+def test_messages_that_are_lost_are_no_slip(imu, odometry, seed):
+    drive, rng, kept = Drive(), np.random.default_rng(seed), {"imu": imu, "odometry": odometry}
+    for leg in (1, 0.0), (2, 0.4), (2, 0.0):
+        drive.run(*leg)
+    drive.spoil = lambda sensor, message: message if rng.random() < kept[sensor] else None
+    for speed in 0.4, 0.0, 0.4, 0.0:
+        assert "slipping" not in drive.run(2, speed)
+    assert math.sqrt(drive.estimates[-1].pose_covariance[0, 0]) < 0.05
+
+
 def test_a_lift_is_named():
     def tilt(sensor, message):
         if sensor == "imu":

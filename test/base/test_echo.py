@@ -1,5 +1,7 @@
 """An odometry that equals its commands is judged by what the body does."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -47,6 +49,13 @@ def test_a_body_that_lags_names_it(lag, dead_time):
 def test_a_quick_body_that_falls_short_names_it(top):
     sheet, *_ = checked(open_loop(0.002, top=top))
     assert ECHO in codes(sheet, "fault")
+
+
+def test_a_gyro_alone_cannot_tell_it_from_tyres_that_slip():
+    log = open_loop(0.15)
+    roles = {role: name for role, name in log.roles.items() if not role.startswith("pose")}
+    (finding,) = (f for f in checked(replace(log, roles=roles))[0].findings if f.code == ECHO)
+    assert finding.severity == "fault" and "or the tyres slip" in finding.message
 
 
 def test_without_a_witness_it_cannot_be_told():

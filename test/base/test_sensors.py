@@ -115,6 +115,22 @@ def test_an_exact_simulator_is_no_echo():
     assert "odometry_echoes_commands" not in codes(checked(driven_log(robot, 0))[0])
 
 
+@pytest.mark.parametrize("is_exact", [True, False])
+def test_one_heading_in_the_odometry_and_the_imu_is_a_copy_unless_it_is_exact(is_exact):
+    robot = sound(0).changed("sensors", lidar=None, imu=ImuDesign(has_heading=True))
+    log = driven_log(robot.changed(slip=0.0), 0, SECONDS)
+    times, truth = log.raw("gyro.yaw")
+    integrated = np.cumsum(log.raw("gyro.wz").values) * np.median(np.diff(times))
+    heading = np.unwrap(truth) if is_exact else integrated
+    own = log.raw("odometry.yaw").times
+    signals = log.signals | {
+        log.roles["gyro.yaw"]: Samples(times, heading),
+        log.roles["odometry.yaw"]: Samples(own, np.interp(own, times, heading)),
+    }
+    sheet, *_ = checked(replace(log, signals=signals))
+    assert ("odometry_uses_gyro" in codes(sheet)) != is_exact
+
+
 @pytest.mark.parametrize(
     ("source", "code"), [("odometry", "odometry_empty"), ("gyro", "gyro_empty")]
 )

@@ -65,6 +65,13 @@ def judge_echoes(
                 "In quick turns the wheels slip, so the body does not turn as the odometry says. "
                 "Take the heading from a gyro, or limit the angular acceleration.",
             )
+    elif verdicts.keys() == {"wz"}:
+        sheet.fault(
+            "odometry_echoes_commands",
+            f"The odometry's {echoed} cannot be told from the commands, and the robot does not "
+            "keep up in turns. Either the odometry uses no encoders, or the tyres slip, as a "
+            f"simulated skid-steer's do. To tell which, record a lidar or a pose. {advice}",
+        )
     else:
         sheet.fault(
             "odometry_echoes_commands",

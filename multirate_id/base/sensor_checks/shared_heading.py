@@ -14,6 +14,7 @@ from multirate_id.signals.grid import Samples
 COPIED = 1e-3  # the share by which two sensors' headings would differ at the least
 SHARED = 0.5  # of the gyro's noise; independent sensors would differ by more than all of it
 MOTION = 5.0  # times the gyro's noise; its second differences are 2.45 times
+EXACT = 0.1  # of the gyro's noise; a heading that has less of it is a simulator's truth
 STEADY_SAMPLES, FEWEST = 9, 20
 
 
@@ -24,8 +25,8 @@ def is_fused(log: Log, role: str, factor: float, odometry: Odometry, sheet: Shee
     """
     twist = odometry.twists.get("wz")
     times, values = log.sensor(role)
-    shares_noise = twist and _shares_noise(twist, Samples(times, factor * values))
-    if not (shares_noise or _shares_heading(log, odometry)):
+    gyro = Samples(times, factor * values)
+    if not ((twist and _shares_noise(twist, gyro)) or _shares_heading(log, odometry, gyro)):
         return False
     sheet.note(
         "odometry_uses_gyro",
@@ -35,11 +36,15 @@ def is_fused(log: Log, role: str, factor: float, odometry: Odometry, sheet: Shee
     return True
 
 
-def _shares_heading(log: Log, odometry: Odometry) -> bool:
+def _shares_heading(log: Log, odometry: Odometry, gyro: Samples) -> bool:
+    """Tell whether the two headings agree too well for two sensors, unless both are exact."""
     if not (odometry.path and log.varies("gyro.yaw") and "wz" in odometry.motion):
         return False
     times, yaw = log.signals[log.roles["gyro.yaw"]]
     heading = Travel(times, np.unwrap(yaw), np.zeros(len(times) - 1, dtype=bool))
+    noise = white_noise(np.diff(heading.total)).value / heading.period
+    if noise < EXACT * white_noise(gyro.values).value:
+        return False
     fit = follows(odometry.motion["wz"], heading, seconds=1.0)
     return bool(fit and abs(fit.values[0] - 1) < COPIED and fit.unexplained < COPIED)
 

@@ -1,6 +1,7 @@
 """The path follower in Gazebo, beside pure pursuit and beside itself on worse models.
 
-Each robot is first learnt from a minute with a joystick. All controllers get the true pose.
+Each robot is first learnt from a minute with a joystick. All controllers get the true pose, and so
+does the learner, as from a motion capture.
 """
 
 import argparse
@@ -16,7 +17,7 @@ import numpy as np
 from scipy import ndimage, stats
 
 from benchmarks.harness import run, show
-from benchmarks.learning.gazebo import ROBOTS, Joystick, messages
+from benchmarks.learning.gazebo import ROBOTS, Joystick
 from multirate_id.base.data.motion import Places
 from multirate_id.control.predictive.path_follower import PathFollower
 from multirate_id.control.predictive.route import Route
@@ -32,11 +33,12 @@ from multirate_id.planar import Pose, Twist
 from multirate_id.signals.names import Signal
 from multirate_id.simulation.base import STEP
 from multirate_id.simulation.driving import EPOCH, Sent
+from multirate_id.simulation.sensors import captured
 from rigs import learning as drives
 from rigs.gazebo.robots import DESIGNS
 from rigs.gazebo.simulator import Gazebo
 
-SOURCES, SPEED, TICK = ("command", "odometry", "imu"), 0.35, 2  # the last in steps
+SOURCES, SPEED, TICK = ("command", "odometry", "imu", "pose"), 0.35, 2  # the last in steps
 LEARNT_FOR, DRIVEN_FOR = 60.0, 30.0  # seconds
 CHANGES_AT, JUDGED_FROM, ENDS_AT = 30.0, 60.0, 90.0  # the same, of a drive with a change
 LOOKAHEADS = 0.15, 0.25, 0.4, 0.6  # metres
@@ -125,6 +127,7 @@ def driven(
             gazebo.receive(told := controller(k * STEP, gazebo.pose, sensed))
             twist = Fields(linear=Fields(x=told.vx, y=0.0), angular=Fields(z=told.wz))
             yield Sent(EPOCH + k * STEP, "command", twist)
+            yield Sent(EPOCH + k * STEP, "pose", captured(gazebo.pose, gazebo.time))
         gazebo.step()
         for sensor, message in (each for each in gazebo.read() if each[0] in SOURCES):
             sensed[f"/{sensor}"] = message
@@ -151,7 +154,8 @@ def robot_of(seed: int, condition: str) -> Gazebo:
 def learnt(seed: int, condition: str) -> Memory:
     """Return what a minute with a joystick teaches."""
     with robot_of(seed, condition) as gazebo:
-        sent = messages(gazebo, Joystick(gazebo.design, seed), LEARNT_FOR)
+        joystick = Joystick(gazebo.design, seed)
+        sent = driven(gazebo, lambda time, pose, sensed: joystick(time, pose), LEARNT_FOR, [])
         memory = drives.learnt(sent, SOURCES)[1].memory
     assert memory
     return memory
@@ -198,7 +202,10 @@ def through_a_change(job: tuple[int, str]) -> Array:
     seed, change = job
     path, memory, found = path_of(seed), learnt(seed, "nothing"), []
     for is_live in (True, False):
-        follower = follower_for(memory.result, seed, PathFollower if is_live else Unwatched)
+        try:
+            follower = follower_for(memory.result, seed, PathFollower if is_live else Unwatched)
+        except DesignError:
+            return np.full((3, 2), np.nan)
         poses = list[Pose]()
 
         def revise(lesson: Lesson, follower: PathFollower = follower) -> None:
@@ -219,7 +226,7 @@ def through_a_change(job: tuple[int, str]) -> Array:
 def main() -> None:
     """Print both tables. Each cell has the RMS error in cm, and the speed in m/s."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(411, 416))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(421, 427))
     parser.add_argument("--steady", nargs="*", default=["heavy", "delay"])
     parser.add_argument("--changes", nargs="*", default=["payload", "weak motor", "delay"])
     options = parser.parse_args()

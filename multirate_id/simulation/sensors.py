@@ -135,7 +135,7 @@ class Sensors:
         if design.pose_period and self._due("pose", design.pose_period):
             x, y, yaw = self._rng.normal(0, 0.001, 3)
             pose = Pose(self.base.position + complex(x, y), self.base.yaw + yaw)
-            yield Reading("pose", Fields(header=_header(stamp, "map"), pose=_pose(pose)))
+            yield Reading("pose", captured(pose, stamp))
 
     def transforms(self) -> list[Any]:
         """Return where the IMU and the lidar sit, as /tf_static has it."""
@@ -280,6 +280,11 @@ def _vector(x: float = 0.0, y: float = 0.0, z: float = 0.0) -> Any:
 def _quaternion(roll: float, pitch: float, yaw: float) -> Any:
     x, y, z, w = Rotation.from_euler("xyz", [roll, pitch, yaw]).as_quat().tolist()
     return Fields(x=x, y=y, z=z, w=w)
+
+
+def captured(pose: Pose, stamp: float) -> Any:
+    """Return a motion capture's message."""
+    return Fields(header=_header(stamp, "map"), pose=_pose(pose))
 
 
 def _pose(pose: Pose) -> Any:

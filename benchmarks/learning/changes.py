@@ -13,7 +13,7 @@ from multirate_id.simulation.robots import Robot
 from rigs import learning as drives
 from rigs.robots import sound
 
-CHANGES_AT, WATCHED = 60.0, 40.0  # seconds
+WATCHED = 40.0  # seconds
 CASES = (
     ("gain", 0.3),
     ("left side", 0.3),
@@ -42,18 +42,18 @@ def robot_and_driver(seed: int, seconds: float) -> tuple[Robot, drives.Driver]:
     return robot, drives.by_hand(robot, seed, seconds)
 
 
-def followed(job: tuple[int, str, float]) -> Followed:
-    """Take a seed, a kind of change and its size."""
-    seed, kind, size = job
-    robot, driver = robot_and_driver(seed, CHANGES_AT + WATCHED)
-    sent = drives.messages(robot, driver, seed, CHANGES_AT + WATCHED, {CHANGES_AT: (kind, size)})
+def followed(job: tuple[int, str, float, float]) -> Followed:
+    """Take a seed, a kind of change, its size and its time."""
+    seed, kind, size, at = job
+    robot, driver = robot_and_driver(seed, at + WATCHED)
+    sent = drives.messages(robot, driver, seed, at + WATCHED, {at: (kind, size)})
     lessons, _ = drives.learnt(sent, drives.sources_of(robot))
-    changes = [(time - CHANGES_AT, each) for time, each in lessons if each.robot_changed]
+    changes = [(time - at, each) for time, each in lessons if each.robot_changed]
     false_changes = sum(time < 0 for time, _ in changes)
     if not changes[false_changes:]:
         return Followed(math.inf, False, "", false_changes)
     after, lesson = changes[false_changes]
-    before = [each.result.base for time, each in lessons if time <= CHANGES_AT][-1]
+    before = [each.result.base for time, each in lessons if time <= at][-1]
     assert before and lesson.result.base
     old, new = before.figures, lesson.result.base.figures
     name = "vx.dead_time" if kind in ("delay", "lag") else "vx.gain"
@@ -77,13 +77,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=800, help="seed; the rules saw those below")
     parser.add_argument("--robots", type=int, default=8)
+    parser.add_argument("--at", type=float, default=60.0, help="seconds before the change")
     parser.add_argument("--hours", type=float, default=10.0, help="of 40 unchanged robots in all")
     options = parser.parse_args()
     seeds, rows = range(options.first, options.first + options.robots), []
     with ProcessPoolExecutor() as pool:
         for kind, size in CASES if seeds else ():
             apt = [s for s in seeds if "side" not in kind or s % 4 < 2]  # the others have no sides
-            found = list(pool.map(followed, [(seed, kind, size) for seed in apt]))
+            found = list(pool.map(followed, [(seed, kind, size, options.at) for seed in apt]))
             times = np.array([each.after for each in found])
             rows.append(
                 [

@@ -5,6 +5,7 @@ lag at an unknown time: a generalised likelihood ratio test (Willsky and Jones, 
 """
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,30 @@ BEYOND = 1.15  # the factor by which a command may exceed those that the model h
 EXACT = 0.02  # of the motion; the error of a perfect sensor
 PRIOR = 10.0  # squared usual errors that it costs to change a gain by all of itself
 
+RECENT_LOOKS, FEWEST_LOOKS, KEPT_LOOKS = 10, 30, 300  # the first may already show the change
+UNUSUAL = 3.0  # times the squared errors that nine looks in ten stay below
+
+
+class PastErrors:
+    """The squared errors at earlier looks, as the test's empirical null distribution.
+
+    A model that is rough for some commands errs far more now and then than it does in the mean.
+    """
+
+    def __init__(self) -> None:
+        self._looks = deque[float](maxlen=KEPT_LOOKS)
+
+    def add(self, squared: float) -> None:
+        """Take a look's mean, over the model's usual one."""
+        self._looks.append(squared)
+
+    @property
+    def threshold(self) -> float:
+        """What a look must exceed to show a change."""
+        older = list(self._looks)[:-RECENT_LOOKS]
+        often = float(np.quantile(older, 0.9)) if len(older) >= FEWEST_LOOKS else 0.0
+        return max(1 / EXPLAINS, UNUSUAL * often)
+
 
 class _Trial(NamedTuple):
     """One delay and lag. `outputs` (bins, l, l + 1) has, for each output, what may explain it."""
@@ -50,17 +75,23 @@ class _Fit(NamedTuple):
     total: float  # the squared errors before and after
 
 
-def find_change(result: Result, aligned: Aligned, has_bias: list[bool]) -> Change | None:
+def find_change(
+    result: Result, aligned: Aligned, has_bias: list[bool], past: PastErrors
+) -> Change | None:
     """Return how the base has changed within the recent data, if it clearly has.
 
-    `has_bias` marks the outputs whose zero may have moved, which is the sensor's doing.
+    `has_bias` marks the outputs whose zero may have moved, which is the sensor's doing. This
+    look is added to the `past`.
     """
     recent = _Recent(result, aligned, has_bias)
     unchanged = recent.trial(0.0, 1.0)
     before = recent.squared_errors(unchanged, recent.identity)
     firsts = np.searchsorted(-recent.ages, -np.arange(SHORTEST, LONGEST + 1))
     firsts = np.unique(firsts[firsts < len(before) - LASTS / BIN])
-    if recent.seconds < SHORTEST or not len(firsts) or before[firsts[-1] :].mean() < 1 / EXPLAINS:
+    if recent.seconds < SHORTEST or not len(firsts):
+        return None
+    past.add(squared := float(before[firsts[-1] :].mean()))
+    if squared < past.threshold:
         return None
     lags = [lag for lag in LAGS if slowed(result, lag).dynamics.is_stable()]
     delays = DELAYS[-result.centroid.dt * (result.centroid.dead_time.min() + 0.5) < DELAYS].round(9)

@@ -15,6 +15,7 @@ from multirate_id.errors import MultirateIdError
 from multirate_id.fusion.integrity import SILENT
 from multirate_id.learning import comparing, conditions, runs
 from multirate_id.learning.adapting import adapted, describe
+from multirate_id.learning.change import PastErrors
 from multirate_id.learning.comparing import Origin, contradictions, figures_of, is_usable
 from multirate_id.learning.memory import Memory
 from multirate_id.learning.store import Store
@@ -92,7 +93,7 @@ class Learner:
         self._own: Result | None = None  # without the other conditions
         self._conditions: list[conditions.Condition] = []
         self._earlier: Earlier | None = None
-        self._origin = Origin.LEARNT
+        self._origin, self._past_errors = Origin.LEARNT, PastErrors()
         self._job: Job[Calibrated] | None = None
         self._last_run: Calibrated | None = None
         self._is_finishing = self._is_unconfirmed = self._is_warned = False
@@ -214,7 +215,8 @@ class Learner:
         if not (own and self._source and is_usable(own) and is_founded):
             return
         log = log_of(self.store.recent, self.store.roles, {})
-        if not (change := runs.look_for_change(log, runs.Setup(self.settings, own))):
+        setup = runs.Setup(self.settings, own)
+        if not (change := runs.look_for_change(log, setup, self._past_errors)):
             return
         if self._job:  # it would blend two robots
             self._job.cancel()
@@ -223,7 +225,7 @@ class Learner:
             self._conditions = conditions.after_leaving(self._conditions, own)
             self._earlier = Earlier(own, stretches, self.store.driven, was_left=True)
         self._taken, self._size = self.store.driven - self.store.seconds, 0.0
-        self._origin, self._last_run = Origin.ADAPTED, None
+        self._origin, self._last_run, self._past_errors = Origin.ADAPTED, None, PastErrors()
         self.status = Status(Level.OK, describe(own, change))
         self._adopt(Lesson(adapted(own, change), new_dynamics=True, robot_changed=True))
 

@@ -13,7 +13,7 @@ from multirate_id.declaration import AUTO
 from multirate_id.errors import MultirateIdError
 from multirate_id.identification import Progress
 from multirate_id.learning.adapting import Change
-from multirate_id.learning.change import find_change
+from multirate_id.learning.change import PastErrors, find_change
 from multirate_id.learning.comparing import WITNESSED, figures_of
 from multirate_id.model.result import Result
 from multirate_id.settings import IdentifierSettings
@@ -54,7 +54,7 @@ def learn(log: Log, setup: Setup, progress: Progress) -> Calibrated:
     )
 
 
-def look_for_change(log: Log, setup: Setup) -> Change | None:
+def look_for_change(log: Log, setup: Setup, past: PastErrors) -> Change | None:
     """Set the current model beside recent driving. Outputs that only scans give are not judged."""
     result = setup.current
     assert result and result.base
@@ -65,4 +65,4 @@ def look_for_change(log: Log, setup: Setup) -> Change | None:
         aligned = aligned_like(result, log, checkup)
     except MultirateIdError:  # the topics' own diagnostics tell of missing data
         return None
-    return find_change(result, aligned, [name in gyro for name in result.outputs])
+    return find_change(result, aligned, [name in gyro for name in result.outputs], past)

@@ -226,7 +226,7 @@ def through_a_change(job: tuple[int, str]) -> Array:
 def main() -> None:
     """Print both tables. Each cell has the RMS error in cm, and the speed in m/s."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(421, 427))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(431, 437))
     parser.add_argument("--steady", nargs="*", default=["heavy", "delay"])
     parser.add_argument("--changes", nargs="*", default=["payload", "weak motor", "delay"])
     options = parser.parse_args()

@@ -8,7 +8,8 @@ import pytest
 
 from multirate_id.control.predictive.path_follower import PathFollower
 from multirate_id.control.predictive.route import Route
-from multirate_id.control.predictive.sideslip import SideslipEstimator
+from multirate_id.control.predictive.sideslip import Sideslip, SideslipEstimator
+from multirate_id.control.predictive.steering import Agility, steered
 from multirate_id.errors import DesignError, SettingsError
 from multirate_id.learning.adapting import Change, adapted, slowed
 from multirate_id.planar import Pose, Twist
@@ -110,6 +111,22 @@ def test_bad_paths_and_models_are_refused():
             follower.follow(path)
     with pytest.raises(DesignError, match="no bounded model"):
         follower.prepare(replace(follower.result, accepted=False))
+
+
+@pytest.mark.parametrize("sway", [0.1, 0.2, 0.3, 0.5])
+def test_a_robot_that_sways_does_not_fishtail(sway):
+    speed, dt, turns = 0.35, 0.04, [0.0]
+    route, pose = Route([0, 30], speed, 1.0, 1.0), Pose(0j, 0.2)
+    slip = Sideslip(-sway / 2, 0.0, sway, 0.35)
+    for _ in range(500):
+        expected = np.tile([speed, turns[-1]], (50, 1))
+        turn = steered(route, route.offset(pose), slip, Agility(0.0, 0.05), expected, dt)[1, 1]
+        change = (turn - slip.lagged_turn) / slip.lag
+        sideways = slip.lever * slip.lagged_turn + slip.sway * change
+        pose = pose.then(Pose(dt * complex(speed, sideways), dt * turn))
+        slip = slip._replace(lagged_turn=slip.lagged_turn + dt * change)
+        turns.append(turn)
+    assert np.abs(turns[250:]).max() < np.abs(turns).max() / 5
 
 
 def test_sideslip_is_found_through_a_jump_of_the_pose():

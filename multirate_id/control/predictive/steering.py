@@ -1,5 +1,6 @@
 """The speeds and yaw rates that keep a robot on its route, as a least-squares problem."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,9 @@ def steered(
         expected: The speed and the yaw rate as the robot is going to have them, for as many ticks.
         dt: The length of a tick.
     """
-    settling = SETTLING + (agility.lag + agility.dead_time) / 2
+    # A robot that sways can fishtail with its pose on the route. No quicker plan would damp that.
+    fishtailing = math.sqrt(abs(slip.sway) / route.speed)  # seconds per radian of its swing
+    settling = max(SETTLING + (agility.lag + agility.dead_time) / 2, fishtailing)
     ticks, step = dt * np.arange(len(expected)), SETTLINGS * settling / STEPS
     times = step * np.arange(STEPS)
     speeds, turns = (np.interp(times, ticks, each) for each in expected.T)

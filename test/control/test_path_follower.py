@@ -104,6 +104,12 @@ def test_a_robot_that_moves_against_its_model_is_stopped_for_good():
     assert not loop.commands[-1].any() and abs(loop.places[-1]) < 0.4
 
 
+@pytest.mark.parametrize("speed", [0.0, -0.3, math.nan])
+def test_a_speed_that_is_not_forwards_is_refused(speed):
+    with pytest.raises(SettingsError, match="above 0"):
+        Route(BENDS, speed, 1.0, 1.0)
+
+
 def test_bad_paths_and_models_are_refused():
     follower = Loop().follower
     for path in ([], [0j], [0j, complex(math.nan, 0)], [0j, 1e9]):

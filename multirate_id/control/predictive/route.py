@@ -39,6 +39,8 @@ class Route:
         way = np.append(0.0, np.cumsum(np.abs(np.diff(points))))
         if not 2 * SPACING < way[-1] < LONGEST:
             raise SettingsError(f"The path must be finite, and from 4 cm to {LONGEST:g} m long.")
+        if not speed > 0:
+            raise SettingsError(f"The speed is {speed:g}. Give one above 0; it drives forwards.")
         even = np.interp(np.linspace(0, way[-1], round(way[-1] / SPACING) + 1), way, points)
         steps = ndimage.gaussian_filter1d(np.diff(even), SMOOTHED / SPACING, mode="nearest")
         self._places = even[0] + np.append(0, np.cumsum(steps))

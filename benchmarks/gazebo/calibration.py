@@ -123,7 +123,7 @@ def main() -> None:
     """Print a row per run."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--robots", nargs="+", choices=DESIGNS, default=list(DESIGNS))
-    parser.add_argument("--seeds", nargs="+", type=int, default=list(range(21, 26)))
+    parser.add_argument("--seeds", nargs="+", type=int, default=list(range(31, 36)))
     parser.add_argument("--jobs", type=int, default=2, help="Runs at once.")
     parser.add_argument("--out", type=Path, help="Default: a new temporary folder.")
     options = parser.parse_args()

@@ -15,7 +15,7 @@ from multirate_id.identification.fitting.impulse import stabilised
 from multirate_id.numerics import Array
 from rigs.plants import STANDARD, on_drive
 
-TRIALS, TIMED = 3, 8
+TRIALS, TIMED = 3, range(100, 108)  # the latter are seeds that no profile has seen
 HORIZON = 40
 EM_STEPS = 150
 
@@ -78,7 +78,7 @@ def em(u: Array, y: Array, order: int) -> mid.Model:
 def show_times() -> None:
     """Print our time over SIPPY's. It depends much on the seed, so there are several."""
     ratios = []
-    for u, y in map(on_drive((10, 4)).record, range(TIMED)):
+    for u, y in map(on_drive((10, 4)).record, TIMED):
         calls = partial(sippy, u, y, 4), partial(ours, u, y, 4), partial(mid.identify, u, y, 0.01)
         theirs, *own = seconds(*calls, repeats=3)
         ratios.append(np.divide(own, theirs))
@@ -86,7 +86,7 @@ def show_times() -> None:
         [name, *(f"{each:.2f}" for each in np.quantile(column, [0, 0.5, 1]))]
         for name, column in zip(("order given", "all automatic"), np.transpose(ratios), strict=True)
     ]
-    title = f"Time over SIPPY's N4SID on the drive (10, 4), N = 6,000, over {TIMED} seeds"
+    title = f"Time over SIPPY's N4SID on the drive (10, 4), N = 6,000, over {len(TIMED)} seeds"
     show(title, ["ours", "least", "median", "most"], rows)
 
 
